@@ -1,0 +1,17 @@
+cmake_minimum_required(VERSION 3.25)
+project(vkmap VERSION 1.0.0 LANGUAGES C CXX
+        DESCRIPTION "Vulkan memory mapping over gRPC and shared memory")
+
+# A project that fetches vkmap wants the library, and should need no Vulkan for it.
+option(VKMAP_BUILD_DAEMON "Build vkmapd" ${PROJECT_IS_TOP_LEVEL})
+option(VKMAP_BUILD_CLI "Build the vkmap command" ${PROJECT_IS_TOP_LEVEL})
+option(VKMAP_BUILD_TESTS "Build the tests, examples and benchmark" ${PROJECT_IS_TOP_LEVEL})
+option(VKMAP_WERROR "Treat warnings as errors" OFF)
+set(VKMAP_SANITIZE "" CACHE STRING "For -fsanitize=, such as address,undefined")
+
+include(GNUInstallDirs)
+include(cmake/Toolchain.cmake)
+include(cmake/Dependencies.cmake)
+
+add_subdirectory(common)
+add_subdirectory(proto)

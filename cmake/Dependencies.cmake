@@ -1,0 +1,21 @@
+# What the library needs. Other folders find what only they need.
+
+find_package(Threads REQUIRED)
+find_package(absl CONFIG REQUIRED GLOBAL)
+find_package(Protobuf REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(GRPC REQUIRED IMPORTED_TARGET grpc++)
+
+# Adds the C++ code for `file`, a path under `root`, to `target`.
+function(vkmap_add_proto target root file)
+  set(out ${PROJECT_BINARY_DIR}/generated)
+  string(REGEX REPLACE "\\.proto$" ".pb" stem ${out}/${file})
+  file(MAKE_DIRECTORY ${out})
+  add_custom_command(OUTPUT ${stem}.cc ${stem}.h
+                     COMMAND protobuf::protoc -I ${root} --cpp_out ${out} ${file}
+                     DEPENDS ${root}/${file} VERBATIM)
+  target_sources(${target} PRIVATE ${stem}.cc)
+  set_source_files_properties(${stem}.cc PROPERTIES COMPILE_OPTIONS -w)
+  target_include_directories(${target} SYSTEM PUBLIC ${out})
+  target_link_libraries(${target} PUBLIC protobuf::libprotobuf)
+endfunction()

@@ -1,0 +1,62 @@
+// Socket addresses, as the daemon and its clients both understand them.
+#ifndef VKMAP_COMMON_SOCKETS_H_
+#define VKMAP_COMMON_SOCKETS_H_
+
+#include <sys/socket.h>
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "common/posix.h"
+
+namespace vkmap {
+
+// $XDG_RUNTIME_DIR/vkmap/vkmap.sock, or else /tmp/vkmap-UID/vkmap.sock.
+std::string DefaultSocketPath();
+
+// Fails if someone else could have planted a socket at the default path.
+absl::Status CheckDefaultSocketFolder();
+
+// Where descriptors travel for the gRPC socket at `socket_path`.
+std::string DescriptorSocketPath(const std::string& socket_path);
+
+class SocketAddress {
+ public:
+  static absl::StatusOr<SocketAddress> Unix(const std::string& path);
+  // Looks up HOST:PORT or [IPV6]:PORT. Returns at least one address.
+  static absl::StatusOr<std::vector<SocketAddress>> Resolve(const std::string& host_and_port);
+  // The address that `fd` is bound to.
+  static absl::StatusOr<SocketAddress> Of(int fd);
+
+  const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&storage_); }
+  socklen_t size() const { return size_; }
+  int family() const { return storage_.ss_family; }
+
+  // Whether traffic to it stays on this machine: a Unix socket, or loopback.
+  bool IsLocal() const;
+  // For TCP: numeric HOST:PORT.
+  std::string ToString() const;
+
+ private:
+  sockaddr_storage storage_{};
+  socklen_t size_ = 0;
+};
+
+// A connected, blocking socket whose sends and receives also give up after `timeout`.
+absl::StatusOr<UniqueFd> Connect(const SocketAddress& address, int type, absl::Duration timeout);
+
+void SetIoTimeout(int fd, absl::Duration timeout);
+
+// Readies a connected stream socket for gRPC. A TCP connection breaks when its
+// peer has acknowledged nothing for `silence`.
+void PrepareForGrpc(int fd, int family, absl::Duration silence);
+
+// Whether poll() reports any of `events` on `fd` right now.
+bool IsReady(int fd, int16_t events);
+
+}  // namespace vkmap
+
+#endif  // VKMAP_COMMON_SOCKETS_H_

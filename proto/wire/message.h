@@ -1,0 +1,30 @@
+// Messages in the forms that both sides' gRPC code takes and gives.
+#ifndef VKMAP_PROTO_WIRE_MESSAGE_H_
+#define VKMAP_PROTO_WIRE_MESSAGE_H_
+
+#include <memory>
+#include <string>
+
+#include "common/ranges.h"
+#include "google/protobuf/message_lite.h"
+
+namespace vkmap::wire {
+
+struct Outgoing {
+  const google::protobuf::MessageLite& fields;
+  // The message's `data` field, which `fields` leaves empty.
+  Bytes data{};
+  // If set, `data` is lent instead of copied, and this is held while gRPC uses it.
+  std::shared_ptr<const void> pin{};
+};
+
+inline bool Parse(std::span<const Bytes> pieces, google::protobuf::MessageLite& message) {
+  Gather in(pieces);
+  std::string flat(in.remaining(), '\0');
+  in.CopyTo(std::as_writable_bytes(std::span(flat)));
+  return message.ParseFromString(flat);
+}
+
+}  // namespace vkmap::wire
+
+#endif  // VKMAP_PROTO_WIRE_MESSAGE_H_
