@@ -15,3 +15,6 @@ include(cmake/Dependencies.cmake)
 
 add_subdirectory(common)
 add_subdirectory(proto)
+if(VKMAP_BUILD_DAEMON)
+  add_subdirectory(daemon)
+endif()

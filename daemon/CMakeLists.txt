@@ -1,0 +1,43 @@
+find_package(CLI11 CONFIG REQUIRED)
+find_package(OpenSSL REQUIRED)
+find_package(spdlog CONFIG REQUIRED)
+find_package(tomlplusplus CONFIG REQUIRED)
+find_package(Vulkan REQUIRED)
+pkg_check_modules(PROMETHEUS REQUIRED IMPORTED_TARGET prometheus-cpp-pull)
+pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
+find_path(GRPC_PROTO_DIR grpc/health/v1/health.proto PATH_SUFFIXES share/grpc-proto REQUIRED)
+
+add_library(vkmap_rules STATIC
+            rules/access_rules.cc rules/checker.cc rules/image_rules.cc rules/map_rules.cc
+            rules/memory_rules.cc)
+target_link_libraries(vkmap_rules PUBLIC vkmap_common)
+
+add_library(vkmap_log STATIC log.cc)
+target_link_libraries(vkmap_log PUBLIC vkmap_common PRIVATE spdlog::spdlog)
+
+add_library(vkmap_device STATIC
+            device/context.cc device/device.cc device/image.cc device/memory.cc device/queue.cc)
+target_link_libraries(vkmap_device PUBLIC vkmap_rules PRIVATE vkmap_log Vulkan::Vulkan)
+
+add_library(vkmap_core STATIC
+            core/allocations.cc core/host_cache.cc core/ledger.cc core/limits.cc core/mappings.cc
+            core/sessions.cc core/tickets.cc core/transfer.cc core/transfers.cc core/warnings.cc
+            core/watcher.cc core/work.cc host_memory.cc)
+target_link_libraries(vkmap_core PUBLIC vkmap_device PRIVATE PkgConfig::XXHASH)
+
+# The handlers, which can run without a server.
+add_library(vkmap_methods STATIC
+            service/call.cc service/metrics.cc service/standard_methods.cc
+            service/transfer_methods.cc service/vkmap_methods.cc)
+vkmap_add_proto(vkmap_methods ${GRPC_PROTO_DIR} grpc/health/v1/health.proto)
+vkmap_add_proto(vkmap_methods ${GRPC_PROTO_DIR} grpc/reflection/v1alpha/reflection.proto)
+target_link_libraries(vkmap_methods PUBLIC vkmap_core vkmap_messages
+                      PRIVATE vkmap_log PkgConfig::PROMETHEUS)
+
+add_executable(vkmapd
+               main.cc options.cc service/authenticator.cc service/connections.cc
+               service/descriptor_server.cc service/grpc_server.cc service/listener.cc
+               service/tenants_file.cc)
+target_link_libraries(vkmapd PRIVATE vkmap_grpc vkmap_log vkmap_methods
+                      CLI11::CLI11 OpenSSL::Crypto tomlplusplus::tomlplusplus)
+install(TARGETS vkmapd RUNTIME COMPONENT daemon)

@@ -1,0 +1,212 @@
+// Sessions, allocations, mappings and work: what the daemon does, without gRPC.
+#ifndef VKMAP_DAEMON_CORE_CORE_H_
+#define VKMAP_DAEMON_CORE_CORE_H_
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <set>
+#include <span>
+#include <string>
+#include <unordered_map>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "daemon/core/ledger.h"
+#include "daemon/core/limits.h"
+#include "daemon/core/state.h"
+#include "daemon/core/transfer.h"
+
+namespace vkmap::core {
+
+using SessionPtr = std::shared_ptr<Session>;
+using TransferPtr = std::unique_ptr<Transfer, std::function<void(Transfer*)>>;
+
+struct OpenedSession {
+  SessionPtr session;
+  std::string ticket;  // For the window, if there is one.
+};
+
+struct AllocateRequest {
+  uint64_t size = 0;
+  AllocateOptions options;
+  std::optional<ImageInfo> image;
+  std::string import_ticket;
+};
+
+struct MapGrant {
+  uint64_t allocation = 0;
+  Range range;
+  std::string ticket;
+  std::string not_direct_reason;
+  uint64_t epoch = 0;
+};
+
+struct TransferRequest {
+  AllocationRef allocation;
+  rules::Access access = rules::Access::kRead;
+  std::vector<Range> ranges;
+  bool direct = false;  // The paths that the client would take before the stream.
+  bool staged = false;
+};
+
+struct WorkGrant {
+  uint64_t work = 0;
+  std::vector<Warning> warnings;
+};
+
+struct TenantStats {
+  std::string name;
+  uint64_t sessions = 0;
+  uint64_t allocations = 0;
+  uint64_t bytes = 0;
+};
+
+// Thread-safe. A call checks all its rules before it changes anything.
+//
+// One mutex guards the tables, and nothing slow happens under it: allocating,
+// freeing, copying and waiting for the device are all done outside, on pins.
+// Every session must be closed, and every transfer destroyed, before the core is.
+class Core {
+ public:
+  Core(device::Device& device, const Limits& limits);
+  ~Core();
+
+  const device::Device& device() const { return device_; }
+  const Limits& limits() const { return limits_; }
+
+  // sessions.cc ---------------------------------------------------------------
+
+  // Makes the tenant on first use. It lives as long as the core.
+  Tenant& GetTenant(const std::string& name);
+  // Counts a call against the tenant's limit on streams, while the result lives.
+  // Unary calls get an allowance beyond it, so that stalled streams can be freed.
+  absl::StatusOr<std::shared_ptr<void>> AdmitCall(Tenant& tenant, bool streaming) const;
+  absl::StatusOr<OpenedSession> OpenSession(std::shared_ptr<Principal> principal,
+                                            SessionOptions options);
+  absl::StatusOr<SessionPtr> FindSession(const Principal& principal, uint64_t key);
+  // The caller holds a reference to `session`, as for every call that takes one.
+  void CloseSession(Session& session);
+  std::vector<SessionInfo> ListSessions(const Tenant& tenant);
+  std::vector<HeapUsage> GetUsage(const Tenant& tenant);
+  std::vector<TenantStats> GetStats();
+  // Call now and then. Ends what has run out of time by `now`.
+  void Sweep(Clock::time_point now);
+
+  // allocations.cc ------------------------------------------------------------
+
+  absl::StatusOr<AllocationInfo> Allocate(Session& session, const AllocateRequest& request);
+  absl::StatusOr<AllocationInfo> Find(Session& session, const AllocationRef& ref);
+  // A page of the tenant's allocations, oldest first, from after the id `after`.
+  std::vector<AllocationInfo> ListAllocations(const Tenant& tenant, uint64_t after);
+  absl::StatusOr<AllocationInfo> Update(Session& session, const AllocationRef& ref,
+                                        const UpdateOptions& options);
+  // Returns the id that was freed.
+  absl::StatusOr<uint64_t> Free(Session& session, const AllocationRef& ref, FreeOptions options);
+  absl::StatusOr<SubresourceLayout> GetSubresourceLayout(Session& session, const AllocationRef& ref,
+                                                         Subresource subresource);
+
+  // mappings.cc ---------------------------------------------------------------
+
+  absl::StatusOr<MapGrant> Map(Session& session, const AllocationRef& ref,
+                               const MapOptions& options, std::vector<Range> occupied);
+  // Returns the id that was unmapped.
+  absl::StatusOr<uint64_t> Unmap(Session& session, const AllocationRef& ref,
+                                 const UnmapOptions& options);
+  absl::StatusOr<std::vector<Warning>> Sync(Session& session, rules::Sync sync,
+                                            std::span<const MappedRange> ranges);
+
+  // transfers.cc --------------------------------------------------------------
+
+  absl::StatusOr<TransferPtr> BeginTransfer(const SessionPtr& session, TransferRequest request);
+
+  // work.cc -------------------------------------------------------------------
+
+  absl::StatusOr<WorkGrant> Fill(Session& session, const AllocationRef& ref, Range range,
+                                 uint32_t word, WorkOptions options);
+  absl::StatusOr<WorkGrant> Copy(Session& session, const AllocationRef& source_ref, Range from,
+                                 const AllocationRef& destination_ref, uint64_t to,
+                                 WorkOptions options);
+  // An empty `ids` means all of the session's work.
+  absl::Status Wait(Session& session, std::span<const uint64_t> ids);
+
+  // tickets.cc ----------------------------------------------------------------
+
+  absl::StatusOr<std::string> BeginImport(Session& session);
+  // Uses up a ticket. Takes `fd` for an import; otherwise returns a descriptor to send.
+  absl::StatusOr<UniqueFd> RedeemTicket(const std::string& secret, UniqueFd fd);
+
+ private:
+  using AllocationPtr = std::shared_ptr<Allocation>;
+  using WorkList = std::vector<std::shared_ptr<Work>>;
+  // Declared before the lock is taken, so that what it holds is destroyed after its release.
+  using Garbage = std::vector<std::shared_ptr<const void>>;
+  enum class Needs { kReading, kWriting };
+
+  struct Ticket {
+    enum class Kind { kShare, kAwaitingImport, kImported };
+    Kind kind = Kind::kShare;
+    Session* session = nullptr;
+    Clock::time_point expires;
+    int fd = -1;
+    std::shared_ptr<const void> pin;  // Keeps `fd` open, unless that is the session's window.
+  };
+
+  void CheckLabels(const std::string& name, const std::optional<Contents>& contents,
+                   absl::Duration ttl, bool keep, Findings& out) const;
+  absl::Status CheckRangeCount(size_t count, const char* action) const;
+
+  // Takes the mutex, if the session is open, has the right, and the device works.
+  absl::StatusOr<std::unique_lock<std::mutex>> Enter(const Session& session, Needs needs);
+
+  // These need the mutex.
+  static AllocationPtr Lookup(const Session& session, const AllocationRef& ref);
+  rules::Memory StateOf(const Allocation* allocation, const Session& caller) const;
+  static AllocationInfo InfoOf(const Allocation& allocation);
+  static std::string NameOf(const Allocation* allocation, const AllocationRef& ref);
+  static std::string NameOf(const Session& session);
+  static WorkList PendingWork(const Session& session, std::span<const uint64_t> ids);
+  static void BumpEpoch(Session& session);
+  static uint64_t UncheckedEpoch(const Allocation& allocation, const Session& session);
+  static void CheckUnclaimed(const Allocation& allocation, const Session& session, Findings& out);
+  std::string WhyNotDirect(const Allocation& allocation, const Session& session) const;
+  absl::StatusOr<Transfer::Grant> GrantTransfer(Session& session, const Allocation& allocation,
+                                                TransferRequest request);
+  void Keep(Allocation& allocation, absl::Duration ttl);
+  void Remove(Allocation& allocation, const char* reason, Garbage& garbage);
+  void EndMapping(Allocation& allocation, const char* reason, Garbage& garbage);
+  absl::StatusOr<std::string> IssueTicket(Session& session, Ticket::Kind kind, int fd,
+                                          std::shared_ptr<const void> pin);
+  void DropTicket(const std::string& secret, Garbage& garbage);
+
+  // These take it themselves.
+  absl::StatusOr<std::shared_ptr<const Storage>> CreateStorage(Session& session,
+                                                               const AllocateRequest& request,
+                                                               device::MemoryRequest& memory,
+                                                               Findings findings,
+                                                               const std::string& action);
+  absl::StatusOr<SharedPages> TakeImport(Session& session, const std::string& secret,
+                                         uint64_t size);
+  void EndTransfer(Transfer* transfer);
+  absl::StatusOr<WorkGrant> Launch(
+      Session& session, std::vector<Work::Use> uses, WorkOptions options,
+      absl::FunctionRef<absl::StatusOr<std::unique_ptr<device::Submission>>()> submit);
+  absl::Status Retire(Tenant& tenant, const WorkList& work);
+
+  device::Device& device_;
+  const Limits limits_;
+  Ledger ledger_;
+
+  std::mutex mutex_;
+  std::map<std::string, std::unique_ptr<Tenant>> tenants_;        // Guarded by mutex_.
+  std::unordered_map<uint64_t, SessionPtr> sessions_;             // Guarded by mutex_. By key.
+  std::unordered_map<std::string, Ticket> tickets_;               // Guarded by mutex_.
+  std::set<std::pair<Clock::time_point, Allocation*>> expiries_;  // Guarded by mutex_.
+  uint64_t last_allocation_ = 0;                                  // Guarded by mutex_.
+};
+
+}  // namespace vkmap::core
+
+#endif  // VKMAP_DAEMON_CORE_CORE_H_

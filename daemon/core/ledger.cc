@@ -1,0 +1,98 @@
+#include "daemon/core/ledger.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "common/text.h"
+
+namespace vkmap::core {
+namespace {
+
+uint64_t Left(uint64_t limit, uint64_t used) { return limit - std::min(used, limit); }
+
+void CheckRoom(const char* rule, const char* what, uint64_t size, uint64_t used, uint64_t limit,
+               Findings& out) {
+  if (size <= Left(limit, used)) return;
+  out.Add(absl::StatusCode::kResourceExhausted,
+          {.rule = rule,
+           .message = absl::StrCat("size ", size, " exceeds the ", Left(limit, used),
+                                   " bytes left under ", what, ", ", FormatSize(limit), "."),
+           .field = "size",
+           .value = size,
+           .limit = limit});
+}
+
+}  // namespace
+
+Ledger::Charge::Charge(Ledger& ledger, std::string tenant, uint32_t heap, uint64_t size)
+    : ledger_(ledger), tenant_(std::move(tenant)), heap_(heap), size_(size) {}
+
+Ledger::Charge::~Charge() {
+  const std::lock_guard lock(ledger_.mutex_);
+  const auto credit = [&](Account& account, uint32_t heap) {
+    --account.allocations;
+    account.bytes -= size_;
+    account.heap_bytes[heap] -= size_;
+  };
+  credit(ledger_.total_, ledger_.device_.BackingHeap(heap_));
+  credit(ledger_.tenants_[tenant_], heap_);
+}
+
+Ledger::Ledger(const device::Device& device, const Limits& limits)
+    : device_(device), limits_(limits) {}
+
+std::unique_ptr<Ledger::Charge> Ledger::TryCharge(const std::string& tenant, uint64_t tenant_limit,
+                                                  uint32_t type, uint64_t size, bool import,
+                                                  Findings& out) {
+  const DeviceInfo& info = device_.info();
+  const std::lock_guard lock(mutex_);
+  rules::CheckAllocate(info, size, type, import, total_.allocations, out);
+  if (!out.ok()) return nullptr;
+
+  const uint32_t heap = info.memory_types[type].heap;
+  const uint32_t backing = device_.BackingHeap(heap);
+  Account& own = tenants_[tenant];
+  CheckRoom("VKMAP-limit-allocation-size", "maxMemoryAllocationSize", size, 0,
+            info.limits.max_memory_allocation_size, out);
+  CheckRoom("VKMAP-limit-tenant-memory", "the tenant's memory_limit", size, own.bytes, tenant_limit,
+            out);
+  CheckRoom("VKMAP-limit-memory", "the daemon's --memory-limit", size, total_.bytes, limits_.memory,
+            out);
+  CheckRoom("VKMAP-limit-heap", "the heap's size", size, total_.heap_bytes[backing],
+            info.memory_heaps[backing].size, out);
+  CheckLimit("VKMAP-limit-allocations", "allocations a tenant (--max-allocations)",
+             own.allocations + 1, limits_.allocations, out);
+  if (!out.ok()) return nullptr;
+
+  const auto debit = [&](Account& account, uint32_t index) {
+    ++account.allocations;
+    account.bytes += size;
+    account.heap_bytes[index] += size;
+  };
+  debit(total_, backing);
+  debit(own, heap);
+  return std::make_unique<Charge>(*this, tenant, heap, size);
+}
+
+std::vector<HeapUsage> Ledger::Usage(const std::string& tenant, uint64_t tenant_limit) {
+  const std::vector<MemoryHeap>& heaps = device_.info().memory_heaps;
+  const std::lock_guard lock(mutex_);
+  Account& own = tenants_[tenant];
+  std::vector<HeapUsage> usage;
+  for (uint32_t heap = 0; heap < heaps.size(); ++heap) {
+    const uint32_t backing = device_.BackingHeap(heap);
+    const uint64_t room =
+        std::min({Left(tenant_limit, own.bytes), Left(limits_.memory, total_.bytes),
+                  Left(heaps[backing].size, total_.heap_bytes[backing])});
+    usage.push_back({own.heap_bytes[heap], own.heap_bytes[heap] + room});
+  }
+  return usage;
+}
+
+std::map<std::string, Ledger::Account> Ledger::Accounts() {
+  const std::lock_guard lock(mutex_);
+  return tenants_;
+}
+
+}  // namespace vkmap::core

@@ -1,0 +1,61 @@
+// Counts memory, since drivers do not: lavapipe gladly overfills its heap.
+#ifndef VKMAP_DAEMON_CORE_LEDGER_H_
+#define VKMAP_DAEMON_CORE_LEDGER_H_
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "common/refusal.h"
+#include "daemon/core/limits.h"
+#include "daemon/device/device.h"
+
+namespace vkmap::core {
+
+// Thread-safe. Outlives its charges.
+class Ledger {
+ public:
+  // One allocation's share, given back on destruction.
+  class Charge {
+   public:
+    Charge(Ledger& ledger, std::string tenant, uint32_t heap, uint64_t size);
+    Charge(const Charge&) = delete;
+    Charge& operator=(const Charge&) = delete;
+    ~Charge();
+
+   private:
+    Ledger& ledger_;
+    std::string tenant_;
+    uint32_t heap_;
+    uint64_t size_;
+  };
+
+  Ledger(const device::Device& device, const Limits& limits);
+
+  // Charges `tenant`, whose limit is `tenant_limit`, or says in `out` why not.
+  std::unique_ptr<Charge> TryCharge(const std::string& tenant, uint64_t tenant_limit, uint32_t type,
+                                    uint64_t size, bool import, Findings& out);
+
+  std::vector<HeapUsage> Usage(const std::string& tenant, uint64_t tenant_limit);
+
+  struct Account {
+    uint64_t allocations = 0;
+    uint64_t bytes = 0;
+    std::map<uint32_t, uint64_t> heap_bytes;
+  };
+  std::map<std::string, Account> Accounts();
+
+ private:
+  const device::Device& device_;
+  const Limits& limits_;
+  std::mutex mutex_;
+  Account total_;                           // Guarded by mutex_. By backing heap.
+  std::map<std::string, Account> tenants_;  // Guarded by mutex_.
+};
+
+}  // namespace vkmap::core
+
+#endif  // VKMAP_DAEMON_CORE_LEDGER_H_

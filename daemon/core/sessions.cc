@@ -1,0 +1,208 @@
+// Tenants and sessions, and what ends with them.
+#include <cstring>
+
+#include "absl/strings/str_cat.h"
+#include "common/status_macros.h"
+#include "common/text.h"
+#include "daemon/core/core.h"
+#include "proto/wire/descriptors.h"
+
+namespace vkmap::core {
+namespace {
+
+constexpr uint64_t kStagingSize = 4 * kMiB;
+
+absl::Status NoSessionError() {
+  return Refuse(absl::StatusCode::kFailedPrecondition, "use the session",
+                {.rule = "VKMAP-session-open",
+                 .message = "it has ended, or never was. Its mappings and allocations are gone.",
+                 .field = "session"});
+}
+
+void CheckFeatures(const SessionOptions& options, const DeviceInfo& device, Findings& out) {
+  const Features& wanted = options.features;
+  if (!wanted.memory_map_placed && !wanted.memory_map_range_placed &&
+      !wanted.memory_unmap_reserve) {
+    return;
+  }
+  std::string reason = "the session has no shared memory";
+  for (const MemoryType& type : device.memory_types) {
+    if (!options.shared_memory || !type.host_coherent || type.emulated) continue;
+    if (type.not_direct_reason.empty()) return;
+    reason = type.not_direct_reason;
+  }
+  out.Add(
+      absl::StatusCode::kFailedPrecondition,
+      {.rule = "VKMAP-needs-direct",
+       .message = absl::StrCat("the placed map features need the direct path, but ", reason, "."),
+       .field = "features"});
+}
+
+}  // namespace
+
+Core::Core(device::Device& device, const Limits& limits)
+    : device_(device), limits_(limits), ledger_(device, limits_) {}
+
+Core::~Core() = default;
+
+Tenant& Core::GetTenant(const std::string& name) {
+  const std::lock_guard lock(mutex_);
+  std::unique_ptr<Tenant>& tenant = tenants_[name];
+  if (!tenant) tenant.reset(new Tenant{name});
+  return *tenant;
+}
+
+absl::StatusOr<std::shared_ptr<void>> Core::AdmitCall(Tenant& tenant, bool streaming) const {
+  constexpr uint64_t kUnaryAllowance = 256;
+  const uint64_t count = ++tenant.streams;
+  std::shared_ptr<void> slot(&tenant, [](Tenant* counted) { --counted->streams; });
+  RETURN_IF_ERROR(CheckLimit("VKMAP-limit-streams", "streams a tenant (--max-streams)", count,
+                             SaturatingAdd(limits_.streams, streaming ? 0 : kUnaryAllowance),
+                             "start the call"));
+  return slot;
+}
+
+absl::StatusOr<OpenedSession> Core::OpenSession(std::shared_ptr<Principal> principal,
+                                                SessionOptions options) {
+  if (device_.lost()) return device::LostError();
+  std::optional<SharedPages> window;
+  if (options.shared_memory) {
+    ASSIGN_OR_RETURN(window, SharedPages::Create(wire::kWindowHeaderSize + kStagingSize));
+    RETURN_IF_ERROR(CheckDescriptorHeadroom(window->fd(), kConnectionHeadroom));
+  }
+  Findings findings;
+  CheckFeatures(options, device_.info(), findings);
+  CheckLabels(options.label, std::nullopt, absl::InfiniteDuration(), false, findings);
+
+  Tenant& tenant = *principal->tenant;
+  const std::lock_guard lock(mutex_);
+  CheckLimit("VKMAP-limit-sessions", "sessions a tenant (--max-sessions)",
+             tenant.sessions.size() + 1, limits_.sessions, findings);
+  if (!findings.ok()) return findings.ToStatus("open a session");
+
+  uint64_t key = 0;
+  while (key == 0 || sessions_.contains(key)) {
+    std::memcpy(&key, RandomBytes(sizeof key).data(), sizeof key);
+  }
+  OpenedSession opened{SessionPtr(new Session{key, ++tenant.last_session, std::move(principal),
+                                              std::move(options), std::move(window)})};
+  Session& session = *opened.session;
+  if (session.window) {
+    BumpEpoch(session);
+    ASSIGN_OR_RETURN(opened.ticket,
+                     IssueTicket(session, Ticket::Kind::kShare, session.window->fd(), nullptr));
+  }
+  sessions_[key] = opened.session;
+  tenant.sessions[session.id] = &session;
+  return opened;
+}
+
+absl::StatusOr<SessionPtr> Core::FindSession(const Principal& principal, uint64_t key) {
+  const std::lock_guard lock(mutex_);
+  const auto found = sessions_.find(key);
+  if (found == sessions_.end() || found->second->principal.get() != &principal) {
+    return NoSessionError();
+  }
+  return found->second;
+}
+
+absl::StatusOr<std::unique_lock<std::mutex>> Core::Enter(const Session& session, Needs needs) {
+  if (device_.lost()) return device::LostError();
+  if (needs == Needs::kWriting && session.principal->read_only) {
+    return Refuse(absl::StatusCode::kPermissionDenied, "make this call",
+                  {.rule = "VKMAP-read-only",
+                   .message = "the credential is read-only. It may list, download and watch.",
+                   .field = "credential"});
+  }
+  std::unique_lock lock(mutex_);
+  if (session.closed) return NoSessionError();
+  return lock;
+}
+
+void Core::CloseSession(Session& session) {
+  const char* const reason = "the session ended.";
+  Garbage garbage;
+  WorkList work;
+  {
+    const std::lock_guard lock(mutex_);
+    if (std::exchange(session.closed, true)) return;
+    BumpEpoch(session);
+    for (Transfer* transfer : session.transfers) transfer->abort_->Abort(reason);
+    while (!session.mapped.empty()) EndMapping(**session.mapped.begin(), reason, garbage);
+    while (!session.tickets.empty()) DropTicket(std::string(*session.tickets.begin()), garbage);
+    for (Allocation* allocation : std::exchange(session.owned, {})) {
+      allocation->owner = nullptr;
+      if (!allocation->keep) Remove(*allocation, "the allocation's owner is gone.", garbage);
+    }
+    work = PendingWork(session, {});
+    session.tenant().sessions.erase(session.id);
+    sessions_.erase(session.key);
+  }
+  garbage.clear();
+  Retire(session.tenant(), work).IgnoreError();
+}
+
+std::vector<SessionInfo> Core::ListSessions(const Tenant& tenant) {
+  const std::lock_guard lock(mutex_);
+  std::vector<SessionInfo> infos;
+  for (const auto& [id, session] : tenant.sessions) {
+    SessionInfo& info =
+        infos.emplace_back(SessionInfo{.id = id,
+                                       .label = session->options.label,
+                                       .peer = session->options.peer,
+                                       .read_only = session->principal->read_only,
+                                       .age = absl::FromChrono(Clock::now() - session->opened),
+                                       .allocations = session->owned.size(),
+                                       .mappings = session->mapped.size()});
+    for (const Allocation* allocation : session->owned) info.bytes += allocation->size;
+  }
+  return infos;
+}
+
+std::vector<HeapUsage> Core::GetUsage(const Tenant& tenant) {
+  return ledger_.Usage(tenant.name, tenant.memory_limit);
+}
+
+std::vector<TenantStats> Core::GetStats() {
+  std::map<std::string, Ledger::Account> accounts = ledger_.Accounts();
+  const std::lock_guard lock(mutex_);
+  std::vector<TenantStats> stats;
+  stats.reserve(tenants_.size());
+  for (const auto& [name, tenant] : tenants_) {
+    stats.push_back(
+        {name, tenant->sessions.size(), accounts[name].allocations, accounts[name].bytes});
+  }
+  return stats;
+}
+
+void Core::Sweep(Clock::time_point now) {
+  Garbage garbage;
+  const std::lock_guard lock(mutex_);
+  while (!expiries_.empty() && expiries_.begin()->first <= now) {
+    Remove(*expiries_.begin()->second, "the allocation's time to live ended.", garbage);
+  }
+  std::vector<std::string> expired;
+  for (const auto& [secret, ticket] : tickets_) {
+    if (ticket.expires <= now) expired.push_back(secret);
+  }
+  for (const std::string& secret : expired) DropTicket(secret, garbage);
+  if (!device_.lost()) return;
+  for (const auto& [key, session] : sessions_) {
+    BumpEpoch(*session);
+    for (Transfer* transfer : session->transfers) transfer->abort_->Abort("the device is lost.");
+  }
+}
+
+std::string Core::NameOf(const Session& session) {
+  return absl::StrCat("session ", session.id, " (", Quote(session.options.label), " from ",
+                      session.options.peer, ")");
+}
+
+// Sends the client's next direct access to the daemon, to be checked.
+void Core::BumpEpoch(Session& session) {
+  if (!session.window) return;
+  std::atomic_ref(*reinterpret_cast<uint64_t*>(session.window->bytes().data()))
+      .store(++session.epoch);
+}
+
+}  // namespace vkmap::core

@@ -1,0 +1,130 @@
+// The objects that the core keeps. Members are guarded by Core's mutex unless
+// they are const or atomic, and only daemon/core touches the guarded ones.
+#ifndef VKMAP_DAEMON_CORE_STATE_H_
+#define VKMAP_DAEMON_CORE_STATE_H_
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <optional>
+#include <set>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "common/pages.h"
+#include "daemon/core/host_cache.h"
+#include "daemon/core/ledger.h"
+#include "daemon/device/device.h"
+#include "daemon/rules/rules.h"
+
+namespace vkmap::core {
+
+using Clock = std::chrono::steady_clock;
+
+struct Allocation;
+struct Session;
+struct Work;
+class Transfer;
+
+// An allocation's bytes. A reference to this is a pin: the pages and the charge
+// for them go with the last one. Constant once made.
+struct Storage {
+  std::unique_ptr<Ledger::Charge> charge;
+  std::unique_ptr<device::Memory> memory;
+  std::unique_ptr<HostCache> cache;  // Only on emulated non-coherent memory.
+
+  MutableBytes host_view() const { return cache ? cache->bytes() : memory->host(); }
+  int host_fd() const { return cache ? cache->fd() : memory->fd(); }
+};
+
+struct Tenant {
+  const std::string name;
+  std::atomic<uint64_t> memory_limit = kWholeSize;
+  std::atomic<uint64_t> streams = 0;
+  std::map<uint64_t, std::shared_ptr<Allocation>> allocations;  // By id, so by age.
+  std::unordered_map<std::string, uint64_t> names;
+  std::map<uint64_t, Session*> sessions;
+  std::map<uint64_t, std::shared_ptr<Work>> work;  // Pending, by id.
+  uint64_t last_session = 0;
+  uint64_t last_work = 0;
+};
+
+// Who a call comes from. One object a credential, for as long as that is valid.
+struct Principal {
+  Tenant* const tenant;
+  const bool read_only = false;
+  std::atomic<bool> revoked = false;
+};
+
+// Asynchronous device work, from its submission until someone waits for it.
+struct Work {
+  struct Use {
+    std::shared_ptr<Allocation> allocation;
+    Range range;
+    bool writes = false;
+  };
+  std::vector<Use> uses;                           // Constant. Pins the memory.
+  std::unique_ptr<device::Submission> submission;  // Constant. Destroyed before `uses`.
+  uint64_t id = 0;
+  uint64_t submitter = 0;  // A session's id.
+};
+
+struct Allocation {
+  struct Mapping {
+    Session* holder = nullptr;
+    Range range;
+    uint64_t placed_address = 0;
+    std::string ticket;
+  };
+
+  const uint64_t id;
+  Tenant* const tenant;
+  const uint64_t size;
+  const uint32_t memory_type;
+  const bool imported;
+  const std::optional<ImageInfo> image;
+  const std::shared_ptr<const Storage> storage;
+
+  std::string name;
+  std::optional<Contents> contents;
+  Session* owner = nullptr;
+  bool keep = false;
+  std::optional<Clock::time_point> expires;
+  std::optional<Mapping> mapping;
+  std::vector<std::shared_ptr<Work>> pending;
+  std::set<Transfer*> transfers;
+};
+
+struct SessionOptions {
+  std::string label;
+  std::string peer;
+  Features features;
+  bool warnings_as_errors = false;
+  bool shared_memory = false;
+};
+
+struct Session {
+  const uint64_t key;  // The secret.
+  const uint64_t id;
+  const std::shared_ptr<Principal> principal;
+  const SessionOptions options;
+  const std::optional<SharedPages> window;
+  const Clock::time_point opened = Clock::now();
+
+  bool closed = false;
+  uint64_t epoch = 1;  // The copy in the window is only ever written: the client can change it.
+  std::set<Allocation*> owned;
+  std::set<Allocation*> mapped;
+  std::set<Transfer*> transfers;
+  Transfer* staged = nullptr;  // The one that has the window.
+  std::set<std::string> tickets;
+
+  Tenant& tenant() const { return *principal->tenant; }
+};
+
+}  // namespace vkmap::core
+
+#endif  // VKMAP_DAEMON_CORE_STATE_H_

@@ -1,0 +1,143 @@
+#include "daemon/core/transfer.h"
+
+#include <cstring>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "common/refusal.h"
+#include "common/status_macros.h"
+#include "proto/wire/descriptors.h"
+
+namespace vkmap::core {
+
+void AbortSwitch::Abort(const char* reason) {
+  const char* none = nullptr;
+  reason_.compare_exchange_strong(none, reason);
+}
+
+absl::Status AbortSwitch::status() const {
+  const char* reason = reason_.load();
+  if (reason == nullptr) return absl::OkStatus();
+  return Refuse(absl::StatusCode::kAborted, "finish the transfer",
+                {.rule = "VKMAP-transfer-aborted", .message = reason, .field = "memory"});
+}
+
+Transfer::Transfer(std::shared_ptr<Session> session, std::shared_ptr<Allocation> allocation,
+                   rules::Access access, Grant grant)
+    : session_(std::move(session)),
+      allocation_(std::move(allocation)),
+      access_(access),
+      grant_(std::move(grant)),
+      size_(TotalSize(grant_.ranges)),
+      remaining_(size_),
+      cursor_(grant_.ranges) {}
+
+absl::Status Transfer::Take(uint64_t size) {
+  RETURN_IF_ERROR(abort_->status());
+  if (size > remaining_) {
+    return Refuse(absl::StatusCode::kInvalidArgument, "finish the transfer",
+                  {.rule = "VKMAP-transfer-overrun",
+                   .message = absl::StrCat("a chunk of ", size, " bytes exceeds the ", remaining_,
+                                           " left of the declared ", size_, ", and was dropped."),
+                   .field = "size",
+                   .value = size,
+                   .limit = remaining_});
+  }
+  remaining_ -= size;
+  return absl::OkStatus();
+}
+
+absl::Status Transfer::Read(MutableBytes out) {
+  const Storage& storage = *allocation_->storage;
+  const std::lock_guard lock(abort_->copying_);
+  RETURN_IF_ERROR(Take(out.size()));
+  while (!out.empty()) {
+    const Range piece = cursor_.Next(out.size());
+    if (rules::IsMapped(access_)) {
+      std::memcpy(out.data(), &storage.host_view()[piece.offset], piece.size);
+    } else {
+      RETURN_IF_ERROR(storage.memory->Download(piece.offset, out.first(piece.size)));
+    }
+    out = out.subspan(piece.size);
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Bytes> Transfer::Lend(uint64_t size) {
+  const Storage& storage = *allocation_->storage;
+  const bool mapped = rules::IsMapped(access_);
+  if (cursor_.Peek(size).size < size || (!mapped && !storage.memory->ReadsInPlace()))
+    return Bytes();
+  RETURN_IF_ERROR(Take(size));
+  const Bytes view = mapped ? storage.host_view() : storage.memory->host();
+  return view.subspan(cursor_.Next(size).offset, size);
+}
+
+absl::Status Transfer::Write(Gather in) {
+  const Storage& storage = *allocation_->storage;
+  std::vector<Range> written;
+  {
+    const std::lock_guard lock(abort_->copying_);
+    RETURN_IF_ERROR(Take(in.remaining()));
+    while (in.remaining() > 0) {
+      const Range piece = cursor_.Next(in.remaining());
+      if (rules::IsMapped(access_)) {
+        in.CopyTo(storage.host_view().subspan(piece.offset, piece.size));
+      } else {
+        RETURN_IF_ERROR(storage.memory->Upload(piece, in));
+      }
+      if (storage.cache) written.push_back(piece);
+    }
+  }
+  // Apart from the copy, which an unmap waits for: the cache's lock can be held for long.
+  for (const Range piece : written) NoteWrite(piece);
+  return absl::OkStatus();
+}
+
+absl::Status Transfer::Stage(Range part) {
+  const MutableBytes window = session_->window ? session_->window->bytes() : MutableBytes();
+  if (part.offset < wire::kWindowHeaderSize || !EndsBy(part, window.size())) {
+    return Refuse(absl::StatusCode::kOutOfRange, "finish the transfer",
+                  {.rule = "VKMAP-transfer-window",
+                   .message = absl::StrCat("offset ", part.offset, " and size ", part.size,
+                                           " are outside the window's staging area, [",
+                                           wire::kWindowHeaderSize, ", ", window.size(), ")."),
+                   .field = "window",
+                   .value = End(part),
+                   .limit = window.size()});
+  }
+  const MutableBytes bytes = window.subspan(part.offset, part.size);
+  if (!rules::IsWrite(access_)) return Read(bytes);
+  const Bytes piece = bytes;
+  return Write(Gather({&piece, 1}));
+}
+
+void Transfer::NoteWrite(Range range) const {
+  HostCache* cache = allocation_->storage->cache.get();
+  if (cache == nullptr) return;
+  if (access_ == rules::Access::kWrite) cache->NoteHostWrite(range);
+  if (access_ == rules::Access::kUpload) cache->NoteDeviceWrite(range);
+}
+
+absl::Status Transfer::Finish() {
+  RETURN_IF_ERROR(abort_->status());
+  if (grant_.path == Path::kDirect) {
+    for (const Range range : Union(grant_.ranges)) NoteWrite(range);
+    remaining_ = 0;
+  }
+  if (remaining_ == 0) return absl::OkStatus();
+  return Refuse(absl::StatusCode::kAborted, "finish the transfer",
+                {.rule = "VKMAP-transfer-incomplete",
+                 .message = absl::StrCat("it was cut short after ", moved(), " of the declared ",
+                                         size_, " bytes. The rest is unchanged."),
+                 .field = "size",
+                 .value = moved(),
+                 .limit = size_});
+}
+
+void Transfer::Rewind() {
+  remaining_ = size_;
+  cursor_ = RangeCursor(grant_.ranges);
+}
+
+}  // namespace vkmap::core

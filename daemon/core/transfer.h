@@ -1,0 +1,93 @@
+// A read, write, download or upload that has passed the rules.
+#ifndef VKMAP_DAEMON_CORE_TRANSFER_H_
+#define VKMAP_DAEMON_CORE_TRANSFER_H_
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "common/ranges.h"
+#include "daemon/core/state.h"
+
+namespace vkmap::core {
+
+// The part of a transfer that others can stop, and that may outlive it.
+class AbortSwitch {
+ public:
+  // Thread-safe. `reason` is a literal that completes "Cannot finish the transfer: ".
+  void Abort(const char* reason);
+  // Returns once no copy that began before Abort is still running.
+  void AwaitCopy() { const std::lock_guard lock(copying_); }
+
+  bool aborted() const { return reason_.load() != nullptr; }
+  absl::Status status() const;
+
+ private:
+  friend class Transfer;
+  std::atomic<const char*> reason_ = nullptr;
+  std::mutex copying_;
+};
+
+// Moves the bytes of its ranges in order, for one thread. It pins the memory,
+// and holds no lock between calls, so a slow peer delays nobody.
+class Transfer {
+ public:
+  // What the client is told when the transfer begins.
+  struct Grant {
+    uint64_t allocation = 0;
+    std::vector<Range> ranges;  // With their sizes resolved.
+    std::vector<Warning> warnings;
+    Path path = Path::kStream;
+    std::string not_direct_reason;
+    std::string ticket;
+    uint64_t epoch = 0;
+  };
+
+  Transfer(std::shared_ptr<Session> session, std::shared_ptr<Allocation> allocation,
+           rules::Access access, Grant grant);
+
+  const Grant& grant() const { return grant_; }
+  uint64_t size() const { return size_; }
+  uint64_t remaining() const { return remaining_; }
+  uint64_t moved() const { return size_ - remaining_; }
+  std::shared_ptr<const void> pin() const { return allocation_->storage; }
+  const std::shared_ptr<AbortSwitch>& abort_switch() const { return abort_; }
+
+  // Fills `out` with the next bytes.
+  absl::Status Read(MutableBytes out);
+  // The next `size` bytes where they lie, valid while pin() is held. Empty, and
+  // no progress, if they are not in one piece of fast host memory.
+  absl::StatusOr<Bytes> Lend(uint64_t size);
+  // Stores the next bytes.
+  absl::Status Write(Gather in);
+  // Reads into or writes from `part` of the session's window.
+  absl::Status Stage(Range part);
+
+  // Fails if the transfer was aborted or, unless it is direct, has bytes left.
+  absl::Status Finish();
+  // Starts over at the first byte.
+  void Rewind();
+
+ private:
+  friend class Core;
+
+  absl::Status Take(uint64_t size);
+  void NoteWrite(Range range) const;
+
+  const std::shared_ptr<Session> session_;
+  const std::shared_ptr<Allocation> allocation_;
+  const std::shared_ptr<AbortSwitch> abort_ = std::make_shared<AbortSwitch>();
+  const rules::Access access_;
+  Grant grant_;
+  const uint64_t size_;
+  uint64_t remaining_;
+  RangeCursor cursor_;
+};
+
+}  // namespace vkmap::core
+
+#endif  // VKMAP_DAEMON_CORE_TRANSFER_H_

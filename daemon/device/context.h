@@ -1,0 +1,94 @@
+// The Vulkan instance, device and queue that the rest of daemon/device shares.
+#ifndef VKMAP_DAEMON_DEVICE_CONTEXT_H_
+#define VKMAP_DAEMON_DEVICE_CONTEXT_H_
+
+#include <vulkan/vulkan.h>
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <utility>
+
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+#include "daemon/device/device.h"
+
+namespace vkmap::device {
+
+// Owns a Vulkan object that belongs to a VkDevice.
+template <typename Handle, auto Destroy>
+class Owned {
+ public:
+  explicit Owned(VkDevice device) : device_(device) {}
+  Owned(Owned&& other) noexcept
+      : device_(other.device_), handle_(std::exchange(other.handle_, VK_NULL_HANDLE)) {}
+  ~Owned() {
+    if (handle_ != VK_NULL_HANDLE) Destroy(device_, handle_, nullptr);
+  }
+
+  Handle get() const { return handle_; }
+  Handle* out() { return &handle_; }
+
+ private:
+  VkDevice device_;
+  Handle handle_ = VK_NULL_HANDLE;
+};
+
+class Context {
+ public:
+  static absl::StatusOr<std::unique_ptr<Context>> Open(const Options& options);
+  ~Context();
+
+  VkPhysicalDevice physical() const { return physical_; }
+  VkDevice device() const { return device_; }
+  const VkPhysicalDeviceProperties& properties() const { return properties_; }
+  const std::string& driver() const { return driver_; }
+  uint64_t max_allocation_size() const { return max_allocation_size_; }
+  // 0 if VK_EXT_external_memory_host is missing or turned off.
+  uint64_t import_alignment() const { return import_alignment_; }
+  bool lost() const { return lost_; }
+
+  // Turns the result of `call` into a status, and notices a lost device.
+  absl::Status Check(VkResult result, const char* call);
+
+  // Maps all of `memory`, with vkMapMemory2 where headers and driver have it.
+  absl::StatusOr<void*> Map(VkDeviceMemory memory);
+  bool has_map_memory2() const { return map_memory2_ != nullptr; }
+
+  // The memory types that can import `pointer`.
+  absl::StatusOr<uint32_t> ImportableTypes(const void* pointer);
+
+  // Submits the transfer commands that `record` adds, between the barriers that
+  // order them after earlier work and before the host's reads.
+  absl::StatusOr<std::unique_ptr<Submission>> Submit(
+      absl::FunctionRef<void(VkCommandBuffer)> record);
+  // Submits and waits.
+  absl::Status Run(absl::FunctionRef<void(VkCommandBuffer)> record);
+
+ private:
+  Context() = default;
+  absl::Status CreateInstance(bool validate);
+  absl::Status ChoosePhysicalDevice(const Options& options);
+  absl::Status CreateDevice(bool host_import);
+
+  VkInstance instance_ = VK_NULL_HANDLE;
+  VkDebugUtilsMessengerEXT messenger_ = VK_NULL_HANDLE;
+  VkPhysicalDevice physical_ = VK_NULL_HANDLE;
+  VkPhysicalDeviceProperties properties_{};
+  std::string driver_;
+  uint64_t max_allocation_size_ = 0;
+  uint64_t import_alignment_ = 0;
+  VkDevice device_ = VK_NULL_HANDLE;
+  PFN_vkVoidFunction map_memory2_ = nullptr;
+  PFN_vkGetMemoryHostPointerPropertiesEXT get_host_pointer_properties_ = nullptr;
+  std::atomic<bool> lost_ = false;
+
+  uint32_t queue_family_ = 0;
+  std::mutex queue_mutex_;
+  VkQueue queue_ = VK_NULL_HANDLE;  // Guarded by queue_mutex_.
+};
+
+}  // namespace vkmap::device
+
+#endif  // VKMAP_DAEMON_DEVICE_CONTEXT_H_

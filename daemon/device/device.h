@@ -1,0 +1,100 @@
+// The Vulkan device, its memory and its queue. Callers have checked the rules,
+// so every call made here is valid Vulkan. Everything is thread-safe.
+#ifndef VKMAP_DAEMON_DEVICE_DEVICE_H_
+#define VKMAP_DAEMON_DEVICE_DEVICE_H_
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "common/pages.h"
+#include "common/ranges.h"
+#include "daemon/rules/rules.h"
+#include "vkmap/types.h"
+
+namespace vkmap::device {
+
+struct Options {
+  std::string selector;  // An index or part of a name. Empty prefers a real GPU.
+  bool validate = false;
+  bool host_import = true;
+  bool emulate = false;
+  bool allow_software = true;
+};
+
+// A VkImage that has no memory yet.
+class Image {
+ public:
+  virtual ~Image() = default;
+  virtual uint64_t size() const = 0;
+  virtual bool Supports(uint32_t memory_type) const = 0;
+};
+
+// One VkDeviceMemory, mapped whole and once if it can be.
+class Memory {
+ public:
+  virtual ~Memory() = default;
+
+  // The host's pointer to it. Empty if it is not host visible.
+  virtual MutableBytes host() const = 0;
+  // The memfd behind host(), or -1 if clients cannot share the pages.
+  virtual int fd() const = 0;
+  // Whether the device's view is best read straight from host().
+  virtual bool ReadsInPlace() const = 0;
+
+  // Copy out of and into the device's view, through bounded staging where needed.
+  virtual absl::Status Download(uint64_t offset, MutableBytes out) = 0;
+  virtual absl::Status Upload(Range range, Gather& in) = 0;
+
+  // The driver's flush or invalidate, for memory that is really non-coherent.
+  virtual absl::Status Sync(rules::Sync sync, Range range) = 0;
+
+  // For memory with a linear image.
+  virtual SubresourceLayout Layout(Subresource subresource) const = 0;
+};
+
+// Work on the queue. Destroying it waits for it, and its memory must outlive it.
+class Submission {
+ public:
+  virtual ~Submission() = default;
+  virtual absl::Status Wait() = 0;
+};
+
+struct MemoryRequest {
+  uint32_t type = 0;
+  uint64_t size = 0;
+  std::unique_ptr<Image> image;      // To bind at offset 0.
+  std::optional<SharedPages> pages;  // To import. Without them the memory starts zeroed.
+};
+
+// Must outlive everything that it makes.
+class Device {
+ public:
+  static absl::StatusOr<std::unique_ptr<Device>> Open(const Options& options);
+  virtual ~Device() = default;
+
+  virtual const DeviceInfo& info() const = 0;
+  // The real heap that `heap` draws on: itself, unless it is emulated.
+  virtual uint32_t BackingHeap(uint32_t heap) const = 0;
+  // Once true, it stays true.
+  virtual bool lost() const = 0;
+
+  virtual std::optional<rules::ImageLimits> ImageLimits(const ImageInfo& image) const = 0;
+  virtual absl::StatusOr<std::unique_ptr<Image>> CreateImage(const ImageInfo& image) = 0;
+  virtual absl::StatusOr<std::unique_ptr<Memory>> Allocate(MemoryRequest request) = 0;
+
+  // Work runs in order, and the host sees its results once it has waited.
+  virtual absl::StatusOr<std::unique_ptr<Submission>> Fill(Memory& memory, Range range,
+                                                           uint32_t word) = 0;
+  virtual absl::StatusOr<std::unique_ptr<Submission>> Copy(Memory& source, Range from,
+                                                           Memory& destination, uint64_t to) = 0;
+};
+
+// The refusal that every call gets once the device is lost.
+absl::Status LostError();
+
+}  // namespace vkmap::device
+
+#endif  // VKMAP_DAEMON_DEVICE_DEVICE_H_

@@ -1,0 +1,172 @@
+#include "daemon/device/image.h"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "common/refusal.h"
+#include "common/status_macros.h"
+#include "common/text.h"
+
+namespace vkmap::device {
+namespace {
+
+constexpr VkImageUsageFlags kUsage =
+    VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
+constexpr auto kHostPages = VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
+
+// Bytes a texel, or 0 for anything but Vulkan 1.0's uncompressed colour formats.
+uint32_t TexelSize(uint32_t format) {
+  // Formats of one size are numbered in a row. Each entry is the last of its row.
+  constexpr std::array<std::pair<uint32_t, uint32_t>, 20> kRows = {{
+      {VK_FORMAT_UNDEFINED, 0},
+      {VK_FORMAT_R4G4_UNORM_PACK8, 1},
+      {VK_FORMAT_A1R5G5B5_UNORM_PACK16, 2},
+      {VK_FORMAT_R8_SRGB, 1},
+      {VK_FORMAT_R8G8_SRGB, 2},
+      {VK_FORMAT_B8G8R8_SRGB, 3},
+      {VK_FORMAT_A2B10G10R10_SINT_PACK32, 4},
+      {VK_FORMAT_R16_SFLOAT, 2},
+      {VK_FORMAT_R16G16_SFLOAT, 4},
+      {VK_FORMAT_R16G16B16_SFLOAT, 6},
+      {VK_FORMAT_R16G16B16A16_SFLOAT, 8},
+      {VK_FORMAT_R32_SFLOAT, 4},
+      {VK_FORMAT_R32G32_SFLOAT, 8},
+      {VK_FORMAT_R32G32B32_SFLOAT, 12},
+      {VK_FORMAT_R32G32B32A32_SFLOAT, 16},
+      {VK_FORMAT_R64_SFLOAT, 8},
+      {VK_FORMAT_R64G64_SFLOAT, 16},
+      {VK_FORMAT_R64G64B64_SFLOAT, 24},
+      {VK_FORMAT_R64G64B64A64_SFLOAT, 32},
+      {VK_FORMAT_E5B9G9R9_UFLOAT_PACK32, 4},
+  }};
+  for (const auto& [last, size] : kRows) {
+    if (format <= last) return size;
+  }
+  return 0;
+}
+
+VkImageType TypeOf(const ImageInfo& info) {
+  return info.three_dimensional ? VK_IMAGE_TYPE_3D : VK_IMAGE_TYPE_2D;
+}
+
+VkImageTiling TilingOf(const ImageInfo& info) {
+  return info.optimal_tiling ? VK_IMAGE_TILING_OPTIMAL : VK_IMAGE_TILING_LINEAR;
+}
+
+uint32_t Minify(uint32_t extent, uint32_t level) { return std::max(extent >> level, 1U); }
+
+// Drivers size images in 32 bits here and there, so they never see one that is too large.
+absl::Status CheckSize(const ImageInfo& info, uint64_t limit) {
+  uint64_t size = 0;
+  for (uint32_t level = 0; level < info.mip_levels; ++level) {
+    // Allows for the padding of rows and of tiles.
+    uint64_t bytes = RoundUp(uint64_t{Minify(info.width, level)} * TexelSize(info.format), 64);
+    bytes = SaturatingMultiply(bytes, RoundUp(Minify(info.height, level), 4));
+    bytes = SaturatingMultiply(bytes, uint64_t{Minify(info.depth, level)} * info.array_layers);
+    size = SaturatingAdd(size, bytes);
+  }
+  if (size <= limit) return absl::OkStatus();
+  return Refuse(absl::StatusCode::kResourceExhausted, "create the image",
+                {.rule = "VKMAP-limit-allocation-size",
+                 .message = absl::StrCat("it needs about ", FormatSize(size),
+                                         ", and the device's limit is ", FormatSize(limit), "."),
+                 .field = "size",
+                 .value = size,
+                 .limit = limit});
+}
+
+}  // namespace
+
+VulkanImage::VulkanImage(const Context& context, const ImageInfo& info,
+                         std::vector<uint32_t> vulkan_types)
+    : device_(context.device()),
+      info_(info),
+      vulkan_types_(std::move(vulkan_types)),
+      image_(context.device()) {}
+
+std::optional<rules::ImageLimits> VulkanImage::Limits(const Context& context, const ImageInfo& info,
+                                                      bool importable) {
+  if (TexelSize(info.format) == 0 || (importable && context.import_alignment() == 0)) {
+    return std::nullopt;
+  }
+  const VkPhysicalDeviceExternalImageFormatInfo external{
+      .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTERNAL_IMAGE_FORMAT_INFO,
+      .handleType = kHostPages};
+  const VkPhysicalDeviceImageFormatInfo2 query{
+      .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_IMAGE_FORMAT_INFO_2,
+      .pNext = importable ? &external : nullptr,
+      .format = static_cast<VkFormat>(info.format),
+      .type = TypeOf(info),
+      .tiling = TilingOf(info),
+      .usage = kUsage};
+  VkExternalImageFormatProperties sharing{.sType =
+                                              VK_STRUCTURE_TYPE_EXTERNAL_IMAGE_FORMAT_PROPERTIES};
+  VkImageFormatProperties2 answer{.sType = VK_STRUCTURE_TYPE_IMAGE_FORMAT_PROPERTIES_2,
+                                  .pNext = importable ? &sharing : nullptr};
+  if (vkGetPhysicalDeviceImageFormatProperties2(context.physical(), &query, &answer) !=
+      VK_SUCCESS) {
+    return std::nullopt;
+  }
+  const VkExternalMemoryFeatureFlags features =
+      sharing.externalMemoryProperties.externalMemoryFeatures;
+  if (importable && ((features & VK_EXTERNAL_MEMORY_FEATURE_IMPORTABLE_BIT) == 0 ||
+                     (features & VK_EXTERNAL_MEMORY_FEATURE_DEDICATED_ONLY_BIT) != 0)) {
+    return std::nullopt;
+  }
+  const VkImageFormatProperties& limits = answer.imageFormatProperties;
+  return rules::ImageLimits{limits.maxExtent.width, limits.maxExtent.height,
+                            limits.maxExtent.depth, limits.maxMipLevels,
+                            limits.maxArrayLayers,  limits.maxResourceSize};
+}
+
+absl::StatusOr<std::unique_ptr<VulkanImage>> VulkanImage::Create(
+    Context& context, const ImageInfo& info, std::vector<uint32_t> vulkan_types) {
+  const rules::ImageLimits limits = Limits(context, info, false).value_or(rules::ImageLimits{});
+  RETURN_IF_ERROR(CheckSize(info, std::min(limits.resource_size, context.max_allocation_size())));
+
+  std::unique_ptr<VulkanImage> image(new VulkanImage(context, info, std::move(vulkan_types)));
+  Findings on_imported_pages;
+  rules::CheckImage(info, Limits(context, info, true), on_imported_pages);
+  image->importable_ = on_imported_pages.ok();
+  const VkExternalMemoryImageCreateInfo external{
+      .sType = VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_IMAGE_CREATE_INFO, .handleTypes = kHostPages};
+  const VkImageCreateInfo create{.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
+                                 .pNext = image->importable_ ? &external : nullptr,
+                                 .imageType = TypeOf(info),
+                                 .format = static_cast<VkFormat>(info.format),
+                                 .extent = {info.width, info.height, info.depth},
+                                 .mipLevels = info.mip_levels,
+                                 .arrayLayers = info.array_layers,
+                                 .samples = VK_SAMPLE_COUNT_1_BIT,
+                                 .tiling = TilingOf(info),
+                                 .usage = kUsage};
+  RETURN_IF_ERROR(context.Check(
+      vkCreateImage(context.device(), &create, nullptr, image->image_.out()), "vkCreateImage"));
+  vkGetImageMemoryRequirements(context.device(), image->handle(), &image->requirements_);
+  return image;
+}
+
+bool VulkanImage::Supports(uint32_t memory_type) const {
+  return (requirements_.memoryTypeBits >> vulkan_types_[memory_type] & 1) != 0;
+}
+
+SubresourceLayout VulkanImage::Layout(Subresource subresource) const {
+  const uint32_t level = subresource.mip_level;
+  const VkImageSubresource query{subresource.aspect_mask, level, subresource.array_layer};
+  VkSubresourceLayout layout{};
+  vkGetImageSubresourceLayout(device_, handle(), &query, &layout);
+  // Vulkan leaves the pitches that an image does not use undefined.
+  return {.offset = layout.offset,
+          .size = layout.size,
+          .row_pitch = layout.rowPitch,
+          .array_pitch = info_.array_layers > 1 ? layout.arrayPitch : 0,
+          .depth_pitch = info_.three_dimensional ? layout.depthPitch : 0,
+          .texel_size = TexelSize(info_.format),
+          .width = Minify(info_.width, level),
+          .height = Minify(info_.height, level),
+          .depth = Minify(info_.depth, level)};
+}
+
+}  // namespace vkmap::device

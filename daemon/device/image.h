@@ -1,0 +1,45 @@
+// Images: their limits, creation and layout.
+#ifndef VKMAP_DAEMON_DEVICE_IMAGE_H_
+#define VKMAP_DAEMON_DEVICE_IMAGE_H_
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "daemon/device/context.h"
+
+namespace vkmap::device {
+
+class VulkanImage final : public Image {
+ public:
+  // Empty if the device cannot make such an image; with `importable`, on imported pages.
+  static std::optional<rules::ImageLimits> Limits(const Context& context, const ImageInfo& info,
+                                                  bool importable);
+
+  // `vulkan_types` gives the Vulkan type behind each type that the daemon offers.
+  static absl::StatusOr<std::unique_ptr<VulkanImage>> Create(Context& context,
+                                                             const ImageInfo& info,
+                                                             std::vector<uint32_t> vulkan_types);
+
+  uint64_t size() const override { return requirements_.size; }
+  bool Supports(uint32_t memory_type) const override;
+
+  VkImage handle() const { return image_.get(); }
+  // Whether it can be bound to imported pages.
+  bool importable() const { return importable_; }
+  SubresourceLayout Layout(Subresource subresource) const;
+
+ private:
+  VulkanImage(const Context& context, const ImageInfo& info, std::vector<uint32_t> vulkan_types);
+
+  VkDevice device_;
+  ImageInfo info_;
+  std::vector<uint32_t> vulkan_types_;
+  Owned<VkImage, vkDestroyImage> image_;
+  VkMemoryRequirements requirements_{};
+  bool importable_ = false;
+};
+
+}  // namespace vkmap::device
+
+#endif  // VKMAP_DAEMON_DEVICE_IMAGE_H_

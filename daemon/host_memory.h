@@ -1,0 +1,16 @@
+// How much memory this process may use.
+#ifndef VKMAP_DAEMON_HOST_MEMORY_H_
+#define VKMAP_DAEMON_HOST_MEMORY_H_
+
+#include <cstdint>
+#include <string>
+
+namespace vkmap {
+
+// The machine's memory or, if less, the tightest limit of this process's cgroup
+// and its ancestors, in either cgroup version. `root` stands for "/".
+uint64_t HostMemoryLimit(const std::string& root = "");
+
+}  // namespace vkmap
+
+#endif  // VKMAP_DAEMON_HOST_MEMORY_H_

@@ -1,0 +1,161 @@
+#include "daemon/options.h"
+
+#include <grp.h>
+
+#include <CLI/CLI.hpp>
+#include <map>
+
+#include "absl/strings/numbers.h"
+#include "common/text.h"
+#include "daemon/host_memory.h"
+
+namespace vkmap {
+namespace {
+
+// An option whose text `parse` turns into `value`.
+template <typename Value, typename Parse>
+CLI::Option* AddParsed(CLI::App& app, const char* name, const char* type, Value& value, Parse parse,
+                       const char* help) {
+  const auto store = [&value, parse, name](const std::string& text) {
+    const auto parsed = parse(text);
+    if (!parsed.ok()) throw CLI::ValidationError(name, std::string(parsed.status().message()));
+    value = *parsed;
+  };
+  return app.add_option_function<std::string>(name, store, help)->type_name(type);
+}
+
+absl::StatusOr<mode_t> ParseMode(const std::string& text) {
+  if (text.empty() || text.size() > 4 || text.find_first_not_of("01234567") != std::string::npos) {
+    return absl::InvalidArgumentError(Quote(text) + " is not an octal mode such as 0660.");
+  }
+  return std::stoul(text, nullptr, 8) & 0777;
+}
+
+absl::StatusOr<gid_t> ParseGroup(const std::string& text) {
+  if (const group* entry = getgrnam(text.c_str())) return entry->gr_gid;
+  if (gid_t id = 0; absl::SimpleAtoi(text, &id)) return id;
+  return absl::InvalidArgumentError("There is no group " + Quote(text) + ".");
+}
+
+absl::StatusOr<absl::Duration> ParseTimeout(const std::string& text) {
+  absl::StatusOr<absl::Duration> timeout = ParseDuration(text);
+  if (timeout.ok() && (*timeout < absl::Seconds(1) || *timeout > absl::Hours(24))) {
+    return absl::InvalidArgumentError("It must lie between 1s and 24h.");
+  }
+  return timeout;
+}
+
+void AddListening(CLI::App& app, DaemonOptions& options) {
+  app.option_defaults()->group("Listening");
+  options.socket = DefaultSocketPath();
+  app.add_option("--socket", options.socket, "The Unix socket; PATH.fd is made beside it")
+      ->type_name("PATH")
+      ->capture_default_str();
+  AddParsed(app, "--socket-mode", "MODE", options.socket_access.mode, ParseMode,
+            "Its permissions (0600, or 0660 with a group)");
+  AddParsed(app, "--socket-group", "GROUP", options.socket_access.group, ParseGroup, "Its group");
+  app.add_option("--listen", options.listen, "Also listen on TCP; port 0 picks a free one")
+      ->type_name("HOST:PORT");
+  app.add_option("--metrics", options.metrics, "Serve Prometheus metrics over HTTP")
+      ->type_name("HOST:PORT");
+  app.add_flag("--public-metrics", options.public_metrics, "Allow --metrics beyond loopback");
+}
+
+void AddAccess(CLI::App& app, DaemonOptions& options) {
+  app.option_defaults()->group("Access");
+  const auto file = [&](const char* name, std::string& path, const char* help) {
+    return app.add_option(name, path, help)->type_name("FILE");
+  };
+  file("--tenants", options.tenants_file, "Tenants and their credentials; reloaded on SIGHUP");
+  CLI::Option* cert = file("--tls-cert", options.tls_cert, "Use TLS on TCP, with this PEM chain");
+  cert->needs(file("--tls-key", options.tls_key, "Its private key")->needs(cert));
+  file("--tls-client-ca", options.tls_client_ca, "Require client certificates signed by this CA")
+      ->needs(cert);
+  app.add_flag("--insecure", options.insecure,
+               "Allow --listen beyond loopback without both TLS and credentials");
+}
+
+void AddDevice(CLI::App& app, device::Options& device) {
+  app.option_defaults()->group("Device");
+  app.add_option("--device", device.selector, "Its index, or part of its name (a GPU if any)")
+      ->type_name("INDEX|NAME");
+  app.add_flag_callback(
+      "--require-gpu", [&] { device.allow_software = false; },
+      "Refuse to start on a software device");
+  app.add_flag("--emulate", device.emulate,
+               "Add non-coherent, device-only and multi-instance memory types");
+  app.add_flag_callback(
+      "--no-host-import", [&] { device.host_import = false; },
+      "Never share an allocation's pages: local clients use staging");
+  app.add_flag("--validate", device.validate, "Run under the Khronos validation layer");
+}
+
+void AddLimits(CLI::App& app, DaemonOptions& options) {
+  app.option_defaults()->group("Limits");
+  core::Limits& limits = options.limits;
+  AddParsed(app, "--memory-limit", "SIZE", limits.memory, ParseNumber,
+            "Memory in all (3/4 of the cgroup's or machine's; half that with --emulate)");
+  const auto count = [&](const char* name, uint64_t& value, const char* help) {
+    AddParsed(app, name, "N", value, ParseNumber, help)->default_str(std::to_string(value));
+  };
+  count("--max-allocations", limits.allocations, "Allocations a tenant");
+  count("--max-sessions", limits.sessions, "Sessions a tenant");
+  count("--max-streams", limits.streams, "Streaming calls a tenant");
+  count("--max-pending-work", limits.pending_work, "Pending fills and copies a tenant");
+  count("--max-session-streams", limits.session_streams, "Transfers and watches a session");
+  count("--max-tickets", limits.tickets, "Unused descriptor tickets a session");
+  count("--max-ranges", limits.ranges, "Ranges a call");
+  count("--max-name-length", limits.name_length, "Bytes in a name or label");
+  count("--max-connections", options.max_connections, "Connections in all");
+  AddParsed(app, "--session-timeout", "TIME", options.session_timeout, ParseTimeout,
+            "A silent client loses its session within this time")
+      ->default_str(absl::FormatDuration(options.session_timeout));
+}
+
+void AddLogging(CLI::App& app, DaemonOptions& options) {
+  app.option_defaults()->group("Logging");
+  static const std::map<std::string, log::Level> kLevels = {{"debug", log::Level::kDebug},
+                                                            {"info", log::Level::kInfo},
+                                                            {"warning", log::Level::kWarning},
+                                                            {"error", log::Level::kError}};
+  app.add_option_function<std::string>(
+         "--log-level", [&](const std::string& name) { options.log_level = kLevels.at(name); },
+         "debug adds every session and refusal")
+      ->check(CLI::IsMember(kLevels))
+      ->default_str("info");
+  app.add_option_function<std::string>(
+         "--log-format", [&](const std::string& name) { options.log_json = name == "json"; },
+         "How each line is written")
+      ->check(CLI::IsMember({"text", "json"}))
+      ->default_str("text");
+}
+
+}  // namespace
+
+std::variant<DaemonOptions, int> ParseDaemonOptions(int argc, char** argv) {
+  DaemonOptions options;
+  CLI::App app("Owns a Vulkan device, and lets clients map its memory over gRPC or shared pages.",
+               "vkmapd");
+  app.set_version_flag("--version", "vkmapd " VKMAP_VERSION);
+  AddListening(app, options);
+  AddAccess(app, options);
+  AddDevice(app, options.device);
+  AddLimits(app, options);
+  AddLogging(app, options);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : 2;
+  }
+  if (options.socket.starts_with("unix:")) options.socket.erase(0, 5);
+  if (options.socket_access.group && app.count("--socket-mode") == 0) {
+    options.socket_access.mode = 0660;
+  }
+  if (app.count("--memory-limit") == 0) {
+    // Emulated non-coherent memory keeps two views, so it takes twice its size.
+    options.limits.memory = HostMemoryLimit() / 4 * 3 / (options.device.emulate ? 2 : 1);
+  }
+  return options;
+}
+
+}  // namespace vkmap

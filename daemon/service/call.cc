@@ -1,0 +1,37 @@
+#include "daemon/service/call.h"
+
+#include "common/refusal.h"
+#include "common/status_macros.h"
+#include "daemon/core/limits.h"
+
+namespace vkmap::service {
+
+absl::Status Malformed(const std::string& problem) {
+  return Refuse(absl::StatusCode::kInvalidArgument, "serve the request",
+                {.rule = "VKMAP-request-valid", .message = problem, .field = "request"});
+}
+
+absl::Status ClientGone() { return absl::CancelledError("The client has gone."); }
+
+absl::Status Parse(std::span<const Bytes> message, google::protobuf::MessageLite& request) {
+  // Parsed, a list of empty entries takes some thirty times the room.
+  constexpr uint64_t kMaxSize = kMiB;
+  const size_t size = Gather(message).remaining();
+  RETURN_IF_ERROR(core::CheckLimit("VKMAP-limit-request-size", "bytes in a request, data aside",
+                                   size, kMaxSize, "serve the request"));
+  if (wire::Parse(message, request)) return absl::OkStatus();
+  return Malformed("it is not a valid " + request.GetTypeName() +
+                   ", or has text that is not UTF-8.");
+}
+
+absl::Status ReceiveRequest(Call& call, google::protobuf::MessageLite& request) {
+  std::span<const Bytes> message;
+  if (!call.Receive(message)) return Malformed("the call ended before its first message.");
+  return Parse(message, request);
+}
+
+absl::Status Reply(Call& call, const wire::Outgoing& message, bool last) {
+  return call.Send(message, last) ? absl::OkStatus() : ClientGone();
+}
+
+}  // namespace vkmap::service

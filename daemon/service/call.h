@@ -1,0 +1,58 @@
+// One RPC as its handler sees it, without gRPC's types.
+#ifndef VKMAP_DAEMON_SERVICE_CALL_H_
+#define VKMAP_DAEMON_SERVICE_CALL_H_
+
+#include <functional>
+#include <memory>
+#include <span>
+#include <string>
+
+#include "absl/status/status.h"
+#include "common/ranges.h"
+#include "daemon/core/state.h"
+#include "daemon/core/transfer.h"
+#include "proto/wire/message.h"
+
+namespace vkmap::service {
+
+class Call {
+ public:
+  virtual ~Call() = default;
+
+  // Waits for the next message, which is valid until the next call of this.
+  // False once the client has half-closed or gone.
+  virtual bool Receive(std::span<const Bytes>& message) = 0;
+  // Waits while the client is behind. `last` lets the message travel with the
+  // status. False if the client has gone.
+  virtual bool Send(const wire::Outgoing& message, bool last) = 0;
+
+  virtual bool cancelled() const = 0;
+  // "unix", or the TCP peer's address.
+  virtual std::string peer() const = 0;
+  // Has the call cancelled if it is still waiting for its client a moment after an abort.
+  virtual void CancelOn(std::shared_ptr<const core::AbortSwitch> abort) = 0;
+
+  std::shared_ptr<core::Principal> principal;  // Null in a call that needs no credential.
+  std::shared_ptr<void> admission;             // Its place under the tenant's limit on streams.
+};
+
+struct Method {
+  enum class Kind { kUnary, kServerStream, kStream };
+
+  std::string path;  // "/package.Service/Method"
+  Kind kind = Kind::kUnary;
+  std::function<absl::Status(Call&)> handle;
+  bool needs_credential = true;
+};
+
+absl::Status Malformed(const std::string& problem);
+absl::Status ClientGone();
+
+absl::Status Parse(std::span<const Bytes> message, google::protobuf::MessageLite& request);
+// Receives and parses a request that must come.
+absl::Status ReceiveRequest(Call& call, google::protobuf::MessageLite& request);
+absl::Status Reply(Call& call, const wire::Outgoing& message, bool last);
+
+}  // namespace vkmap::service
+
+#endif  // VKMAP_DAEMON_SERVICE_CALL_H_

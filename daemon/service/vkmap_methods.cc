@@ -1,0 +1,245 @@
+// Turns each request of vkmap.proto into a call on the core, and its result into the response.
+#include <iterator>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/str_cat.h"
+#include "common/status_macros.h"
+#include "common/text.h"
+#include "daemon/log.h"
+#include "daemon/service/methods.h"
+#include "proto/wire/convert.h"
+
+namespace vkmap::service {
+namespace {
+
+using core::Core;
+using core::Session;
+using wire::Decode;
+using wire::Encode;
+
+absl::Status OpenSession(const Backend& backend, Call& call) {
+  v1::OpenSessionRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  const std::string peer = call.peer();
+  ASSIGN_OR_RETURN(
+      const core::OpenedSession opened,
+      backend.core.OpenSession(call.principal,
+                               {.label = request.label(),
+                                .peer = peer,
+                                .features = Decode(request.features()),
+                                .warnings_as_errors = request.warnings_as_errors(),
+                                .shared_memory = request.shared_memory() && peer == "unix"}));
+  Session& session = *opened.session;
+  const absl::Cleanup close = [&] { backend.core.CloseSession(session); };
+  call.admission.reset();  // Sessions have a limit of their own.
+  const std::string name =
+      absl::StrCat("Session ", session.id, " of tenant ", Quote(session.tenant().name));
+  log::Debug(absl::StrCat(name, " opened: ", Quote(request.label()), " from ", peer, "."));
+
+  v1::OpenSessionResponse response;
+  response.set_session(session.key);
+  response.set_id(session.id);
+  Encode(backend.core.device().info(), response.mutable_device());
+  response.set_timeout_ms(absl::ToInt64Milliseconds(backend.session_timeout));
+  response.set_ticket(opened.ticket);
+  RETURN_IF_ERROR(Reply(call, {response}, false));
+  for (std::span<const Bytes> ignored; call.Receive(ignored);) {
+  }
+  log::Debug(name + " ended.");
+  return absl::OkStatus();
+}
+
+absl::Status GetDevice(const Backend& backend, Call& call) {
+  v1::GetDeviceRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  v1::DeviceInfo response;
+  Encode(backend.core.device().info(), &response);
+  return Reply(call, {response}, true);
+}
+
+absl::Status GetUsage(const Backend& backend, Call& call) {
+  v1::GetUsageRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  v1::Usage response;
+  Encode(backend.core.GetUsage(*call.principal->tenant), response.mutable_heaps());
+  return Reply(call, {response}, true);
+}
+
+absl::Status ListSessions(const Backend& backend, Call& call) {
+  v1::ListSessionsRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  for (const SessionInfo& info : backend.core.ListSessions(*call.principal->tenant)) {
+    v1::SessionInfo response;
+    Encode(info, &response);
+    RETURN_IF_ERROR(Reply(call, {response}, false));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ListAllocations(const Backend& backend, Call& call) {
+  v1::ListAllocationsRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  for (uint64_t after = 0;;) {
+    const auto page = backend.core.ListAllocations(*call.principal->tenant, after);
+    if (page.empty()) return absl::OkStatus();
+    for (const AllocationInfo& info : page) {
+      v1::AllocationInfo response;
+      Encode(info, &response);
+      RETURN_IF_ERROR(Reply(call, {response}, false));
+    }
+    after = page.back().id;
+  }
+}
+
+template <typename Value, typename Message>
+absl::Status EncodeResult(const absl::StatusOr<Value>& result, Message* out) {
+  if (result.ok()) Encode(*result, out);
+  return result.status();
+}
+
+absl::Status Allocate(Core& core, Session& session, const v1::AllocateRequest& in,
+                      v1::AllocationInfo& out) {
+  core::AllocateRequest request{.size = in.size(),
+                                .options = {.name = in.name(),
+                                            .keep = in.keep(),
+                                            .ttl = wire::DecodeTtl(in),
+                                            .contents = wire::DecodeContents(in)},
+                                .import_ticket = in.import_ticket()};
+  if (in.has_memory_type()) request.options.memory_type = in.memory_type();
+  if (in.has_image()) request.image = Decode(in.image());
+  return EncodeResult(core.Allocate(session, request), &out);
+}
+
+absl::Status Find(Core& core, Session& session, const v1::FindRequest& in,
+                  v1::AllocationInfo& out) {
+  return EncodeResult(core.Find(session, Decode(in.allocation())), &out);
+}
+
+absl::Status Update(Core& core, Session& session, const v1::UpdateRequest& in,
+                    v1::AllocationInfo& out) {
+  const UpdateOptions options{.name = in.has_name() ? std::optional(in.name()) : std::nullopt,
+                              .replace = in.replace(),
+                              .keep = in.keep(),
+                              .ttl = wire::DecodeTtl(in),
+                              .contents = wire::DecodeContents(in),
+                              .force = in.force()};
+  return EncodeResult(core.Update(session, Decode(in.allocation()), options), &out);
+}
+
+absl::Status Free(Core& core, Session& session, const v1::FreeRequest& in, v1::FreeResponse& out) {
+  ASSIGN_OR_RETURN(const uint64_t id, core.Free(session, Decode(in.allocation()), {in.force()}));
+  out.set_allocation(id);
+  return absl::OkStatus();
+}
+
+absl::Status Map(Core& core, Session& session, const v1::MapRequest& in, v1::MapResponse& out) {
+  const MapOptions options{Decode(in.range()), in.flags(), Decode(in.extensions()), in.legacy()};
+  ASSIGN_OR_RETURN(const core::MapGrant grant,
+                   core.Map(session, Decode(in.allocation()), options, Decode(in.occupied())));
+  out.set_allocation(grant.allocation);
+  Encode(grant.range, out.mutable_range());
+  out.set_ticket(grant.ticket);
+  out.set_not_direct_reason(grant.not_direct_reason);
+  out.set_epoch(grant.epoch);
+  return absl::OkStatus();
+}
+
+absl::Status Unmap(Core& core, Session& session, const v1::UnmapRequest& in,
+                   v1::UnmapResponse& out) {
+  const UnmapOptions options{in.flags(), Decode(in.extensions()), in.legacy()};
+  ASSIGN_OR_RETURN(const uint64_t id, core.Unmap(session, Decode(in.allocation()), options));
+  out.set_allocation(id);
+  return absl::OkStatus();
+}
+
+template <rules::Sync Which>
+absl::Status Sync(Core& core, Session& session, const v1::SyncRequest& in, v1::SyncResponse& out) {
+  return EncodeResult(core.Sync(session, Which, Decode(in.ranges())), out.mutable_warnings());
+}
+
+absl::Status EncodeWork(const absl::StatusOr<core::WorkGrant>& grant, v1::WorkResponse& out) {
+  if (!grant.ok()) return grant.status();
+  out.set_work(grant->work);
+  Encode(grant->warnings, out.mutable_warnings());
+  return absl::OkStatus();
+}
+
+absl::Status Fill(Core& core, Session& session, const v1::FillRequest& in, v1::WorkResponse& out) {
+  return EncodeWork(core.Fill(session, Decode(in.allocation()), Decode(in.range()), in.word(),
+                              {in.asynchronous()}),
+                    out);
+}
+
+absl::Status Copy(Core& core, Session& session, const v1::CopyRequest& in, v1::WorkResponse& out) {
+  return EncodeWork(
+      core.Copy(session, Decode(in.source()), Decode(in.source_range()), Decode(in.destination()),
+                in.destination_offset(), {in.asynchronous()}),
+      out);
+}
+
+absl::Status Wait(Core& core, Session& session, const v1::WaitRequest& in,
+                  v1::WaitResponse& /*out*/) {
+  return core.Wait(session, {in.work().data(), static_cast<size_t>(in.work_size())});
+}
+
+absl::Status GetSubresourceLayout(Core& core, Session& session,
+                                  const v1::GetSubresourceLayoutRequest& in,
+                                  v1::SubresourceLayout& out) {
+  return EncodeResult(
+      core.GetSubresourceLayout(session, Decode(in.allocation()),
+                                {in.aspect_mask(), in.mip_level(), in.array_layer()}),
+      &out);
+}
+
+absl::Status BeginImport(Core& core, Session& session, const v1::BeginImportRequest& /*in*/,
+                         v1::BeginImportResponse& out) {
+  ASSIGN_OR_RETURN(*out.mutable_ticket(), core.BeginImport(session));
+  return absl::OkStatus();
+}
+
+// A unary method whose request names a session.
+template <typename Request, typename Response>
+Method InSession(Core& core, const char* name,
+                 absl::Status (*handle)(Core&, Session&, const Request&, Response&)) {
+  return {VkmapPath(name), Method::Kind::kUnary, [&core, handle](Call& call) -> absl::Status {
+            Request request;
+            RETURN_IF_ERROR(ReceiveRequest(call, request));
+            ASSIGN_OR_RETURN(const core::SessionPtr session,
+                             core.FindSession(*call.principal, request.session()));
+            Response response;
+            RETURN_IF_ERROR(handle(core, *session, request, response));
+            return Reply(call, {response}, true);
+          }};
+}
+
+}  // namespace
+
+std::vector<Method> VkmapMethods(const Backend& backend) {
+  using Kind = Method::Kind;
+  Core& core = backend.core;
+  std::vector<Method> methods = {
+      {VkmapPath("OpenSession"), Kind::kStream, std::bind_front(OpenSession, backend)},
+      {VkmapPath("GetDevice"), Kind::kUnary, std::bind_front(GetDevice, backend)},
+      {VkmapPath("GetUsage"), Kind::kUnary, std::bind_front(GetUsage, backend)},
+      {VkmapPath("ListSessions"), Kind::kServerStream, std::bind_front(ListSessions, backend)},
+      {VkmapPath("ListAllocations"), Kind::kServerStream,
+       std::bind_front(ListAllocations, backend)},
+      InSession(core, "Allocate", Allocate),
+      InSession(core, "Find", Find),
+      InSession(core, "Update", Update),
+      InSession(core, "Free", Free),
+      InSession(core, "Map", Map),
+      InSession(core, "Unmap", Unmap),
+      InSession(core, "Flush", Sync<rules::Sync::kFlush>),
+      InSession(core, "Invalidate", Sync<rules::Sync::kInvalidate>),
+      InSession(core, "Fill", Fill),
+      InSession(core, "Copy", Copy),
+      InSession(core, "Wait", Wait),
+      InSession(core, "GetSubresourceLayout", GetSubresourceLayout),
+      InSession(core, "BeginImport", BeginImport),
+  };
+  for (Method& method : TransferMethods(backend)) methods.push_back(std::move(method));
+  return methods;
+}
+
+}  // namespace vkmap::service
