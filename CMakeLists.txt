@@ -15,6 +15,7 @@ include(cmake/Dependencies.cmake)
 
 add_subdirectory(common)
 add_subdirectory(proto)
+add_subdirectory(client)
 if(VKMAP_BUILD_DAEMON)
   add_subdirectory(daemon)
 endif()

@@ -1,0 +1,339 @@
+#include "client/src/channel.h"
+
+#include <grpcpp/create_channel.h>
+#include <grpcpp/create_channel_posix.h>
+#include <grpcpp/generic/generic_stub.h>
+#include <grpcpp/security/credentials.h>
+#include <poll.h>
+
+#include <algorithm>
+#include <chrono>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "client/src/endpoint.h"
+#include "common/refusal.h"
+#include "common/sockets.h"
+#include "common/status_macros.h"
+#include "common/text.h"
+#include "common/text_file.h"
+#include "proto/wire/convert.h"
+#include "proto/wire/grpc_buffers.h"
+
+namespace vkmap::internal {
+namespace {
+
+using grpc::ByteBuffer;
+
+constexpr absl::Duration kTick = absl::Milliseconds(100);
+
+gpr_timespec In(absl::Duration time) {
+  return gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC),
+                      gpr_time_from_micros(absl::ToInt64Microseconds(time), GPR_TIMESPAN));
+}
+
+class GrpcChannel final : public Channel {
+ public:
+  GrpcChannel(Endpoint endpoint, UniqueFd socket, const std::shared_ptr<grpc::Channel>& channel)
+      : endpoint_(std::move(endpoint)), socket_(std::move(socket)), stub_(channel) {}
+
+  std::unique_ptr<Call> Start(const char* method, absl::Duration timeout) override;
+  absl::Status Unary(const char* method, const wire::Outgoing& request, absl::Duration timeout,
+                     absl::FunctionRef<absl::Status(std::span<const Bytes>)> take) override;
+  const std::string& socket_path() const override { return endpoint_.socket_path; }
+  int socket() const override { return socket_.get(); }
+
+  const Endpoint& endpoint() const { return endpoint_; }
+  grpc::GenericStub& stub() { return stub_; }
+
+ private:
+  const Endpoint endpoint_;
+  const UniqueFd socket_;
+  grpc::GenericStub stub_;
+};
+
+// The tag of something that gRPC has been asked to do.
+struct Operation {
+  bool pending = false;
+  bool ok = true;
+
+  void* Begin() {
+    pending = true;
+    return this;
+  }
+};
+
+// What every call needs: a context, and a queue on which to wait for its operations.
+class CallBase {
+ public:
+  CallBase(GrpcChannel& channel, const char* method, absl::Duration timeout)
+      : channel_(channel),
+        path_(method[0] == '/' ? method : std::string("/vkmap.v1.Vkmap/") + method) {
+    if (timeout != absl::InfiniteDuration()) {
+      context_.set_deadline(In(timeout));
+      given_up_ = absl::Now() + timeout;
+    }
+    const std::string& token = channel.endpoint().token;
+    if (!token.empty()) context_.AddMetadata("authorization", "Bearer " + token);
+  }
+
+  ~CallBase() {
+    queue_.Shutdown();
+    void* tag = nullptr;
+    for (bool ok = false; queue_.Next(&tag, &ok);) {
+    }
+  }
+
+  absl::Status RunUnary(const ByteBuffer& request, ByteBuffer& response) {
+    const auto call = channel_.stub().PrepareUnaryCall(&context_, path_, request, &queue_);
+    grpc::Status status;
+    call->StartCall();
+    call->Finish(&response, &status, operation_.Begin());
+    Await(operation_);
+    return Convert(status);
+  }
+
+ protected:
+  // Waits at most `time` for any operation to end. False if none did.
+  bool Pump(absl::Duration time) {
+    void* tag = nullptr;
+    bool ok = false;
+    if (queue_.AsyncNext(&tag, &ok, In(time)) != grpc::CompletionQueue::GOT_EVENT) return false;
+    *static_cast<Operation*>(tag) = {.pending = false, .ok = ok};
+    full_since_ = absl::InfiniteFuture();
+    return true;
+  }
+
+  bool Await(const Operation& operation) {
+    while (operation.pending) {
+      if (Pump(kTick)) continue;
+      if (keep_waiting_ && !cancelled_ && !keep_waiting_()) Cancel();
+      CutIfStuck();
+    }
+    return operation.ok;
+  }
+
+  // Once a write is stuck in the socket, gRPC heeds neither deadline, cancellation nor keepalive.
+  void CutIfStuck() {
+    const absl::Time now = absl::Now();
+    if (channel_.socket() < 0 || IsReady(channel_.socket(), POLLOUT)) {
+      full_since_ = absl::InfiniteFuture();
+      return;
+    }
+    full_since_ = std::min(full_since_, now);
+    // For TCP, the kernel tells a slow link from a dead one.
+    const bool silent = !channel_.socket_path().empty() && now - full_since_ > kDaemonSilence;
+    if (silent || now - std::max(given_up_, full_since_) > absl::Seconds(2)) {
+      shutdown(channel_.socket(), SHUT_RDWR);
+    }
+  }
+
+  void Cancel() {
+    cancelled_ = true;
+    given_up_ = std::min(given_up_, absl::Now());
+    context_.TryCancel();
+  }
+
+  absl::Status Convert(const grpc::Status& status) const {
+    if (status.ok()) return absl::OkStatus();
+    const auto code = static_cast<absl::StatusCode>(status.error_code());
+    if (!status.error_details().empty()) {
+      return wire::DecodeStatus(code, status.error_message(), status.error_details());
+    }
+    const std::string daemon = "vkmapd at " + Printable(channel_.endpoint().address);
+    switch (code) {
+      case absl::StatusCode::kDeadlineExceeded:
+        return {code, absl::StrCat("The call to ", daemon, " did not finish in time.")};
+      case absl::StatusCode::kCancelled:
+        if (cancelled_) return {code, "The call was cancelled."};
+        return Refuse(absl::StatusCode::kAborted, "finish the call",
+                      {.rule = "VKMAP-transfer-aborted",
+                       .message = "the daemon ended it. The allocation was unmapped or freed, or "
+                                  "the session ended.",
+                       .field = "memory"});
+      case absl::StatusCode::kUnavailable:
+      case absl::StatusCode::kUnknown:
+      case absl::StatusCode::kInternal:  // All ways in which gRPC reports a broken connection.
+        return absl::UnavailableError(absl::StrCat(
+            "Cannot reach ", daemon, ": ", status.error_message(), ".",
+            channel_.socket_path().empty() ? " Is it running, and do both sides agree on TLS?"
+                                           : ""));
+      default:
+        return {code, status.error_message()};
+    }
+  }
+
+  GrpcChannel& channel_;
+  const std::string path_;
+  grpc::CompletionQueue queue_;
+  grpc::ClientContext context_;
+  Operation operation_;
+  std::function<bool()> keep_waiting_;
+
+ private:
+  bool cancelled_ = false;
+  absl::Time given_up_ = absl::InfiniteFuture();
+  absl::Time full_since_ = absl::InfiniteFuture();
+};
+
+class StreamCall final : public Call, private CallBase {
+ public:
+  StreamCall(GrpcChannel& channel, const char* method, absl::Duration timeout)
+      : CallBase(channel, method, timeout) {
+    context_.set_initial_metadata_corked(true);  // It leaves with the first message.
+    stream_ = channel.stub().PrepareCall(&context_, path_, &queue_);
+    stream_->StartCall(nullptr);
+  }
+
+  ~StreamCall() override {
+    if (!status_) {
+      Cancel();
+      Finish().IgnoreError();
+    }
+    while (lease_.use_count() > 1) {
+      Pump(absl::Milliseconds(1));
+      CutIfStuck();
+    }
+  }
+
+  bool Send(const wire::Outgoing& message, bool last) override {
+    grpc::WriteOptions options;
+    if (last) options.set_last_message();
+    sent_ = true;
+    closed_ = last;
+    stream_->Write(wire::ToBuffer(message), options, operation_.Begin());
+    return Await(operation_);
+  }
+
+  void CloseSend() override {
+    if (std::exchange(closed_, true)) return;
+    sent_ = true;
+    stream_->WritesDone(operation_.Begin());
+    Await(operation_);
+  }
+
+  bool Receive(std::span<const Bytes>& message) override {
+    StartReading();
+    if (!Await(read_)) return false;
+    message = incoming_.Take(buffer_);
+    return true;
+  }
+
+  bool Poll() override {
+    StartReading();
+    if (read_.pending) Pump(absl::ZeroDuration());
+    return read_.ok;
+  }
+
+  void SetPatience(std::function<bool()> keep_waiting) override {
+    keep_waiting_ = std::move(keep_waiting);
+  }
+
+  absl::Status Finish() override {
+    if (status_) return *status_;
+    if (!sent_) CloseSend();  // Uncorks.
+    for (std::span<const Bytes> skipped; Receive(skipped);) {
+    }
+    grpc::Status status;
+    stream_->Finish(&status, operation_.Begin());
+    Await(operation_);
+    return status_.emplace(Convert(status));
+  }
+
+  std::shared_ptr<const void> Lease() override {
+    if (!lease_) lease_ = std::make_shared<char>();
+    return lease_;
+  }
+
+ private:
+  void StartReading() {
+    if (read_.ok && !read_.pending) stream_->Read(&buffer_, read_.Begin());
+  }
+
+  std::unique_ptr<grpc::GenericClientAsyncReaderWriter> stream_;
+  ByteBuffer buffer_;
+  wire::Incoming incoming_;
+  std::shared_ptr<const void> lease_;
+  bool sent_ = false;
+  bool closed_ = false;
+  Operation read_;  // Not ok once the responses have ended.
+  std::optional<absl::Status> status_;
+};
+
+std::unique_ptr<Call> GrpcChannel::Start(const char* method, absl::Duration timeout) {
+  return std::make_unique<StreamCall>(*this, method, timeout);
+}
+
+absl::Status GrpcChannel::Unary(const char* method, const wire::Outgoing& request,
+                                absl::Duration timeout,
+                                absl::FunctionRef<absl::Status(std::span<const Bytes>)> take) {
+  ByteBuffer response;
+  RETURN_IF_ERROR(CallBase(*this, method, timeout).RunUnary(wire::ToBuffer(request), response));
+  wire::Incoming incoming;
+  return take(incoming.Take(response));
+}
+
+absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> TlsCredentials(const TlsOptions& tls) {
+  if (tls.cert_file.empty() != tls.key_file.empty()) {
+    return absl::InvalidArgumentError("A client certificate and its key go together.");
+  }
+  grpc::SslCredentialsOptions pem;
+  for (const auto& [path, text] : {std::pair{&tls.ca_file, &pem.pem_root_certs},
+                                   {&tls.cert_file, &pem.pem_cert_chain},
+                                   {&tls.key_file, &pem.pem_private_key}}) {
+    if (path->empty()) continue;
+    absl::StatusOr<std::string> read = ReadPemFile(*path);
+    if (!read.ok()) return absl::InvalidArgumentError(read.status().message());
+    *text = *std::move(read);
+  }
+  return grpc::SslCredentials(pem);
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Channel>> Channel::Open(const ClientOptions& options) {
+  ASSIGN_OR_RETURN(Endpoint endpoint, FindEndpoint(options));
+  grpc::ChannelArguments arguments;
+  for (const auto& [key, value] : wire::TransportArguments()) arguments.SetInt(key, value);
+  const auto half_silence = static_cast<int>(absl::ToInt64Milliseconds(kDaemonSilence / 2));
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, half_silence);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, half_silence);
+
+  if (options.tls && endpoint.socket_path.empty()) {
+    ASSIGN_OR_RETURN(const auto credentials, TlsCredentials(*options.tls));
+    if (!options.tls->server_name.empty())
+      arguments.SetSslTargetNameOverride(options.tls->server_name);
+    arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);  // A connection for each session.
+    arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+    arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
+    const auto channel = grpc::CreateCustomChannel(endpoint.address, credentials, arguments);
+    return std::make_unique<GrpcChannel>(std::move(endpoint), UniqueFd(), channel);
+  }
+  // A socket of our own gives exact errors, and never reconnects behind a session's back.
+  ASSIGN_OR_RETURN(UniqueFd socket, ConnectInClear(endpoint, options));
+  ASSIGN_OR_RETURN(UniqueFd handle, Duplicate(socket.get()));
+  arguments.SetString(GRPC_ARG_DEFAULT_AUTHORITY,
+                      endpoint.socket_path.empty() ? endpoint.address : "localhost");
+  const auto channel =
+      grpc::CreateCustomInsecureChannelFromFd("vkmapd", socket.Release(), arguments);
+  return std::make_unique<GrpcChannel>(std::move(endpoint), std::move(handle), channel);
+}
+
+absl::Status MalformedResponse() {
+  return absl::InternalError("The daemon sent a malformed response.");
+}
+
+absl::Status Parse(std::span<const Bytes> message, google::protobuf::MessageLite& response) {
+  return wire::Parse(message, response) ? absl::OkStatus() : MalformedResponse();
+}
+
+absl::Status ReceiveResponse(Call& call, google::protobuf::MessageLite& response) {
+  if (std::span<const Bytes> message; call.Receive(message)) {
+    return Parse(message, response);
+  }
+  RETURN_IF_ERROR(call.Finish());
+  return MalformedResponse();
+}
+
+}  // namespace vkmap::internal

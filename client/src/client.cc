@@ -1,0 +1,307 @@
+// Client's calls, but for those that make and end mappings.
+#include "vkmap/client.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "client/src/session.h"
+#include "client/src/transfer.h"
+#include "common/refusal.h"
+#include "proto/wire/chunk.h"
+#include "proto/wire/convert.h"
+
+namespace vkmap {
+namespace {
+
+using internal::CheckText;
+using internal::Session;
+using wire::Decode;
+using wire::Encode;
+
+template <typename Item, typename Message, typename Request>
+absl::StatusOr<std::vector<Item>> List(Session& session, const char* method,
+                                       absl::Duration timeout) {
+  const std::unique_ptr<internal::Call> call = session.channel().Start(method, timeout);
+  call->Send({Request()}, true);
+  std::vector<Item> items;
+  Message message;
+  for (std::span<const Bytes> bytes; call->Receive(bytes);) {
+    RETURN_IF_ERROR(internal::Parse(bytes, message));
+    items.push_back(Decode(message));
+  }
+  RETURN_IF_ERROR(call->Finish());
+  return items;
+}
+
+absl::StatusOr<AllocationInfo> Create(Session& session, v1::AllocateRequest request,
+                                      const AllocateOptions& options, absl::Duration timeout) {
+  RETURN_IF_ERROR(CheckText(options.name));
+  request.set_name(options.name);
+  if (options.memory_type) request.set_memory_type(*options.memory_type);
+  request.set_keep(options.keep);
+  wire::EncodeTtl(options.ttl, &request);
+  if (options.contents) {
+    RETURN_IF_ERROR(CheckText(options.contents->type));
+    Encode(*options.contents, request.mutable_contents());
+  }
+  ASSIGN_OR_RETURN(const auto info,
+                   session.Invoke<v1::AllocationInfo>("Allocate", request, timeout));
+  return Decode(info);
+}
+
+absl::Status Sync(Session& session, const char* method, absl::Span<const MappedRange> ranges,
+                  absl::Duration timeout) {
+  for (const MappedRange& range : ranges) RETURN_IF_ERROR(CheckText(range.allocation.name));
+  v1::SyncRequest request;
+  Encode(ranges, request.mutable_ranges());
+  ASSIGN_OR_RETURN(const auto response, session.Invoke<v1::SyncResponse>(method, request, timeout));
+  session.Report(Decode(response.warnings()));
+  return absl::OkStatus();
+}
+
+template <typename Request>
+absl::StatusOr<uint64_t> Submit(Session& session, const char* method, Request& request,
+                                WorkOptions options, absl::Duration timeout) {
+  request.set_asynchronous(options.asynchronous);
+  ASSIGN_OR_RETURN(const auto response, session.Invoke<v1::WorkResponse>(method, request, timeout));
+  session.Report(Decode(response.warnings()));
+  return response.work();
+}
+
+// Direct access needs this session's own record of the mapping, which goes by id.
+absl::Status AccessMapped(const Client& client, Session& session, const AllocationRef& allocation,
+                          absl::Span<const Range> ranges, internal::Flow flow) {
+  RETURN_IF_ERROR(CheckText(allocation.name));
+  AllocationRef resolved = allocation;
+  if (!allocation.name.empty() && session.stream_reason().empty()) {
+    if (const absl::StatusOr<Allocation> found = client.Find(allocation); found.ok())
+      resolved = *found;
+  }
+  const std::shared_ptr<internal::MappingState> mapping = session.FindMapping(resolved.id);
+  return internal::AccessMapping(session, {resolved, ranges, true}, mapping.get(), flow);
+}
+
+}  // namespace
+
+Client::Client(std::shared_ptr<Session> session, absl::Duration timeout)
+    : session_(std::move(session)), timeout_(timeout) {}
+
+absl::StatusOr<Client> Client::Connect(const ClientOptions& options) {
+  ASSIGN_OR_RETURN(std::shared_ptr<Session> session, Session::Open(options));
+  return Client(std::move(session), options.timeout);
+}
+
+void Client::Close() const { session_->Close(); }
+Client Client::WithTimeout(absl::Duration timeout) const { return {session_, timeout}; }
+uint64_t Client::session_id() const { return session_->id(); }
+const DeviceInfo& Client::device() const { return session_->device(); }
+
+Route Client::RouteFor(uint32_t memory_type) const {
+  if (!session_->stream_reason().empty()) return {Path::kStream, session_->stream_reason()};
+  const std::vector<MemoryType>& types = device().memory_types;
+  const std::string reason =
+      memory_type < types.size() ? types[memory_type].not_direct_reason : "there is no such type";
+  return {reason.empty() ? Path::kDirect : Path::kStaged, reason};
+}
+
+absl::StatusOr<std::vector<HeapUsage>> Client::GetUsage() const {
+  v1::Usage usage;
+  RETURN_IF_ERROR(session_->channel().Unary(
+      "GetUsage", {v1::GetUsageRequest()}, timeout_,
+      [&](std::span<const Bytes> message) { return internal::Parse(message, usage); }));
+  return Decode(usage.heaps());
+}
+
+absl::StatusOr<std::vector<SessionInfo>> Client::ListSessions() const {
+  return List<SessionInfo, v1::SessionInfo, v1::ListSessionsRequest>(*session_, "ListSessions",
+                                                                     timeout_);
+}
+
+absl::StatusOr<std::vector<AllocationInfo>> Client::ListAllocations() const {
+  return List<AllocationInfo, v1::AllocationInfo, v1::ListAllocationsRequest>(
+      *session_, "ListAllocations", timeout_);
+}
+
+absl::StatusOr<Allocation> Client::Own(absl::StatusOr<AllocationInfo> info) const {
+  if (!info.ok()) return info.status();
+  const bool owned = !info->keep;
+  return Allocation(*this, *std::move(info), owned);
+}
+
+absl::StatusOr<Allocation> Client::Allocate(uint64_t size, const AllocateOptions& options) const {
+  v1::AllocateRequest request;
+  request.set_size(size);
+  return Own(Create(*session_, std::move(request), options, timeout_));
+}
+
+absl::StatusOr<Allocation> Client::AllocateImage(const ImageInfo& image,
+                                                 const AllocateOptions& options) const {
+  v1::AllocateRequest request;
+  Encode(image, request.mutable_image());
+  return Own(Create(*session_, std::move(request), options, timeout_));
+}
+
+absl::StatusOr<Allocation> Client::Import(int memfd, uint64_t size,
+                                          const AllocateOptions& options) const {
+  if (memfd < 0) return absl::InvalidArgumentError("The memfd is not an open descriptor.");
+  v1::BeginImportRequest begin;
+  ASSIGN_OR_RETURN(const auto issued,
+                   session_->Invoke<v1::BeginImportResponse>("BeginImport", begin, timeout_));
+  RETURN_IF_ERROR(session_->Redeem(issued.ticket(), memfd).status());
+  v1::AllocateRequest request;
+  request.set_size(size);
+  request.set_import_ticket(issued.ticket());
+  return Own(Create(*session_, std::move(request), options, timeout_));
+}
+
+absl::StatusOr<Allocation> Client::Find(const AllocationRef& allocation) const {
+  v1::FindRequest request;
+  ASSIGN_OR_RETURN(const auto info,
+                   session_->InvokeOn<v1::AllocationInfo>(allocation, "Find", request, timeout_));
+  return Allocation(*this, Decode(info), false);
+}
+
+absl::StatusOr<AllocationInfo> Client::Update(const AllocationRef& allocation,
+                                              const UpdateOptions& options) const {
+  v1::UpdateRequest request;
+  if (options.name) {
+    RETURN_IF_ERROR(CheckText(*options.name));
+    request.set_name(*options.name);
+  }
+  if (options.contents) {
+    RETURN_IF_ERROR(CheckText(options.contents->type));
+    Encode(*options.contents, request.mutable_contents());
+  }
+  request.set_replace(options.replace);
+  request.set_keep(options.keep);
+  wire::EncodeTtl(options.ttl, &request);
+  request.set_force(options.force);
+  ASSIGN_OR_RETURN(const auto info,
+                   session_->InvokeOn<v1::AllocationInfo>(allocation, "Update", request, timeout_));
+  return Decode(info);
+}
+
+absl::Status Client::Free(const AllocationRef& allocation, FreeOptions options) const {
+  v1::FreeRequest request;
+  request.set_force(options.force);
+  ASSIGN_OR_RETURN(const auto response,
+                   session_->InvokeOn<v1::FreeResponse>(allocation, "Free", request, timeout_));
+  if (const auto mapping = session_->FindMapping(response.allocation())) mapping->ended = true;
+  return absl::OkStatus();
+}
+
+absl::StatusOr<SubresourceLayout> Client::GetSubresourceLayout(const AllocationRef& image,
+                                                               Subresource subresource) const {
+  v1::GetSubresourceLayoutRequest request;
+  request.set_aspect_mask(subresource.aspect_mask);
+  request.set_mip_level(subresource.mip_level);
+  request.set_array_layer(subresource.array_layer);
+  ASSIGN_OR_RETURN(const auto layout, session_->InvokeOn<v1::SubresourceLayout>(
+                                          image, "GetSubresourceLayout", request, timeout_));
+  return Decode(layout);
+}
+
+absl::Status Client::Flush(absl::Span<const MappedRange> ranges) const {
+  return Sync(*session_, "Flush", ranges, timeout_);
+}
+
+absl::Status Client::Invalidate(absl::Span<const MappedRange> ranges) const {
+  return Sync(*session_, "Invalidate", ranges, timeout_);
+}
+
+absl::Status Client::Read(const AllocationRef& allocation, absl::Span<const Range> ranges,
+                          const Sink& sink, const TransferOptions& options) const {
+  return AccessMapped(*this, *session_, allocation, ranges, {sink, options});
+}
+
+absl::Status Client::Write(const AllocationRef& allocation, absl::Span<const Range> ranges,
+                           const Source& source, const TransferOptions& options) const {
+  return AccessMapped(*this, *session_, allocation, ranges, {source, options});
+}
+
+absl::StatusOr<Route> Client::Download(const AllocationRef& allocation,
+                                       absl::Span<const Range> ranges, const Sink& sink,
+                                       const TransferOptions& options) const {
+  internal::Flow flow(sink, options);
+  return internal::AccessDevice(*session_, {allocation, ranges}, flow);
+}
+
+absl::StatusOr<Route> Client::Upload(const AllocationRef& allocation,
+                                     absl::Span<const Range> ranges, const Source& source,
+                                     const TransferOptions& options) const {
+  internal::Flow flow(source, options);
+  return internal::AccessDevice(*session_, {allocation, ranges}, flow);
+}
+
+absl::Status Client::Watch(const AllocationRef& allocation,
+                           const std::function<bool(const Change&)>& on_change,
+                           const WatchOptions& options) const {
+  RETURN_IF_ERROR(CheckText(allocation.name));
+  v1::WatchRequest request;
+  request.set_session(session_->key());
+  Encode(allocation, request.mutable_allocation());
+  Encode(options.range, request.mutable_range());
+  request.set_interval_ms(
+      std::clamp<int64_t>(absl::ToInt64Milliseconds(options.interval), 0, UINT32_MAX));
+  const auto call = session_->channel().Start("Watch", absl::InfiniteDuration());
+  call->SetPatience(options.keep_waiting);
+  call->Send({request}, true);
+  v1::WatchResponse response;
+  for (std::span<const Bytes> message; call->Receive(message);) {
+    RETURN_IF_ERROR(internal::Parse(message, response));
+    const std::vector<Range> ranges = Decode(response.ranges());
+    if (TotalSize(ranges) != response.data().size()) return internal::MalformedResponse();
+    if (!on_change({ranges, std::as_bytes(std::span(response.data())), response.last_of_look()})) {
+      return absl::OkStatus();
+    }
+  }
+  const absl::Status status = call->Finish();
+  return absl::IsCancelled(status) ? absl::OkStatus() : status;
+}
+
+absl::StatusOr<uint64_t> Client::Fill(const AllocationRef& allocation, Range range, uint32_t word,
+                                      WorkOptions options) const {
+  RETURN_IF_ERROR(CheckText(allocation.name));
+  v1::FillRequest request;
+  Encode(allocation, request.mutable_allocation());
+  Encode(range, request.mutable_range());
+  request.set_word(word);
+  return Submit(*session_, "Fill", request, options, timeout_);
+}
+
+absl::StatusOr<uint64_t> Client::Copy(const AllocationRef& source, Range source_range,
+                                      const AllocationRef& destination, uint64_t destination_offset,
+                                      WorkOptions options) const {
+  RETURN_IF_ERROR(CheckText(source.name));
+  RETURN_IF_ERROR(CheckText(destination.name));
+  v1::CopyRequest request;
+  Encode(source, request.mutable_source());
+  Encode(source_range, request.mutable_source_range());
+  Encode(destination, request.mutable_destination());
+  request.set_destination_offset(destination_offset);
+  return Submit(*session_, "Copy", request, options, timeout_);
+}
+
+absl::Status Client::Wait(absl::Span<const uint64_t> work) const {
+  v1::WaitRequest request;
+  request.mutable_work()->Assign(work.begin(), work.end());
+  return session_->Invoke<v1::WaitResponse>("Wait", request, timeout_).status();
+}
+
+absl::Status CheckHealth(const ClientOptions& options) {
+  ASSIGN_OR_RETURN(const auto channel, internal::Channel::Open(options));
+  // These stand in for grpc.health.v1's messages, whose descriptors a program may link itself.
+  // The request is empty, and the response's field 1 is a status.
+  constexpr int kServing = 1;
+  v1::Status response;
+  RETURN_IF_ERROR(channel->Unary(
+      "/grpc.health.v1.Health/Check", {v1::GetDeviceRequest()}, options.timeout,
+      [&](std::span<const Bytes> message) { return internal::Parse(message, response); }));
+  if (response.code() == kServing) return absl::OkStatus();
+  return Refuse(absl::StatusCode::kUnavailable, "use the daemon",
+                {.rule = "VKMAP-device-lost",
+                 .message = "it is not serving, as its device is lost.",
+                 .field = "device"});
+}
+
+}  // namespace vkmap

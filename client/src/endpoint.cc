@@ -1,0 +1,74 @@
+#include "client/src/endpoint.h"
+
+#include <algorithm>
+#include <filesystem>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
+#include "common/sockets.h"
+#include "common/status_macros.h"
+#include "common/text.h"
+
+namespace vkmap::internal {
+
+absl::StatusOr<Endpoint> FindEndpoint(const ClientOptions& options) {
+  Endpoint endpoint{.address = options.address.empty() ? GetEnv("VKMAP_ADDRESS") : options.address,
+                    .token = options.token.empty() ? GetEnv("VKMAP_TOKEN") : options.token};
+  absl::StripAsciiWhitespace(&endpoint.token);
+  if (!std::all_of(endpoint.token.begin(), endpoint.token.end(), absl::ascii_isgraph)) {
+    return absl::InvalidArgumentError("A token is printable ASCII, without spaces.");
+  }
+  if (endpoint.address.empty()) {
+    if (const absl::Status status = CheckDefaultSocketFolder(); !status.ok()) {
+      return absl::UnavailableError(status.message());
+    }
+    endpoint.address = "unix:" + DefaultSocketPath();
+  }
+  absl::string_view path = endpoint.address;
+  if (absl::ConsumePrefix(&path, "unix://") || absl::ConsumePrefix(&path, "unix:") ||
+      absl::StartsWith(path, "/")) {
+    // Absolute, so that the descriptor socket is still found after a chdir.
+    std::error_code ignored;
+    endpoint.socket_path = std::filesystem::absolute(std::string(path), ignored);
+    if (!SocketAddress::Unix(DescriptorSocketPath(endpoint.socket_path)).ok()) {
+      endpoint.socket_path = std::string(path);
+    }
+    RETURN_IF_ERROR(SocketAddress::Unix(endpoint.socket_path).status());
+  } else if (endpoint.address.find(':') == std::string::npos) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("The address ", Quote(endpoint.address), " is not unix:PATH or HOST:PORT."));
+  }
+  return endpoint;
+}
+
+absl::StatusOr<UniqueFd> ConnectInClear(const Endpoint& endpoint, const ClientOptions& options) {
+  std::vector<SocketAddress> addresses;
+  if (endpoint.socket_path.empty()) {
+    ASSIGN_OR_RETURN(addresses, SocketAddress::Resolve(endpoint.address));
+  } else {
+    ASSIGN_OR_RETURN(addresses.emplace_back(), SocketAddress::Unix(endpoint.socket_path));
+  }
+  if (!endpoint.token.empty() && !options.insecure &&
+      !std::all_of(addresses.begin(), addresses.end(), std::mem_fn(&SocketAddress::IsLocal))) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("Refusing to send the token in clear to ", Printable(endpoint.address),
+                     ". Use TLS (--tls, --tls-ca), or allow it (--insecure)."));
+  }
+  absl::Status failure;
+  for (const SocketAddress& address : addresses) {
+    absl::StatusOr<UniqueFd> socket =
+        Connect(address, SOCK_STREAM,
+                std::clamp(options.timeout, absl::Milliseconds(1), absl::Seconds(10)));
+    if (socket.ok()) {
+      PrepareForGrpc(socket->get(), address.family(), kDaemonSilence);
+      return socket;
+    }
+    failure = socket.status();
+  }
+  return absl::UnavailableError(absl::StrCat("Cannot reach vkmapd at ", Printable(endpoint.address),
+                                             ": ", failure.message(), " Is it running?"));
+}
+
+}  // namespace vkmap::internal

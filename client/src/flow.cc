@@ -1,0 +1,71 @@
+// The caller's end of a transfer.
+#include <cstring>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "client/src/transfer.h"
+
+namespace vkmap::internal {
+
+Flow::Flow(const Sink* sink, const Source* source, const TransferOptions& options)
+    : sink_(sink), source_(source), options_(options) {
+  if (options.timeout != absl::InfiniteDuration()) deadline_ = absl::Now() + options.timeout;
+}
+
+absl::Duration Flow::time_left() const {
+  return deadline_ == absl::InfiniteFuture() ? absl::InfiniteDuration() : deadline_ - absl::Now();
+}
+
+absl::Status Flow::Declare(std::span<const Range> ranges) {
+  total_ = TotalSize(ranges);
+  if (has_callback()) {
+    if (!writes() || total_ != kWholeSize) return absl::OkStatus();
+    return absl::InvalidArgumentError("A write needs exact sizes, not the whole size.");
+  }
+  const size_t size = writes() ? source_->buffer.size() : sink_->buffer.size();
+  if (size == total_) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("The buffer has ", size,
+                   " bytes, and the ranges must have exact sizes that add up to that."));
+}
+
+absl::Status Flow::Confirm(uint64_t total) {
+  if (total_ != kWholeSize && total_ != total) return MalformedResponse();
+  total_ = total;
+  return absl::OkStatus();
+}
+
+absl::Status Flow::Deliver(Bytes piece) {
+  if (piece.size() > remaining()) return MalformedResponse();
+  if (piece.empty()) return absl::OkStatus();
+  const uint64_t at = std::exchange(done_, done_ + piece.size());
+  if (sink_->callback) return sink_->callback(piece);
+  std::memmove(&sink_->buffer[at], piece.data(), piece.size());
+  return absl::OkStatus();
+}
+
+absl::Status Flow::Obtain(MutableBytes piece) {
+  if (piece.empty()) return absl::OkStatus();
+  if (source_->callback) {
+    done_ += piece.size();
+    return source_->callback(piece);
+  }
+  std::memmove(piece.data(), Borrow(piece.size()).data(), piece.size());
+  return absl::OkStatus();
+}
+
+Bytes Flow::Borrow(uint64_t size) {
+  return source_->buffer.subspan(std::exchange(done_, done_ + size), size);
+}
+
+absl::Status Flow::Step() {
+  if (options_.progress && !options_.progress(done_, total_)) {
+    return absl::CancelledError("The transfer was cancelled.");
+  }
+  if (remaining() > 0 && time_left() <= absl::ZeroDuration()) {
+    return absl::DeadlineExceededError("The transfer did not finish in time.");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace vkmap::internal

@@ -1,0 +1,76 @@
+#include "vkmap/image.h"
+
+#include <algorithm>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "common/ranges.h"
+#include "common/status_macros.h"
+
+namespace vkmap {
+namespace {
+
+constexpr size_t kRangesPerCall = 256;
+
+// Where the region's rows lie, in order. Rows without padding between them are one range.
+absl::StatusOr<std::vector<Range>> Rows(const Allocation& image, TexelRegion region) {
+  if (region.layer_count == 0) return absl::InvalidArgumentError("The region has no layers.");
+  // Asking for the last layer has the daemon check them all.
+  const auto last = static_cast<uint32_t>(
+      std::min<uint64_t>(uint64_t{region.first_layer} + region.layer_count - 1, UINT32_MAX));
+  ASSIGN_OR_RETURN(const SubresourceLayout layout,
+                   image.client().GetSubresourceLayout(
+                       image, {.mip_level = region.mip_level, .array_layer = last}));
+  std::vector<Range> rows;
+  for (uint64_t layer = region.first_layer; layer <= last; ++layer) {
+    const uint64_t start = layout.offset - (last - layer) * layout.array_pitch;
+    for (uint64_t z = 0; z < layout.depth; ++z) {
+      for (uint64_t y = 0; y < layout.height; ++y) {
+        AppendMerged(rows, {start + z * layout.depth_pitch + y * layout.row_pitch,
+                            uint64_t{layout.width} * layout.texel_size});
+      }
+    }
+  }
+  return rows;
+}
+
+// Calls `move(rows, end)` for each batch of rows, with the part of `end` that goes with it.
+template <typename SinkOrSource, typename Move>
+absl::StatusOr<Route> MoveTexels(const Allocation& image, TexelRegion region,
+                                 const SinkOrSource& end, Move move) {
+  ASSIGN_OR_RETURN(const std::vector<Range> all, Rows(image, region));
+  if (!end.callback && end.buffer.size() != TotalSize(all)) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "The buffer has ", end.buffer.size(), " bytes, and the texels take ", TotalSize(all), "."));
+  }
+  Route route;
+  uint64_t done = 0;
+  for (std::span<const Range> rows = all; !rows.empty();) {
+    const std::span<const Range> batch = rows.first(std::min(rows.size(), kRangesPerCall));
+    const uint64_t size = TotalSize(batch);
+    const absl::Span<const Range> ranges(batch.data(), batch.size());
+    ASSIGN_OR_RETURN(
+        route, end.callback ? move(ranges, end) : move(ranges, end.buffer.subspan(done, size)));
+    done += size;
+    rows = rows.subspan(batch.size());
+  }
+  return route;
+}
+
+}  // namespace
+
+absl::StatusOr<Route> DownloadTexels(const Allocation& image, const Sink& sink,
+                                     TexelRegion region) {
+  return MoveTexels(image, region, sink, [&](absl::Span<const Range> rows, const Sink& part) {
+    return image.client().Download(image, rows, part);
+  });
+}
+
+absl::StatusOr<Route> UploadTexels(const Allocation& image, const Source& source,
+                                   TexelRegion region) {
+  return MoveTexels(image, region, source, [&](absl::Span<const Range> rows, const Source& part) {
+    return image.client().Upload(image, rows, part);
+  });
+}
+
+}  // namespace vkmap

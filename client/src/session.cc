@@ -1,0 +1,191 @@
+#include "client/src/session.h"
+
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <csignal>
+#include <cstdio>
+#include <system_error>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "common/refusal.h"
+#include "common/text.h"
+#include "proto/wire/convert.h"
+#include "proto/wire/descriptors.h"
+
+namespace vkmap::internal {
+namespace {
+
+std::function<bool()> Until(absl::Duration timeout) {
+  return [deadline = absl::Now() + timeout] { return absl::Now() < deadline; };
+}
+
+}  // namespace
+
+absl::Status CheckText(const std::string& text) {
+  if (IsUtf8(text)) return absl::OkStatus();
+  return absl::InvalidArgumentError(Quote(text) + " is not valid UTF-8.");
+}
+
+std::string PagesOutOfReach(const absl::Status& status) {
+  return absl::StrCat("the shared pages are out of reach (", status.message(), ")");
+}
+
+absl::StatusOr<std::shared_ptr<Session>> Session::Open(const ClientOptions& options) {
+  RETURN_IF_ERROR(CheckText(options.label));
+  std::shared_ptr<Session> session(new Session(options));
+  ASSIGN_OR_RETURN(session->channel_, Channel::Open(options));
+  RETURN_IF_ERROR(session->Handshake());
+  return session;
+}
+
+absl::Status Session::Handshake() {
+  if (options_.transport == Transport::kGrpc) stream_reason_ = "gRPC was asked for";
+  if (channel_->socket_path().empty()) stream_reason_ = "the daemon is reached over TCP";
+
+  v1::OpenSessionRequest request;
+  request.set_label(options_.label.empty() ? absl::StrCat(Printable(program_invocation_short_name),
+                                                          " (pid ", getpid(), ")")
+                                           : options_.label);
+  wire::Encode(options_.features, request.mutable_features());
+  request.set_warnings_as_errors(options_.warnings_as_errors);
+  request.set_shared_memory(stream_reason_.empty());
+  call_ = channel_->Start("OpenSession", absl::InfiniteDuration());
+  call_->SetPatience(Until(options_.timeout));
+  call_->Send({request}, false);
+  v1::OpenSessionResponse response;
+  if (absl::Status status = ReceiveResponse(*call_, response); !status.ok()) {
+    return absl::IsCancelled(status) ? absl::DeadlineExceededError("vkmapd did not answer in time.")
+                                     : status;
+  }
+  key_ = response.session();
+  id_ = response.id();
+  device_ = wire::Decode(response.device());
+
+  if (stream_reason_.empty()) {
+    if (const absl::Status status = MapWindow(response.ticket()); !status.ok()) {
+      stream_reason_ = PagesOutOfReach(status);
+    }
+  }
+  const Features& features = options_.features;
+  if (!stream_reason_.empty() &&
+      (options_.transport == Transport::kSharedMemory || features.memory_map_placed ||
+       features.memory_map_range_placed || features.memory_unmap_reserve)) {
+    return Refuse(
+        absl::StatusCode::kFailedPrecondition, "use shared memory",
+        {.rule = "VKMAP-needs-direct", .message = stream_reason_ + ".", .field = "transport"});
+  }
+
+  stop_ = UniqueFd(eventfd(0, EFD_CLOEXEC));
+  if (!stop_.valid()) return ErrnoError("Cannot create an eventfd");
+  try {
+    keeper_ = std::thread(&Session::KeepAlive, this,
+                          std::clamp(absl::Milliseconds(response.timeout_ms()) / 10,
+                                     absl::Milliseconds(10), absl::Seconds(1)));
+  } catch (const std::system_error& error) {
+    return ErrnoError("Cannot start a thread", error.code().value());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Session::MapWindow(const std::string& ticket) {
+  ASSIGN_OR_RETURN(const UniqueFd fd, Redeem(ticket));
+  ASSIGN_OR_RETURN(const uint64_t size, SealedSize(fd.get()));
+  if (size <= 2 * wire::kWindowHeaderSize) return MalformedResponse();
+  ASSIGN_OR_RETURN(window_, PageMapping::Create(fd.get(), {0, size}));
+  return absl::OkStatus();
+}
+
+// gRPC answers pings only while some thread polls it. This one does so briefly: if it
+// waited inside gRPC, every response would reach its caller by way of this thread.
+void Session::KeepAlive(absl::Duration interval) {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, nullptr);  // Signals are for the program's own threads.
+  std::array<pollfd, 2> ends = {{{stop_.get(), POLLIN, 0}, {channel_->socket(), POLLRDHUP, 0}}};
+  const auto milliseconds = static_cast<int>(absl::ToInt64Milliseconds(interval));
+  while (poll(ends.data(), ends.size(), milliseconds) <= 0 && call_->Poll()) {
+  }
+  over_ = true;
+}
+
+void Session::Close() {
+  std::call_once(closed_, [&] {
+    over_ = true;
+    if (keeper_.joinable()) {
+      eventfd_write(stop_.get(), 1);
+      keeper_.join();
+    }
+    // Waiting for the status means that others find everything released afterwards.
+    if (key_ != 0) {
+      call_->SetPatience(Until(std::min(options_.timeout, absl::Seconds(5))));
+      call_->CloseSend();
+      call_->Finish().IgnoreError();
+    }
+    call_.reset();
+  });
+}
+
+void Session::Report(const std::vector<Warning>& warnings) const {
+  for (const Warning& warning : warnings) {
+    if (options_.on_warning) {
+      options_.on_warning(warning);
+    } else {
+      std::fprintf(stderr, "vkmap: warning: %s [%s]\n", Printable(warning.message).c_str(),
+                   Printable(warning.rule).c_str());
+    }
+  }
+}
+
+absl::StatusOr<UniqueFd> Session::Redeem(const std::string& ticket, int fd) const {
+  return wire::Redeem(channel_->socket_path(), ticket, fd,
+                      std::clamp(options_.timeout, absl::Milliseconds(1), absl::Seconds(10)));
+}
+
+uint64_t Session::Epoch() const {
+  if (over_ || window().empty()) return 0;
+  return std::atomic_ref(*reinterpret_cast<uint64_t*>(window().data())).load();
+}
+
+std::shared_ptr<void> Session::TryTakeWindow() {
+  if (window().empty() || window_taken_.exchange(true)) return nullptr;
+  return {this, [](Session* session) { session->window_taken_ = false; }};
+}
+
+void Session::AddMapping(const std::shared_ptr<MappingState>& mapping) {
+  const std::lock_guard lock(mutex_);
+  if (mappings_.size() >= prune_at_) {
+    std::erase_if(mappings_, [](const auto& entry) { return entry.second.expired(); });
+    prune_at_ = 2 * mappings_.size() + 16;
+  }
+  mappings_.emplace(mapping->allocation, mapping);
+}
+
+std::shared_ptr<MappingState> Session::FindMapping(uint64_t allocation) {
+  const std::lock_guard lock(mutex_);
+  const auto [first, last] = mappings_.equal_range(allocation);
+  return first == last ? nullptr : std::prev(last)->second.lock();
+}
+
+std::vector<Range> Session::LowestPagesFrom(uintptr_t address) {
+  std::vector<Range> occupied;
+  const std::lock_guard lock(mutex_);
+  for (const auto& [allocation, weak] : mappings_) {
+    const std::shared_ptr<MappingState> mapping = weak.lock();
+    if (!mapping) continue;
+    const std::shared_lock pages_lock(mapping->pages_mutex);
+    const Bytes bytes = mapping->pages.bytes();
+    const Range pages =
+        Widen({reinterpret_cast<uintptr_t>(bytes.data()), bytes.size()}, PageSize(), kWholeSize);
+    if (End(pages) > address && (occupied.empty() || pages.offset < occupied[0].offset))
+      occupied = {pages};
+  }
+  return occupied;
+}
+
+}  // namespace vkmap::internal

@@ -1,0 +1,129 @@
+// The library's side of a session: its call, its window and its mappings.
+#ifndef VKMAP_CLIENT_SRC_SESSION_H_
+#define VKMAP_CLIENT_SRC_SESSION_H_
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <shared_mutex>
+#include <string>
+#include <thread>
+#include <vector>
+
+#include "client/src/channel.h"
+#include "common/pages.h"
+#include "common/status_macros.h"
+#include "proto/wire/convert.h"
+#include "vkmap/client.h"
+
+namespace vkmap::internal {
+
+// Fails unless protobuf can carry `text` as a string.
+absl::Status CheckText(const std::string& text);
+
+// The reason for a slower path, when getting the pages failed with `status`.
+std::string PagesOutOfReach(const absl::Status& status);
+
+struct MappingState {
+  const uint64_t allocation;
+  const Range range;
+  const Route route;
+  // While the session's epoch equals this, an access inside `range` needs no RPC.
+  std::atomic<uint64_t> epoch = 0;
+  // Set by an unmap or free in this process. Copies in progress then give up.
+  std::atomic<bool> ended = false;
+
+  std::shared_mutex pages_mutex;
+  PageMapping pages;  // Guarded by pages_mutex. Empty unless the path is direct.
+};
+
+// Thread-safe.
+class Session {
+ public:
+  static absl::StatusOr<std::shared_ptr<Session>> Open(const ClientOptions& options);
+  ~Session() { Close(); }
+  void Close();
+
+  Channel& channel() const { return *channel_; }
+  const ClientOptions& options() const { return options_; }
+  uint64_t key() const { return key_; }
+  uint64_t id() const { return id_; }
+  const DeviceInfo& device() const { return device_; }
+
+  // Makes a unary call in this session.
+  template <typename Response, typename Request>
+  absl::StatusOr<Response> Invoke(const char* method, Request& request, absl::Duration timeout) {
+    request.set_session(key_);
+    Response response;
+    RETURN_IF_ERROR(
+        channel_->Unary(method, {request}, timeout,
+                        [&](std::span<const Bytes> message) { return Parse(message, response); }));
+    return response;
+  }
+
+  // The same, for a request about one allocation.
+  template <typename Response, typename Request>
+  absl::StatusOr<Response> InvokeOn(const AllocationRef& allocation, const char* method,
+                                    Request& request, absl::Duration timeout) {
+    RETURN_IF_ERROR(CheckText(allocation.name));
+    wire::Encode(allocation, request.mutable_allocation());
+    return Invoke<Response>(method, request, timeout);
+  }
+
+  void Report(const std::vector<Warning>& warnings) const;
+
+  // Shared memory -------------------------------------------------------------
+
+  // Why the session has none. Empty if it has.
+  const std::string& stream_reason() const { return stream_reason_; }
+  absl::StatusOr<UniqueFd> Redeem(const std::string& ticket, int fd = -1) const;
+  // The daemon's counter, or 0 once the session is over.
+  uint64_t Epoch() const;
+  MutableBytes window() const { return window_.bytes(); }
+  // The window's staging area is this thread's while the result lives. Null if it is taken.
+  std::shared_ptr<void> TryTakeWindow();
+
+  // Mappings ------------------------------------------------------------------
+
+  void AddMapping(const std::shared_ptr<MappingState>& mapping);
+  // The current mapping of an allocation, or null.
+  std::shared_ptr<MappingState> FindMapping(uint64_t allocation);
+  // Held from a map's or unmap's RPC until the table agrees with the daemon again.
+  std::mutex& remap_mutex() { return remap_mutex_; }
+  // The first of this session's mappings that one placed at `address` would run into, if any.
+  std::vector<Range> LowestPagesFrom(uintptr_t address);
+
+ private:
+  explicit Session(ClientOptions options) : options_(std::move(options)) {}
+  absl::Status Handshake();
+  absl::Status MapWindow(const std::string& ticket);
+  void KeepAlive(absl::Duration interval);
+
+  const ClientOptions options_;
+  std::unique_ptr<Channel> channel_;
+  uint64_t key_ = 0;
+  uint64_t id_ = 0;
+  DeviceInfo device_;
+  std::string stream_reason_;
+  PageMapping window_;
+  std::atomic<bool> window_taken_ = false;
+  std::atomic<bool> over_ = false;
+
+  std::unique_ptr<Call> call_;  // Only keeper_ uses it, until that has been joined.
+  UniqueFd stop_;
+  std::thread keeper_;
+  std::once_flag closed_;
+
+  std::mutex remap_mutex_;
+  std::mutex mutex_;
+  // Guarded by mutex_. By allocation, oldest first. An ended one may still have its pages.
+  std::multimap<uint64_t, std::weak_ptr<MappingState>> mappings_;
+  size_t prune_at_ = 0;  // Guarded by mutex_.
+};
+
+}  // namespace vkmap::internal
+
+#endif  // VKMAP_CLIENT_SRC_SESSION_H_

@@ -1,0 +1,219 @@
+// Picks the path, and carries out the two that use shared memory.
+#include "client/src/transfer.h"
+
+#include <algorithm>
+#include <deque>
+
+#include "common/refusal.h"
+#include "proto/wire/convert.h"
+#include "proto/wire/descriptors.h"
+
+namespace vkmap::internal {
+namespace {
+
+// Pieces this large still get memcpy's way of bypassing the cache.
+constexpr uint64_t kBulkPiece = 256 * kMiB;
+constexpr uint64_t kCallbackPiece = 4 * kMiB;
+constexpr uint64_t kWindowSlots = 4;
+
+uint64_t PieceSize(const Flow& flow) {
+  return flow.has_callback() || flow.has_progress() ? kCallbackPiece : kBulkPiece;
+}
+
+// Calls `copy(piece)` for each piece of `ranges`, with progress in between.
+template <typename Copy>
+absl::Status ForEachPiece(std::span<const Range> ranges, Flow& flow, Copy copy) {
+  RangeCursor cursor(ranges);
+  for (Range piece; (piece = cursor.Next(PieceSize(flow))).size > 0;) {
+    RETURN_IF_ERROR(copy(piece));
+    RETURN_IF_ERROR(flow.Step());
+  }
+  return absl::OkStatus();
+}
+
+// Runs `use` on one piece of a direct mapping, which cannot be unmapped meanwhile.
+template <typename Use>
+absl::Status WithPages(MappingState& mapping, Range piece, Use use) {
+  const std::shared_lock lock(mapping.pages_mutex);
+  if (mapping.ended || !Contains(mapping.range, piece)) {
+    return Refuse(absl::StatusCode::kAborted, "finish the transfer",
+                  {.rule = "VKMAP-transfer-aborted",
+                   .message = "the allocation was unmapped or freed.",
+                   .field = "memory"});
+  }
+  return use(mapping.pages.bytes().subspan(piece.offset - mapping.range.offset, piece.size));
+}
+
+absl::Status CopyMapped(MappingState& mapping, std::span<const Range> ranges, Flow& flow) {
+  if (!flow.has_callback()) {
+    return ForEachPiece(ranges, flow, [&](Range piece) {
+      return WithPages(mapping, piece, [&](MutableBytes pages) { return flow.Exchange(pages); });
+    });
+  }
+  // A callback may be slow, or may unmap, so it must not run while the pages are held.
+  std::vector<std::byte> bounce;
+  return ForEachPiece(ranges, flow, [&](Range piece) {
+    bounce.resize(piece.size);
+    if (flow.writes()) RETURN_IF_ERROR(flow.Obtain(bounce));
+    RETURN_IF_ERROR(WithPages(mapping, piece, [&](MutableBytes pages) {
+      const MutableBytes copy = bounce;
+      std::ranges::copy(flow.writes() ? copy : pages, (flow.writes() ? pages : copy).begin());
+      return absl::OkStatus();
+    }));
+    return flow.writes() ? absl::OkStatus() : flow.Deliver(bounce);
+  });
+}
+
+// One TransferShared call.
+class SharedTransfer {
+ public:
+  SharedTransfer(Session& session, Flow& flow) : session_(session), flow_(flow) {}
+
+  absl::Status Begin(const TransferSpec& spec, bool direct, bool staged) {
+    using Request = v1::TransferSharedRequest;
+    if (staged) window_ = session_.TryTakeWindow();
+    Request request;
+    Declare(session_, spec, request.mutable_transfer());
+    request.set_kind(spec.mapped
+                         ? (flow_.writes() ? Request::KIND_WRITE : Request::KIND_READ)
+                         : (flow_.writes() ? Request::KIND_UPLOAD : Request::KIND_DOWNLOAD));
+    request.set_direct(direct);
+    request.set_staged(window_ != nullptr);
+    call_ = session_.channel().Start("TransferShared", flow_.time_left());
+    call_->Send({request}, false);
+    RETURN_IF_ERROR(ReceiveResponse(*call_, grant_));
+    ranges_ = wire::Decode(grant_.ranges());
+    if (direct && grant_.not_direct_reason().empty()) {
+      path_ = Path::kDirect;
+      window_.reset();
+    } else if (window_) {
+      path_ = Path::kStaged;
+    } else {
+      return call_->Finish();
+    }
+    session_.Report(wire::Decode(grant_.warnings()));
+    return flow_.Confirm(TotalSize(ranges_));
+  }
+
+  Path path() const { return path_; }
+  const v1::TransferSharedResponse& grant() const { return grant_; }
+
+  absl::Status ThroughMapping(MappingState& mapping) {
+    mapping.epoch = grant_.epoch();
+    RETURN_IF_ERROR(CopyMapped(mapping, ranges_, flow_));
+    return End();
+  }
+
+  absl::StatusOr<PageMapping> MapPages() const {
+    uint64_t end = 1;
+    for (const Range range : ranges_) end = std::max(end, vkmap::End(range));
+    ASSIGN_OR_RETURN(const UniqueFd fd, session_.Redeem(grant_.ticket()));
+    return PageMapping::Create(fd.get(), {0, end});
+  }
+
+  absl::Status ThroughPages(const PageMapping& pages) {
+    RETURN_IF_ERROR(ForEachPiece(ranges_, flow_, [&](Range piece) {
+      const MutableBytes bytes = pages.bytes().subspan(piece.offset, piece.size);
+      RETURN_IF_ERROR(flow_.Exchange(bytes));
+      if (piece.size < kCallbackPiece) return absl::OkStatus();
+      PageMapping::Evict(bytes);  // So that a large file takes constant memory.
+      return call_->Poll() ? absl::OkStatus() : call_->Finish();
+    }));
+    return End();
+  }
+
+  // Keeps every slot of the window busy, so that both processes copy at once.
+  absl::Status ThroughWindow() {
+    const MutableBytes window = session_.window();
+    const uint64_t slot_size = (window.size() - wire::kWindowHeaderSize) / kWindowSlots;
+    std::deque<MutableBytes> in_flight;
+    v1::TransferSharedRequest step;
+    v1::TransferSharedResponse done;
+    uint64_t unsent = flow_.total();
+    for (uint64_t slot = 0; unsent > 0 || !in_flight.empty();) {
+      if (unsent > 0 && in_flight.size() < kWindowSlots) {
+        const Range part{wire::kWindowHeaderSize + slot++ % kWindowSlots * slot_size,
+                         std::min(unsent, slot_size)};
+        in_flight.push_back(window.subspan(part.offset, part.size));
+        unsent -= part.size;
+        if (flow_.writes()) RETURN_IF_ERROR(flow_.Obtain(in_flight.back()));
+        wire::Encode(part, step.mutable_window());
+        call_->Send({step}, unsent == 0);
+        continue;
+      }
+      RETURN_IF_ERROR(ReceiveResponse(*call_, done));
+      if (!flow_.writes()) RETURN_IF_ERROR(flow_.Deliver(in_flight.front()));
+      in_flight.pop_front();
+      RETURN_IF_ERROR(flow_.Step());
+    }
+    return End();
+  }
+
+ private:
+  absl::Status End() {
+    call_->CloseSend();
+    return call_->Finish();
+  }
+
+  Session& session_;
+  Flow& flow_;
+  std::shared_ptr<void> window_;
+  std::unique_ptr<Call> call_;
+  v1::TransferSharedResponse grant_;
+  std::vector<Range> ranges_;
+  Path path_ = Path::kStream;
+};
+
+bool NeedsNoCheck(const Session& session, const MappingState& mapping,
+                  std::span<const Range> ranges) {
+  const uint64_t epoch = mapping.epoch;
+  return epoch != 0 && epoch == session.Epoch() && !mapping.ended &&
+         std::ranges::all_of(ranges, [&](Range range) { return Contains(mapping.range, range); });
+}
+
+}  // namespace
+
+absl::Status AccessMapping(Session& session, const TransferSpec& spec, MappingState* mapping,
+                           Flow& flow) {
+  RETURN_IF_ERROR(flow.Declare(spec.ranges));
+  const bool direct = mapping != nullptr && mapping->route.path == Path::kDirect;
+  if (direct && NeedsNoCheck(session, *mapping, spec.ranges)) {
+    return CopyMapped(*mapping, spec.ranges, flow);
+  }
+  if (!direct && (!session.stream_reason().empty() || flow.total() <= kInlineSize)) {
+    return Stream(session, spec, flow);
+  }
+  SharedTransfer transfer(session, flow);
+  RETURN_IF_ERROR(transfer.Begin(spec, direct, !direct));
+  if (direct && transfer.path() == Path::kDirect) return transfer.ThroughMapping(*mapping);
+  return transfer.path() == Path::kStaged ? transfer.ThroughWindow() : Stream(session, spec, flow);
+}
+
+absl::StatusOr<Route> AccessDevice(Session& session, const TransferSpec& spec, Flow& flow) {
+  RETURN_IF_ERROR(CheckText(spec.allocation.name));
+  RETURN_IF_ERROR(flow.Declare(spec.ranges));
+  std::string reason = session.stream_reason();
+  for (bool direct = true; session.stream_reason().empty(); direct = false) {
+    SharedTransfer transfer(session, flow);
+    RETURN_IF_ERROR(transfer.Begin(spec, direct, true));
+    if (direct) reason = transfer.grant().not_direct_reason();
+    if (transfer.path() == Path::kStream) {
+      reason += ", and another transfer has the session's window";
+      break;
+    }
+    if (transfer.path() == Path::kStaged) {
+      RETURN_IF_ERROR(transfer.ThroughWindow());
+      return Route{Path::kStaged, reason};
+    }
+    const absl::StatusOr<PageMapping> pages = transfer.MapPages();
+    if (pages.ok()) {
+      RETURN_IF_ERROR(transfer.ThroughPages(*pages));
+      return Route{Path::kDirect, ""};
+    }
+    reason = PagesOutOfReach(pages.status());  // No byte has moved, so try again without them.
+  }
+  RETURN_IF_ERROR(Stream(session, spec, flow));
+  return Route{Path::kStream, reason};
+}
+
+}  // namespace vkmap::internal
