@@ -10,3 +10,7 @@ target_link_libraries(vkmap PUBLIC absl::span absl::statusor absl::time PRIVATE 
 install(TARGETS vkmap EXPORT vkmap LIBRARY COMPONENT client NAMELINK_COMPONENT development)
 install(DIRECTORY include/ TYPE INCLUDE COMPONENT development)
 
+if(VKMAP_BUILD_CLI)
+  add_subdirectory(inspect)
+  add_subdirectory(cli)
+endif()

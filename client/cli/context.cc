@@ -1,0 +1,159 @@
+#include "client/cli/context.h"
+
+#include <cmath>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+#include "common/posix.h"
+#include "common/text.h"
+
+namespace vkmap::cli {
+namespace {
+
+ExitStatus ExitStatusOf(const absl::Status& status) {
+  if (!GetViolations(status).empty()) return kRefused;
+  if (absl::IsUnavailable(status) || absl::IsDeadlineExceeded(status)) return kUnreachable;
+  return absl::IsInvalidArgument(status) || absl::IsCancelled(status) ? kBadInput : kRefused;
+}
+
+Json FailureFields(const absl::Status& status, const std::string& place) {
+  Json rules = Json::array();
+  Json violations = Json::array();
+  for (const Violation& violation : GetViolations(status)) {
+    if (std::find(rules.begin(), rules.end(), violation.rule) == rules.end())
+      rules.push_back(violation.rule);
+    Json& entry = violations.emplace_back(Json{{"rule", violation.rule},
+                                               {"message", violation.message},
+                                               {"field", violation.field},
+                                               {"value", violation.value},
+                                               {"limit", violation.limit}});
+    if (!violation.alias.empty()) entry["alias"] = violation.alias;
+  }
+  const bool located = !place.empty() && ExitStatusOf(status) == kBadInput;
+  return {{"ok", false},
+          {"code", absl::StatusCodeToString(status.code())},
+          {"rules", rules},
+          {"message", absl::StrCat(located ? place + ": " : "", status.message())},
+          {"violations", violations}};
+}
+
+}  // namespace
+
+absl::Status BadInput(const std::string& message) { return absl::InvalidArgumentError(message); }
+absl::Status BadInput(const absl::Status& cause) {
+  return absl::InvalidArgumentError(cause.message());
+}
+
+Json ToJson(const inspect::Value& value) {
+  if (!std::isfinite(inspect::ToDouble(value))) return inspect::FormatExact(value);
+  return std::visit([](auto number) { return Json(number); }, value);
+}
+
+std::string Dump(const Json& json) {
+  return json.dump(-1, ' ', true, Json::error_handler_t::replace);
+}
+
+Json RouteFields(const Route& route, uint64_t size) {
+  Json fields = {{"path", PathName(route.path)}};
+  if (!route.reason.empty()) fields["reason"] = route.reason;
+  fields["size"] = size;
+  return fields;
+}
+
+std::string RouteText(const Route& route) {
+  return absl::StrCat(std::string(PathName(route.path)), route.reason.empty() ? "" : ", as ",
+                      Printable(route.reason));
+}
+
+Context::Context(Globals globals) : globals_(std::move(globals)) {
+  globals_.client.on_warning = [this](const Warning& warning) { warnings_.push_back(warning); };
+}
+
+Context::~Context() {
+  if (client_) client_->Close();  // Releases every mapping in one step.
+}
+
+absl::StatusOr<Client> Context::client() {
+  if (client_) return *client_;
+  ASSIGN_OR_RETURN(Client connected, Client::Connect(globals_.client));
+  client_ = connected;
+  return connected;
+}
+
+void Context::Report(const Json& fields, const std::string& text) {
+  fields_ = fields;
+  text_ = text;
+}
+
+absl::Status Context::Print(std::string_view text) {
+  if (std::fwrite(text.data(), 1, text.size(), stdout) == text.size() && std::fflush(stdout) == 0) {
+    return absl::OkStatus();
+  }
+  return BadInput(ErrnoError("Cannot write to standard output"));
+}
+
+absl::Status Context::OpenJson(const Json& fields, const std::string& key, const char* opener,
+                               const char* closer) {
+  std::string start = Dump(fields);
+  start.pop_back();
+  json_closer_ = closer;
+  return Print(absl::StrCat(start, fields.empty() ? "" : ",", Dump(key), ":", opener));
+}
+
+ExitStatus Context::Run(const absl::StatusOr<Arguments>& arguments, const std::string& place,
+                        uint64_t line) {
+  Report(Json::object(), "");
+  success = kDone;
+  absl::Status status = arguments.status();
+  if (arguments.ok() && arguments->command != nullptr) {
+    status = arguments->command(*this, *arguments);
+  } else if (arguments.ok()) {
+    Report({{"help", arguments->help}}, arguments->help);
+  }
+  if (json()) {
+    PrintJson(status, place, line);
+  } else {
+    PrintText(status, place);
+  }
+  const bool printed = std::fflush(report_stream_) == 0;
+  warnings_.clear();
+  json_closer_ = nullptr;
+  skip_report_ = false;
+  report_stream_ = stdout;
+  return !status.ok() ? ExitStatusOf(status) : printed ? success : kBadInput;
+}
+
+void Context::PrintText(const absl::Status& status, const std::string& place) {
+  const std::string prefix = place.empty() ? "vkmap: " : place + ": ";
+  std::string errors;
+  for (const Warning& warning : warnings_) {
+    absl::StrAppend(&errors, prefix,
+                    "warning: ", Printable(warning.message + " [" + warning.rule + "]"), "\n");
+  }
+  for (const auto line : absl::StrSplit(status.message(), '\n', absl::SkipEmpty())) {
+    absl::StrAppend(&errors, prefix, Printable(std::string(line)), "\n");
+  }
+  std::fputs(errors.c_str(), stderr);
+  if (!status.ok() || text_.empty()) return;
+  if (!text_.ends_with('\n')) text_ += '\n';
+  std::fputs(text_.c_str(), report_stream_);
+}
+
+void Context::PrintJson(const absl::Status& status, const std::string& place, uint64_t line) {
+  if (status.ok() && skip_report_) return;
+  Json result = status.ok() ? Json{{"ok", true}} : FailureFields(status, place);
+  if (status.ok()) result.update(fields_);
+  if (!status.ok() && line != 0) result["line"] = line;
+  for (const Warning& warning : warnings_) {
+    result["warnings"].push_back({{"rule", warning.rule},
+                                  {"message", warning.message},
+                                  {"offset", warning.range.offset},
+                                  {"size", warning.range.size}});
+  }
+  std::string text = Dump(result) + "\n";
+  if (json_closer_ != nullptr) text.replace(0, 1, std::string(json_closer_) + ",");
+  std::fputs(text.c_str(), report_stream_);
+}
+
+}  // namespace vkmap::cli

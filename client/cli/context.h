@@ -1,0 +1,87 @@
+// What commands work with: the session, and the two forms of output.
+#ifndef VKMAP_CLIENT_CLI_CONTEXT_H_
+#define VKMAP_CLIENT_CLI_CONTEXT_H_
+
+#include <cstdio>
+#include <map>
+#include <nlohmann/json.hpp>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/cli/commands.h"
+#include "client/inspect/scalar.h"
+#include "common/status_macros.h"
+#include "vkmap/client.h"
+
+namespace vkmap::cli {
+
+using Json = nlohmann::ordered_json;
+
+enum ExitStatus { kDone = 0, kDifferent = 1, kBadInput = 2, kRefused = 3, kUnreachable = 4 };
+
+// The error for anything that is wrong on this side: usage, or a file.
+absl::Status BadInput(const std::string& message);
+absl::Status BadInput(const absl::Status& cause);
+
+// Floats keep every digit. NaN and the infinities are the strings "nan", "inf" and "-inf".
+Json ToJson(const inspect::Value& value);
+// On one line, in ASCII.
+std::string Dump(const Json& json);
+
+class Context {
+ public:
+  explicit Context(Globals globals);
+  Context(const Context&) = delete;
+  ~Context();
+
+  // Runs one command and prints its result or failure. In a script, `place` is
+  // "FILE:LINE:COLUMN" and `line` is not 0.
+  ExitStatus Run(const absl::StatusOr<Arguments>& arguments, const std::string& place = "",
+                 uint64_t line = 0);
+
+  // Connects on first use.
+  absl::StatusOr<Client> client();
+  const ClientOptions& client_options() const { return globals_.client; }
+  bool json() const { return globals_.json; }
+
+  // The command's result, in the form that is wanted. `text` is made printable by the caller.
+  void Report(const Json& fields, const std::string& text);
+  // Writes to standard output.
+  static absl::Status Print(std::string_view text);
+  // For a JSON result too large to hold: prints `fields`, then `key` and the start of its
+  // value. The command prints the rest; `closer` ends the value, also after a failure.
+  absl::Status OpenJson(const Json& fields, const std::string& key, const char* opener,
+                        const char* closer);
+  // The command has printed JSON lines of its own, and needs no last one.
+  void SkipReport() { skip_report_ = true; }
+  // Standard output carries the command's data, so its report goes to standard error.
+  void YieldStandardOutput() { report_stream_ = stderr; }
+
+  ExitStatus success = kDone;  // What a command that returns OK exits with.
+  bool script_on_stdin = false;
+  std::map<std::string, Mapping> mappings;  // By name, as the shell made them.
+
+ private:
+  void PrintText(const absl::Status& status, const std::string& place);
+  void PrintJson(const absl::Status& status, const std::string& place, uint64_t line);
+
+  Globals globals_;
+  std::optional<Client> client_;
+  // Of the command that is running.
+  Json fields_;
+  std::string text_;
+  std::vector<Warning> warnings_;
+  const char* json_closer_ = nullptr;
+  bool skip_report_ = false;
+  std::FILE* report_stream_ = stdout;
+};
+
+// The fields and the words for a transfer of `size` bytes that took `route`.
+Json RouteFields(const Route& route, uint64_t size);
+std::string RouteText(const Route& route);
+
+}  // namespace vkmap::cli
+
+#endif  // VKMAP_CLIENT_CLI_CONTEXT_H_

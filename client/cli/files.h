@@ -1,0 +1,78 @@
+// The user's files. "-" is standard input or output. Every error is INVALID_ARGUMENT.
+#ifndef VKMAP_CLIENT_CLI_FILES_H_
+#define VKMAP_CLIENT_CLI_FILES_H_
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "common/posix.h"
+#include "common/ranges.h"
+
+namespace vkmap::cli {
+
+// Whether `path` ends in `extension`, in any case.
+bool HasExtension(const std::string& path, const char* extension);
+
+inline bool IsStandardOutput(const std::string& path) {
+  return path == "-" || path == "/dev/stdout";
+}
+
+class InputFile {
+ public:
+  // A pipe's size is known only at its end, so it is first copied to a nameless
+  // temporary file. More than `most` bytes of one are refused.
+  static absl::StatusOr<std::shared_ptr<InputFile>> Open(const std::string& path, uint64_t most);
+  InputFile(const InputFile&) = delete;
+  ~InputFile();
+
+  uint64_t size() const { return size_; }
+  // Fills `out` with the next bytes.
+  absl::Status Read(MutableBytes out);
+  // All the bytes, mapped for as long as this lives.
+  absl::StatusOr<Bytes> Map();
+  // Takes the mapped pages out of the resident set. They come back when touched.
+  void Evict();
+
+ private:
+  explicit InputFile(std::string path) : path_(std::move(path)) {}
+  absl::Status Spool(uint64_t most);
+  absl::Status Error() const;
+
+  std::string path_;
+  UniqueFd fd_;
+  uint64_t size_ = 0;
+  MutableBytes mapped_;
+};
+
+// A file that takes the place of any old one only when it is complete. Devices
+// and pipes are written to as they are.
+class OutputFile {
+ public:
+  static absl::StatusOr<std::unique_ptr<OutputFile>> Create(const std::string& path);
+  OutputFile(const OutputFile&) = delete;
+  ~OutputFile();
+
+  absl::Status Write(Bytes bytes);
+  absl::Status Commit();
+  uint64_t size() const { return size_; }
+
+ private:
+  explicit OutputFile(std::string path) : path_(std::move(path)) {}
+  absl::Status CreateBeside(const std::string& target);
+  absl::Status Flush();
+  absl::Status Error() const;
+
+  std::string path_;
+  UniqueFd fd_;
+  std::string target_;     // With links followed. Empty if `fd_` is the destination itself.
+  std::string temporary_;  // The name it has, or will have, just before it is renamed.
+  bool named_ = false;
+  uint64_t size_ = 0;
+  std::string pending_;  // Small writes, gathered.
+};
+
+}  // namespace vkmap::cli
+
+#endif  // VKMAP_CLIENT_CLI_FILES_H_

@@ -1,0 +1,172 @@
+// get.
+#include "absl/strings/str_cat.h"
+#include "client/cli/context.h"
+#include "client/cli/files.h"
+#include "client/cli/selection.h"
+#include "client/inspect/npy.h"
+#include "client/inspect/picture.h"
+#include "common/text.h"
+
+namespace vkmap::cli {
+namespace {
+
+using inspect::Picture;
+
+// Fills in the texels of `picture`, whose rows start at `offset` and lie `pitch` bytes apart.
+absl::StatusOr<Route> FetchRows(const Allocation& allocation, uint64_t offset, uint64_t pitch,
+                                Picture& picture) {
+  if (const absl::Status status = CheckPictureSize(picture.width, picture.height, picture.format);
+      !status.ok()) {
+    return BadInput(absl::StrCat("Cannot save it: ", status.message()));
+  }
+  const uint64_t row_size = uint64_t{picture.width} * picture.format.size();
+  uint64_t seen = 0;
+  const Sink without_padding([&](Bytes piece) {
+    while (!piece.empty()) {
+      const uint64_t x = seen % pitch;
+      const Bytes part = piece.first(std::min(piece.size(), (x < row_size ? row_size : pitch) - x));
+      if (x < row_size) picture.texels.insert(picture.texels.end(), part.begin(), part.end());
+      seen += part.size();
+      piece = piece.subspan(part.size());
+    }
+    return absl::OkStatus();
+  });
+  return allocation.client().Download(allocation,
+                                      {{offset, (picture.height - 1) * pitch + row_size}},
+                                      without_padding, ProgressBar().options());
+}
+
+// One slice of an image.
+absl::StatusOr<Route> FetchImage(const Allocation& allocation, const ImageInfo& image,
+                                 const Arguments& arguments, Picture& picture) {
+  if (arguments.width || arguments.height || arguments.pitch || arguments.offset ||
+      arguments.size) {
+    return BadInput("An image knows its own size and pitch. Choose a part with --mip and --layer.");
+  }
+  const auto mip = static_cast<uint32_t>(arguments.mip);
+  const auto layer = static_cast<uint32_t>(image.three_dimensional ? 0 : arguments.layer);
+  ASSIGN_OR_RETURN(const SubresourceLayout layout,
+                   allocation.client().GetSubresourceLayout(
+                       allocation, {.mip_level = mip, .array_layer = layer}));
+  const auto format = arguments.format ? arguments.format : inspect::FromVulkan(image.format);
+  if (!format || format->size() != layout.texel_size) {
+    return BadInput(absl::StrCat("The image has VkFormat ", image.format, ". Give a --format of ",
+                                 layout.texel_size, " bytes a texel to read it as, or --raw."));
+  }
+  const uint64_t slice = arguments.layer - layer;
+  if (slice >= layout.depth)
+    return BadInput(
+        absl::StrCat("--layer must be below the depth of this mip level, ", layout.depth, "."));
+  picture = {layout.width, layout.height, *format};
+  return FetchRows(allocation, layout.offset + slice * layout.depth_pitch, layout.row_pitch,
+                   picture);
+}
+
+absl::StatusOr<Route> FetchBuffer(const Allocation& allocation, const Arguments& arguments,
+                                  Picture& picture) {
+  if (!arguments.width || !arguments.format || arguments.mip != 0 || arguments.layer != 0) {
+    return BadInput(Quote(arguments.name) +
+                    " is not an image. To save it as a picture, give --width and --format, and no "
+                    "--mip or --layer.");
+  }
+  const uint64_t row_size = *arguments.width * arguments.format->size();
+  const uint64_t pitch = arguments.pitch.value_or(row_size);
+  if (row_size == 0 || pitch < row_size)
+    return BadInput("--width must be positive, and --pitch at least a row's bytes.");
+  const Range range = Resolve({arguments.offset.value_or(0), arguments.size.value_or(kWholeSize)},
+                              allocation.info().size);
+  const uint64_t height =
+      arguments.height.value_or(range.size < row_size ? 0 : (range.size - row_size) / pitch + 1);
+  picture = {static_cast<uint32_t>(*arguments.width),
+             static_cast<uint32_t>(std::min<uint64_t>(height, UINT32_MAX)), *arguments.format};
+  return FetchRows(allocation, range.offset, pitch, picture);
+}
+
+absl::StatusOr<Route> FetchPicture(const Allocation& allocation, const Arguments& arguments,
+                                   Picture& picture) {
+  const std::optional<ImageInfo>& image = allocation.info().image;
+  return image ? FetchImage(allocation, *image, arguments, picture)
+               : FetchBuffer(allocation, arguments, picture);
+}
+
+absl::StatusOr<Route> SavePng(const Allocation& allocation, const Arguments& arguments,
+                              OutputFile& file) {
+  Picture picture;
+  ASSIGN_OR_RETURN(Route route, FetchPicture(allocation, arguments, picture));
+  const auto range = arguments.auto_range ? inspect::FindRange(picture) : arguments.range;
+  ASSIGN_OR_RETURN(const std::vector<std::byte> png,
+                   inspect::EncodePng(inspect::Develop(picture, range)));
+  RETURN_IF_ERROR(file.Write(png));
+  return route;
+}
+
+absl::Status WriteHeader(const inspect::NpyWriter& writer, const std::vector<uint64_t>& shape,
+                         OutputFile& file) {
+  const std::string header = writer.Header(shape);
+  return file.Write(std::as_bytes(std::span(header)));
+}
+
+// An array of height by width by channels.
+absl::StatusOr<Route> SaveTexels(const Allocation& allocation, const Arguments& arguments,
+                                 OutputFile& file) {
+  Picture picture;
+  ASSIGN_OR_RETURN(Route route, FetchPicture(allocation, arguments, picture));
+  const inspect::RowType channel = MakeRowType(MakeScalar(picture.format.scalar), Layout::kScalar);
+  RETURN_IF_ERROR(WriteHeader(inspect::NpyWriter(channel),
+                              {picture.height, picture.width, picture.format.channels}, file));
+  RETURN_IF_ERROR(file.Write(picture.texels));
+  return route;
+}
+
+absl::StatusOr<Route> SaveRows(Context& context, const Arguments& arguments, OutputFile& file) {
+  ASSIGN_OR_RETURN(const Selection selection, Select(context, arguments));
+  inspect::NpyWriter writer(selection.row);
+  const std::optional<Contents>& own = selection.allocation.info().contents;
+  // With its own type, it keeps its own shape. A lone element may have none.
+  const bool shaped = own && !arguments.type &&
+                      inspect::ElementCount(selection.shape) == selection.rows &&
+                      own->shape == selection.shape;
+  RETURN_IF_ERROR(
+      WriteHeader(writer, shaped ? selection.shape : std::vector{selection.rows}, file));
+  return selection.ForEachBlock([&](Bytes rows) { return file.Write(writer.Convert(rows)); },
+                                ProgressBar().options());
+}
+
+absl::StatusOr<Route> Save(Context& context, const Allocation& allocation,
+                           const Arguments& arguments, OutputFile& file) {
+  const bool png = !arguments.raw && HasExtension(arguments.file, ".png");
+  const bool npy = !arguments.raw && HasExtension(arguments.file, ".npy");
+  const bool typed = arguments.type || arguments.layout;
+  const bool texels = png || (npy && !typed && (allocation.info().image || arguments.format));
+  if (typed && !npy) return BadInput("--as and --layout are for saving a .npy file.");
+  if (!png && (arguments.range || arguments.auto_range))
+    return BadInput("--range is for saving a .png file.");
+  if (!texels && (arguments.format || arguments.width || arguments.height || arguments.pitch ||
+                  arguments.mip != 0 || arguments.layer != 0)) {
+    return BadInput("The picture options are for saving a .png file, or texels as a .npy file.");
+  }
+  if (texels) return (png ? SavePng : SaveTexels)(allocation, arguments, file);
+  if (npy) return SaveRows(context, arguments, file);
+  return allocation.client().Download(
+      allocation, {{arguments.offset.value_or(0), arguments.size.value_or(kWholeSize)}},
+      Sink([&](Bytes piece) { return file.Write(piece); }), ProgressBar().options());
+}
+
+}  // namespace
+
+absl::Status Get(Context& context, const Arguments& arguments) {
+  const bool to_stdout = IsStandardOutput(arguments.file);
+  if (to_stdout) context.YieldStandardOutput();
+  ASSIGN_OR_RETURN(const Client client, context.client());
+  ASSIGN_OR_RETURN(const Allocation allocation, client.Find(arguments.name));
+  ASSIGN_OR_RETURN(const auto file, OutputFile::Create(arguments.file));
+  ASSIGN_OR_RETURN(const Route route, Save(context, allocation, arguments, *file));
+  RETURN_IF_ERROR(file->Commit());
+  context.Report(RouteFields(route, file->size()),
+                 to_stdout ? ""
+                           : absl::StrCat("Saved ", FormatSize(file->size()), " to ",
+                                          QuotePath(arguments.file), ": ", RouteText(route), "."));
+  return absl::OkStatus();
+}
+
+}  // namespace vkmap::cli

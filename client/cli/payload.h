@@ -1,0 +1,29 @@
+// A file's data as it belongs in an allocation: plain bytes, an array or a picture.
+#ifndef VKMAP_CLIENT_CLI_PAYLOAD_H_
+#define VKMAP_CLIENT_CLI_PAYLOAD_H_
+
+#include <cstdint>
+#include <optional>
+
+#include "client/cli/context.h"
+#include "client/inspect/type.h"
+
+namespace vkmap::cli {
+
+struct Payload {
+  uint64_t size = 0;
+  Source::Callback read;                // Gives the bytes in order.
+  std::optional<inspect::RowType> row;  // Of an array, in the scalar layout,
+  std::vector<uint64_t> shape;          // and its shape.
+  std::optional<ImageInfo> image;       // Of a picture, whose texels are tightly packed.
+};
+
+// Goes by the extension, unless `raw`.
+absl::StatusOr<Payload> OpenPayload(Context& context, const std::string& path, bool raw);
+
+// A source that takes `next` block after block. Each is valid until the next is asked for.
+Source::Callback FromBlocks(std::function<absl::StatusOr<Bytes>()> next);
+
+}  // namespace vkmap::cli
+
+#endif  // VKMAP_CLIENT_CLI_PAYLOAD_H_

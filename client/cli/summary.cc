@@ -1,0 +1,97 @@
+// summary.
+#include "client/inspect/summary.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "client/cli/context.h"
+#include "client/cli/selection.h"
+#include "common/text.h"
+
+namespace vkmap::cli {
+namespace {
+
+using inspect::ColumnSummary;
+
+std::string Sparkline(const std::array<uint64_t, 16>& bins) {
+  const uint64_t most = std::max<uint64_t>(*std::ranges::max_element(bins), 1);
+  std::string line = "|";
+  for (const uint64_t count : bins) {
+    // Rounded up, so that no bin with anything in it looks empty.
+    AppendUtf8(count == 0 ? U' ' : U'\u2580' + (8 * count + most - 1) / most, line);
+  }
+  return line + "|";
+}
+
+Json FieldsOf(const Selection& selection, const inspect::Column& column,
+              const ColumnSummary& summary) {
+  Json fields = {
+      {"name", column.name}, {"type", InfoOf(column.scalar).name}, {"count", summary.count}};
+  const auto add_extreme = [&](const std::string& key,
+                               const std::optional<inspect::Extreme>& extreme) {
+    fields[key] = extreme ? ToJson(extreme->value) : Json();
+    fields["first_" + key] = extreme ? Json(selection.first_row + extreme->first) : Json();
+  };
+  const auto add_count = [&](const char* key, const char* first_key, inspect::Occurrences found) {
+    fields[key] = found.count;
+    fields[first_key] = found.count > 0 ? Json(selection.first_row + found.first) : Json();
+  };
+  add_extreme("min", summary.min);
+  add_extreme("max", summary.max);
+  const std::optional<double> mean = summary.Mean();
+  fields["mean"] = mean ? ToJson(*mean) : Json();
+  add_count("zeros", "first_zero", summary.zeros);
+  add_count("nans", "first_nan", summary.nans);
+  add_count("infinities", "first_infinity", summary.infinities);
+  fields["histogram"] = summary.Histogram();
+  return fields;
+}
+
+std::vector<std::string> CellsOf(const Selection& selection, const inspect::Column& column,
+                                 const ColumnSummary& summary) {
+  const auto extreme = [](const std::optional<inspect::Extreme>& found) {
+    return found ? inspect::FormatBrief(found->value) : "-";
+  };
+  const auto count = [&](inspect::Occurrences found) {
+    return found.count == 0
+               ? "0"
+               : absl::StrCat(found.count, " (row ", selection.Label(found.first), ")");
+  };
+  const std::optional<double> mean = summary.Mean();
+  return {column.name,
+          extreme(summary.min),
+          extreme(summary.max),
+          mean ? inspect::FormatBrief(*mean) : "-",
+          count(summary.zeros),
+          count(summary.nans),
+          count(summary.infinities),
+          Sparkline(summary.Histogram())};
+}
+
+}  // namespace
+
+absl::Status Summary(Context& context, const Arguments& arguments) {
+  ASSIGN_OR_RETURN(const Selection selection, Select(context, arguments));
+  inspect::Summarizer summarizer(selection.row, selection.rows);
+  const auto add = [&](Bytes rows) {
+    summarizer.Add(rows);
+    return absl::OkStatus();
+  };
+  RETURN_IF_ERROR(selection.ForEachBlock(add, ProgressBar().options()).status());
+
+  Json fields = Json::array();
+  Table table({"FIELD", "MIN", "MAX", "MEAN", "ZEROS", "NANS", "INFINITIES",
+               summarizer.sampled() ? "HISTOGRAM (SAMPLED)" : "HISTOGRAM"},
+              "lrrrrrrl");
+  for (size_t c = 0; c < selection.row.columns.size(); ++c) {
+    fields.push_back(FieldsOf(selection, selection.row.columns[c], summarizer.columns()[c]));
+    table.AddText(CellsOf(selection, selection.row.columns[c], summarizer.columns()[c]));
+  }
+  context.Report({{"rows", selection.rows}, {"sampled", summarizer.sampled()}, {"fields", fields}},
+                 absl::StrCat(selection.rows, " rows of ", FormatSize(selection.row.stride), "\n",
+                              table.Take()));
+  return absl::OkStatus();
+}
+
+}  // namespace vkmap::cli

@@ -1,0 +1,131 @@
+// view. It prints as it downloads, so any number of rows takes constant memory.
+#include <cmath>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
+#include "client/cli/context.h"
+#include "client/cli/selection.h"
+#include "client/inspect/rows.h"
+#include "common/text.h"
+
+namespace vkmap::cli {
+namespace {
+
+constexpr uint64_t kDefaultRows = 64;
+
+std::string CsvName(const std::string& name) {
+  std::string text = Printable(name);
+  if (text.find_first_of("=+-@") == 0) text.insert(0, "'");  // Or a spreadsheet would run it.
+  if (text.find_first_of(",\";") == std::string::npos) return text;
+  return '"' + absl::StrReplaceAll(text, {{"\"", "\"\""}}) + '"';
+}
+
+// The values of one row, with commas between them.
+template <typename Format>
+void AppendValues(const inspect::RowType& type, const std::byte* row, Format format,
+                  std::string& out) {
+  for (const inspect::Column& column : type.columns) {
+    out += format(inspect::LoadValue(column.scalar, row + column.offset));
+    out += ',';
+  }
+  out.pop_back();
+}
+
+absl::Status ViewCsv(const Selection& selection) {
+  std::string out;
+  for (const inspect::Column& column : selection.row.columns) out += CsvName(column.name) + ',';
+  out.back() = '\n';
+  RETURN_IF_ERROR(Context::Print(out));
+  return selection
+      .ForEachBlock([&](Bytes rows) {
+        out.clear();
+        for (uint64_t at = 0; at < rows.size(); at += selection.row.stride) {
+          AppendValues(selection.row, &rows[at], inspect::FormatExact, out);
+          out += '\n';
+        }
+        return Context::Print(out);
+      })
+      .status();
+}
+
+absl::Status ViewJson(Context& context, const Selection& selection) {
+  Json fields = {{"offset", selection.range.offset}, {"size", selection.range.size}};
+  if (!selection.typed) {
+    RETURN_IF_ERROR(context.OpenJson(fields, "hex", "\"", "\""));
+    return selection.ForEachBlock([&](Bytes bytes) { return Context::Print(Hex(bytes)); }).status();
+  }
+  fields["stride"] = selection.row.stride;
+  fields["first_row"] = selection.first_row;
+  for (const inspect::Column& column : selection.row.columns) {
+    fields["fields"].push_back(
+        {{"name", column.name}, {"type", InfoOf(column.scalar).name}, {"offset", column.offset}});
+  }
+  RETURN_IF_ERROR(context.OpenJson(fields, "rows", "[", "]"));
+  const char* opener = "[";
+  return selection
+      .ForEachBlock([&](Bytes rows) {
+        std::string out;
+        for (uint64_t at = 0; at < rows.size(); at += selection.row.stride) {
+          out += std::exchange(opener, ",[");
+          AppendValues(
+              selection.row, &rows[at],
+              [](const inspect::Value& value) { return Dump(ToJson(value)); }, out);
+          out += ']';
+        }
+        return Context::Print(out);
+      })
+      .status();
+}
+
+absl::Status ViewHex(const Selection& selection) {
+  inspect::RowSplitter lines(kHexRowSize);
+  uint64_t offset = selection.range.offset;
+  std::string out;
+  RETURN_IF_ERROR(selection
+                      .ForEachBlock([&](Bytes bytes) {
+                        lines.Feed(bytes, [&](Bytes whole) {
+                          out += HexDump(std::exchange(offset, offset + whole.size()), whole);
+                        });
+                        return Context::Print(std::exchange(out, ""));
+                      })
+                      .status());
+  return Context::Print(HexDump(offset, lines.leftover()));
+}
+
+absl::Status ViewTable(const Selection& selection) {
+  constexpr uint64_t kCellsAtOnce = 65536;  // Columns are aligned within so many.
+  Table table = RowTable(selection);
+  uint64_t done = 0;
+  uint64_t printed = 0;
+  RETURN_IF_ERROR(selection
+                      .ForEachBlock([&](Bytes rows) {
+                        AddRows(selection, done, rows, {}, table);
+                        done += rows.size() / selection.row.stride;
+                        if ((done - printed) * selection.row.columns.size() < kCellsAtOnce)
+                          return absl::OkStatus();
+                        printed = done;
+                        return Context::Print(table.Take());
+                      })
+                      .status());
+  return Context::Print(table.Take());
+}
+
+}  // namespace
+
+absl::Status View(Context& context, const Arguments& arguments) {
+  if (arguments.csv && context.json()) return BadInput("Choose one of --csv and --json.");
+  const bool for_people = !arguments.csv && !context.json();
+  ASSIGN_OR_RETURN(const Selection selection,
+                   Select(context, arguments, for_people ? kDefaultRows : kWholeSize,
+                          arguments.csv ? 1 : kHexRowSize));
+  if (arguments.csv) return ViewCsv(selection);
+  if (context.json()) return ViewJson(context, selection);
+  if (!arguments.count && selection.rows_after > 0) {
+    context.Report({}, absl::StrCat("... and ", selection.rows_after,
+                                    selection.typed ? " more rows" : " more bytes",
+                                    ". --offset and --count choose others."));
+  }
+  return selection.typed ? ViewTable(selection) : ViewHex(selection);
+}
+
+}  // namespace vkmap::cli
