@@ -20,6 +20,7 @@
 #include "common/text_file.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/grpc_buffers.h"
+#include "proto/wire/transport_arguments.h"
 
 namespace vkmap::internal {
 namespace {
@@ -71,11 +72,11 @@ class CallBase {
       : channel_(channel),
         path_(method[0] == '/' ? method : std::string("/vkmap.v1.Vkmap/") + method) {
     if (timeout != absl::InfiniteDuration()) {
-      context_.set_deadline(In(timeout));
+      context_->set_deadline(In(timeout));
       given_up_ = absl::Now() + timeout;
     }
     const std::string& token = channel.endpoint().token;
-    if (!token.empty()) context_.AddMetadata("authorization", "Bearer " + token);
+    if (!token.empty()) context_->AddMetadata("authorization", "Bearer " + token);
   }
 
   ~CallBase() {
@@ -86,7 +87,7 @@ class CallBase {
   }
 
   absl::Status RunUnary(const ByteBuffer& request, ByteBuffer& response) {
-    const auto call = channel_.stub().PrepareUnaryCall(&context_, path_, request, &queue_);
+    const auto call = channel_.stub().PrepareUnaryCall(context_.get(), path_, request, &queue_);
     grpc::Status status;
     call->StartCall();
     call->Finish(&response, &status, operation_.Begin());
@@ -132,7 +133,7 @@ class CallBase {
   void Cancel() {
     cancelled_ = true;
     given_up_ = std::min(given_up_, absl::Now());
-    context_.TryCancel();
+    context_->TryCancel();
   }
 
   absl::Status Convert(const grpc::Status& status) const {
@@ -167,7 +168,7 @@ class CallBase {
   GrpcChannel& channel_;
   const std::string path_;
   grpc::CompletionQueue queue_;
-  grpc::ClientContext context_;
+  std::unique_ptr<grpc::ClientContext> context_ = std::make_unique<grpc::ClientContext>();
   Operation operation_;
   std::function<bool()> keep_waiting_;
 
@@ -181,8 +182,8 @@ class StreamCall final : public Call, private CallBase {
  public:
   StreamCall(GrpcChannel& channel, const char* method, absl::Duration timeout)
       : CallBase(channel, method, timeout) {
-    context_.set_initial_metadata_corked(true);  // It leaves with the first message.
-    stream_ = channel.stub().PrepareCall(&context_, path_, &queue_);
+    context_->set_initial_metadata_corked(true);  // It leaves with the first message.
+    stream_ = channel.stub().PrepareCall(context_.get(), path_, &queue_);
     stream_->StartCall(nullptr);
   }
 
@@ -191,6 +192,8 @@ class StreamCall final : public Call, private CallBase {
       Cancel();
       Finish().IgnoreError();
     }
+    stream_.reset();  // These two hold on to a message that failed to go.
+    context_.reset();
     while (lease_.use_count() > 1) {
       Pump(absl::Milliseconds(1));
       CutIfStuck();

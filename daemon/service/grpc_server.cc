@@ -23,6 +23,7 @@
 #include "daemon/log.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/grpc_buffers.h"
+#include "proto/wire/transport_arguments.h"
 
 namespace vkmap::service {
 namespace {

@@ -3,7 +3,6 @@
 #include <array>
 #include <memory>
 
-#include "grpc/grpc.h"
 #include "proto/wire/chunk.h"
 
 namespace vkmap::wire {
@@ -36,18 +35,6 @@ std::span<const Bytes> Incoming::Take(grpc::ByteBuffer& buffer) {
   }
   buffer.Clear();
   return pieces_;
-}
-
-std::vector<std::pair<std::string, int>> TransportArguments() {
-  return {
-      {GRPC_ARG_HTTP2_MAX_FRAME_SIZE, 4 * kMiB},
-      {GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 8 * kMiB},
-      {GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0},
-      {GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1},
-      {GRPC_ARG_ENABLE_CHANNELZ, 0},
-      // A compressed message could inflate far beyond the size limit before it is checked.
-      {GRPC_COMPRESSION_CHANNEL_ENABLED_ALGORITHMS_BITSET, 1 << GRPC_COMPRESS_NONE},
-  };
 }
 
 }  // namespace vkmap::wire

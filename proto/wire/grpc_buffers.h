@@ -1,10 +1,8 @@
-// Messages in gRPC's buffers, and the channel settings that both sides share.
+// Messages in gRPC's buffers.
 #ifndef VKMAP_PROTO_WIRE_GRPC_BUFFERS_H_
 #define VKMAP_PROTO_WIRE_GRPC_BUFFERS_H_
 
 #include <span>
-#include <string>
-#include <utility>
 #include <vector>
 
 #include "common/ranges.h"
@@ -26,9 +24,6 @@ class Incoming {
   std::vector<grpc::Slice> slices_;
   std::vector<Bytes> pieces_;
 };
-
-// Channel arguments for bulk transfers. docs/performance.md gives the reasons.
-std::vector<std::pair<std::string, int>> TransportArguments();
 
 }  // namespace vkmap::wire
 
