@@ -41,7 +41,7 @@ def open_session(stub: vkmap_pb2_grpc.VkmapStub) -> Iterator[int]:
 def chunks(transfer: pb.Transfer, data: bytes) -> Iterator[pb.WriteRequest]:
     yield pb.WriteRequest(transfer=transfer)
     for start in range(0, len(data), CHUNK):
-        yield pb.WriteRequest(data=data[start:start + CHUNK])
+        yield pb.WriteRequest(data=data[start : start + CHUNK])
 
 
 def violations(error: grpc.RpcError) -> list[pb.Violation]:

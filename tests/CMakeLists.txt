@@ -1,0 +1,49 @@
+find_package(GTest CONFIG REQUIRED)
+find_package(Vulkan REQUIRED)
+
+add_library(vkmap_test_support STATIC support/process.cc)
+target_link_libraries(vkmap_test_support PUBLIC vkmap vkmap_common)
+
+function(vkmap_add_test name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
+  add_executable(${name} ${arg_SOURCES})
+  target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} GTest::gmock_main)
+  if(NOT VKMAP_SANITIZE)
+    target_compile_options(${name} PRIVATE -O0)  # Test code takes far longer to compile than to run.
+  endif()
+  add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900)
+endfunction()
+
+add_subdirectory(fuzz)
+
+vkmap_add_test(unit_test
+               SOURCES unit/codec_test.cc unit/common_test.cc unit/fuzz_corpus_test.cc
+               LIBRARIES vkmap_fuzz_targets)
+target_compile_definitions(unit_test PRIVATE VKMAP_CORPUS="${CMAKE_CURRENT_SOURCE_DIR}/fuzz/corpus")
+vkmap_add_test(core_test SOURCES unit/core_test.cc LIBRARIES vkmap_core)
+vkmap_add_test(library_test
+               SOURCES integration/buffer_test.cc integration/direct_test.cc
+                       integration/lifetime_test.cc integration/paths_test.cc
+               LIBRARIES vkmap_test_support)
+vkmap_add_test(conformance_test
+               SOURCES conformance/layer_test.cc conformance/model.cc conformance/model_test.cc
+               LIBRARIES vkmap_test_support Vulkan::Vulkan)
+add_dependencies(library_test vkmapd)
+add_dependencies(conformance_test vkmapd)
+
+add_library(faulty_driver MODULE support/faulty_driver.cc)
+target_link_libraries(faulty_driver PRIVATE Vulkan::Headers ${CMAKE_DL_LIBS})
+set_target_properties(faulty_driver PROPERTIES CXX_VISIBILITY_PRESET default)
+
+find_program(GRPC_PYTHON_PLUGIN grpc_python_plugin REQUIRED)
+set(python_dir ${PROJECT_BINARY_DIR}/python)
+file(MAKE_DIRECTORY ${python_dir})
+add_custom_command(OUTPUT ${python_dir}/vkmap/v1/vkmap_pb2.py
+                   COMMAND protobuf::protoc -I ${PROJECT_SOURCE_DIR}/proto
+                           --plugin=protoc-gen-grpc=${GRPC_PYTHON_PLUGIN}
+                           --python_out ${python_dir} --grpc_out ${python_dir} vkmap/v1/vkmap.proto
+                   DEPENDS ${PROJECT_SOURCE_DIR}/proto/vkmap/v1/vkmap.proto VERBATIM)
+add_custom_target(python_stubs ALL DEPENDS ${python_dir}/vkmap/v1/vkmap_pb2.py)
+
+add_subdirectory(bench)

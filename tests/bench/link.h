@@ -1,0 +1,39 @@
+// A slow or long network link, for kernels that may lack netem.
+#ifndef VKMAP_TESTS_BENCH_LINK_H_
+#define VKMAP_TESTS_BENCH_LINK_H_
+
+#include <thread>
+
+#include "common/posix.h"
+
+namespace vkmap::bench {
+
+// Moves the calling thread, and the processes it starts, into a new network
+// namespace. There, a server on kNear is reached over the link as kFar: a thread
+// takes each packet from a TUN device, swaps its addresses, and hands it back late.
+class Link {
+ public:
+  static constexpr const char* kNear = "192.0.2.1";
+  static constexpr const char* kFar = "192.0.2.2";
+
+  struct Shape {
+    double bits_per_second = 0;  // 0 for no limit.
+    double one_way_delay = 0;    // In seconds.
+    int mtu = 1500;
+  };
+
+  explicit Link(Shape shape);
+  Link(const Link&) = delete;
+  ~Link();
+
+ private:
+  void Relay(Shape shape, const std::stop_token& stop) const;
+
+  UniqueFd home_;
+  UniqueFd device_;
+  std::jthread relay_;
+};
+
+}  // namespace vkmap::bench
+
+#endif  // VKMAP_TESTS_BENCH_LINK_H_

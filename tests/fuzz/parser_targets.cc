@@ -1,0 +1,122 @@
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <array>
+
+#include "client/inspect/declaration.h"
+#include "client/inspect/npy.h"
+#include "client/inspect/picture.h"
+#include "common/text_file.h"
+#include "proto/wire/chunk.h"
+#include "proto/wire/descriptors.h"
+#include "proto/wire/zero_runs.h"
+#include "tests/fuzz/targets.h"
+#include "vkmap/v1/vkmap.pb.h"
+
+namespace vkmap::fuzz {
+namespace {
+
+std::string AsText(Bytes bytes) {
+  return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+
+// Whatever protobuf accepts, we accept with the same meaning.
+bool Chunk(Bytes input) {
+  const google::protobuf::LogSilencer quiet;
+  const size_t cut = input.size() / 3;
+  wire::SplitChunk chunk;
+  v1::WriteRequest ours;
+  const bool accepted = wire::Split(std::array{input.first(cut), input.subspan(cut)}, chunk) &&
+                        ours.ParseFromString(chunk.fields);
+  if (accepted) {
+    wire::ZeroUnpacker().Unpack(
+        {ours.zero_runs().data(), static_cast<size_t>(ours.zero_runs_size())}, chunk.data);
+    for (const Bytes piece : chunk.data) ours.mutable_data()->append(AsText(piece));
+  }
+  if (v1::WriteRequest theirs; theirs.ParseFromString(AsText(input))) {
+    Require(accepted && ours.SerializeAsString() == theirs.SerializeAsString(),
+            "the codec agrees with protobuf");
+  }
+  return accepted;
+}
+
+// The first byte says how many descriptors come along. None may leak.
+bool Descriptor(Bytes input) {
+  if (input.empty()) return false;
+  std::array<int, 2> pair{};
+  Require(socketpair(AF_UNIX, SOCK_SEQPACKET, 0, pair.data()) == 0, "socketpair");
+  const UniqueFd sender(pair[0]);
+  const UniqueFd receiver(pair[1]);
+  const int first_free = UniqueFd(dup(pair[0])).get();
+  const std::vector<int> fds(static_cast<size_t>(input[0]) % 5, STDERR_FILENO);
+  std::string payload = AsText(input.subspan(1));
+  iovec io{payload.data(), payload.size()};
+  alignas(cmsghdr) std::array<char, CMSG_SPACE(4 * sizeof(int))> control{};
+  msghdr message{.msg_iov = &io, .msg_iovlen = 1};
+  if (!fds.empty()) {
+    message.msg_control = control.data();
+    message.msg_controllen = CMSG_SPACE(fds.size() * sizeof(int));
+    *CMSG_FIRSTHDR(&message) = {CMSG_LEN(fds.size() * sizeof(int)), SOL_SOCKET, SCM_RIGHTS};
+    std::memcpy(CMSG_DATA(CMSG_FIRSTHDR(&message)), fds.data(), fds.size() * sizeof(int));
+  }
+  Require(sendmsg(sender.get(), &message, 0) >= 0, "sendmsg");
+  const bool accepted = wire::ReceivePacket(receiver.get(), wire::kTicketSize).ok();
+  Require(accepted == (payload.size() == wire::kTicketSize && fds.size() <= 1),
+          "only exact packets pass");
+  const UniqueFd next(dup(pair[0]));
+  Require(next.get() == first_free, "no descriptor leaks");
+  return accepted;
+}
+
+bool SameColumns(const inspect::RowType& a, const inspect::RowType& b) {
+  return a.stride == b.stride &&
+         std::ranges::equal(a.columns, b.columns, [](const auto& x, const auto& y) {
+           return x.name == y.name && x.offset == y.offset && x.scalar == y.scalar;
+         });
+}
+
+bool Declaration(Bytes input) {
+  const auto layout = static_cast<Layout>(input.size() % 3);
+  const auto row = inspect::ParseRowType(DecodeText(AsText(input)), layout, "fuzz");
+  if (!row.ok()) return false;
+  uint64_t end = 0;
+  for (const inspect::Column& column : row->columns) {
+    Require(column.offset >= end, "columns are in order, and apart");
+    end = column.offset + InfoOf(column.scalar).size;
+  }
+  Require(end <= row->stride, "columns lie inside the row");
+  const auto again = inspect::ParseRowType(row->declaration, layout, "fuzz");
+  Require(again.ok() && SameColumns(*row, *again), "the stored declaration means the same");
+  inspect::NpyWriter(*row).Convert(std::vector<std::byte>(row->stride));
+  return true;
+}
+
+bool Npy(Bytes input) {
+  const auto array = inspect::ParseNpy(input);
+  if (!array.ok()) return false;
+  std::vector<std::byte> data(array->data.size());
+  array->Read(0, data);
+  inspect::NpyWriter writer(array->row);
+  const std::string file = writer.Header(array->shape) + AsText(writer.Convert(data));
+  const auto again = inspect::ParseNpy(std::as_bytes(std::span(file)));
+  Require(again.ok() && std::ranges::equal(again->data, data), "we read what we write");
+  return true;
+}
+
+bool Png(Bytes input) {
+  const auto picture = inspect::DecodePng(input);
+  if (picture.ok())
+    Require(inspect::EncodePng(inspect::Develop(*picture, {})).ok(), "we can save what we read");
+  return picture.ok();
+}
+
+}  // namespace
+
+const std::map<std::string, Target>& Targets() {
+  static const std::map<std::string, Target> kTargets = {
+      {"chunk", Chunk}, {"declaration", Declaration}, {"descriptor", Descriptor}, {"npy", Npy},
+      {"png", Png},     {"requests", Requests}};
+  return kTargets;
+}
+
+}  // namespace vkmap::fuzz

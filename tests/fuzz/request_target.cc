@@ -1,0 +1,111 @@
+// Sequences of requests, straight into the daemon's handlers, on lavapipe.
+//
+// The input is calls, back to back: a byte for the session and the method, a
+// byte for the number of messages, and each message after a byte for its size.
+#include <array>
+#include <deque>
+
+#include "daemon/service/methods.h"
+#include "google/protobuf/descriptor.h"
+#include "tests/fuzz/targets.h"
+#include "vkmap/v1/vkmap.pb.h"
+
+namespace vkmap::fuzz {
+namespace {
+
+class ScriptedCall final : public service::Call {
+ public:
+  explicit ScriptedCall(std::deque<std::string> requests) : requests_(std::move(requests)) {}
+
+  bool Receive(std::span<const Bytes>& message) override {
+    if (requests_.empty()) return false;
+    current_ = std::move(requests_.front());
+    requests_.pop_front();
+    piece_ = std::as_bytes(std::span(current_));
+    message = {&piece_, 1};
+    return true;
+  }
+  bool Send(const wire::Outgoing& message, bool /*last*/) override {
+    const std::vector<std::byte> copy(message.data.begin(),
+                                      message.data.end());  // For the sanitizer.
+    Require(message.fields.ByteSizeLong() + copy.size() < 4 * kMiB,
+            "a response fits the default limit");
+    return ++sent_ < 8;
+  }
+  bool cancelled() const override { return sent_ > 0 && requests_.empty() && watch; }
+  std::string peer() const override { return "unix"; }
+  void CancelOn(std::shared_ptr<const core::AbortSwitch> /*abort*/) override {}
+
+  bool watch = false;
+
+ private:
+  std::deque<std::string> requests_;
+  std::string current_;
+  Bytes piece_;
+  int sent_ = 0;
+};
+
+// No fuzzer guesses a session's secret, so this encodes the field that gives it.
+std::string SessionField(const std::string& method, uint64_t key) {
+  v1::BeginImportRequest direct;
+  direct.set_session(key);
+  v1::ReadRequest nested;
+  nested.mutable_transfer()->set_session(key);
+  v1::WriteRequest write;
+  write.mutable_transfer()->set_session(key);
+  if (method == "Write" || method == "Upload") return write.SerializeAsString();
+  const bool transfers = method == "Read" || method == "Download" || method == "TransferShared";
+  return transfers ? nested.SerializeAsString() : direct.SerializeAsString();
+}
+
+std::string TakeBytes(Bytes& input, size_t size) {
+  const Bytes taken = input.first(std::min(size, input.size()));
+  input = input.subspan(taken.size());
+  return {reinterpret_cast<const char*>(taken.data()), taken.size()};
+}
+
+uint8_t TakeByte(Bytes& input) { return TakeBytes(input, 1)[0]; }
+
+}  // namespace
+
+bool Requests(Bytes input) {
+  // Never destroyed: the driver may be unloaded first.
+  static device::Device* const device =
+      device::Device::Open({.selector = "lavapipe", .emulate = true}).value().release();
+  const google::protobuf::LogSilencer quiet;
+  core::Core core(*device, {.memory = 4 * kMiB, .ranges = 16});
+  service::Metrics metrics;
+  std::map<std::string, service::Method> methods;
+  for (service::Method& method : service::VkmapMethods({core, metrics, absl::Seconds(30)}))
+    methods[method.path] = method;
+  const std::shared_ptr<core::Principal> principal(new core::Principal{&core.GetTenant("t")});
+  const std::array sessions = {
+      core.OpenSession(principal, {.features = {true, true, true}, .shared_memory = true})
+          .value()
+          .session,
+      core.OpenSession(principal, {.warnings_as_errors = true}).value().session};
+
+  const auto* service = v1::Range::descriptor()->file()->service(0);
+  bool all_accepted = true;
+  while (!input.empty()) {
+    const uint8_t choice = TakeByte(input);
+    const std::string& name = service->method((choice & 0x7f) % service->method_count())->name();
+    std::deque<std::string> requests(1 + TakeByte(input) % 4);
+    for (std::string& request : requests) request = TakeBytes(input, TakeByte(input));
+    requests.front().insert(0, SessionField(name, sessions[choice >> 7]->key));
+    ScriptedCall call(std::move(requests));
+    call.principal = principal;
+    call.watch = name == "Watch";
+    all_accepted &= methods.at(service::VkmapPath(name.c_str())).handle(call).ok();
+  }
+
+  for (const core::SessionPtr& session : sessions) core.CloseSession(*session);
+  uint64_t kept = 0;
+  for (const AllocationInfo& info : core.ListAllocations(*principal->tenant, 0))
+    kept += info.keep ? info.size : 0;
+  Require(core.GetStats()[0].bytes == kept || core.GetStats()[0].allocations > 128,
+          "only kept memory outlives the sessions");
+  return all_accepted;
+}
+
+}  // namespace vkmap::fuzz
