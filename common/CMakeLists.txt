@@ -1,5 +1,5 @@
 add_library(vkmap_common STATIC
-            pages.cc posix.cc refusal.cc sockets.cc text.cc text_file.cc)
+            bulk_copy.cc pages.cc posix.cc refusal.cc sockets.cc text.cc text_file.cc)
 target_include_directories(vkmap_common PUBLIC
                            ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/client/include)
 target_link_libraries(vkmap_common PUBLIC

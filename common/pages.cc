@@ -84,7 +84,7 @@ absl::StatusOr<SharedPages> SharedPages::Create(uint64_t size) {
     return ErrnoError("Cannot create shared memory");
   }
   ASSIGN_OR_RETURN(PageMapping mapping, PageMapping::Create(fd.get(), {0, size}));
-  return SharedPages(std::move(fd), std::move(mapping));
+  return SharedPages(std::move(fd), std::move(mapping), true);
 }
 
 absl::StatusOr<SharedPages> SharedPages::Adopt(int memfd, uint64_t size) {
@@ -95,7 +95,13 @@ absl::StatusOr<SharedPages> SharedPages::Adopt(int memfd, uint64_t size) {
   }
   ASSIGN_OR_RETURN(UniqueFd fd, Duplicate(memfd));
   ASSIGN_OR_RETURN(PageMapping mapping, PageMapping::Create(fd.get(), {0, size}));
-  return SharedPages(std::move(fd), std::move(mapping));
+  return SharedPages(std::move(fd), std::move(mapping), false);
+}
+
+SharedPages::~SharedPages() {
+  if (!own_ || !fd_.valid()) return;
+  fallocate(fd(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0,
+            static_cast<off_t>(RoundUp(bytes().size(), PageSize())));
 }
 
 absl::Status SharedPages::Commit() const {

@@ -48,11 +48,16 @@ class PageMapping {
 // can make another's access fault.
 class SharedPages {
  public:
-  // Zeroed pages, which take no memory until they are touched or committed.
+  // Zeroed pages, which take no memory until they are touched or committed. Destroying
+  // this empties them, so that no other holder can keep them on this process's account.
   static absl::StatusOr<SharedPages> Create(uint64_t size);
 
   // The first `size` bytes of someone else's memfd, if it is safe to map. Keeps a duplicate.
   static absl::StatusOr<SharedPages> Adopt(int memfd, uint64_t size);
+
+  SharedPages(SharedPages&&) = default;
+  SharedPages& operator=(SharedPages&&) = default;
+  ~SharedPages();
 
   // Takes the memory now, so that running out is an error here instead of a signal later.
   absl::Status Commit() const;
@@ -61,11 +66,12 @@ class SharedPages {
   MutableBytes bytes() const { return mapping_.bytes(); }
 
  private:
-  SharedPages(UniqueFd fd, PageMapping mapping)
-      : fd_(std::move(fd)), mapping_(std::move(mapping)) {}
+  SharedPages(UniqueFd fd, PageMapping mapping, bool own)
+      : fd_(std::move(fd)), mapping_(std::move(mapping)), own_(own) {}
 
   UniqueFd fd_;
   PageMapping mapping_;
+  bool own_;
 };
 
 // The size of the memfd `fd`, if it has ordinary pages and is sealed against shrinking.

@@ -37,7 +37,7 @@ target_link_libraries(vkmap_methods PUBLIC vkmap_core vkmap_messages
 add_executable(vkmapd
                main.cc options.cc service/authenticator.cc service/connections.cc
                service/descriptor_server.cc service/grpc_server.cc service/listener.cc
-               service/tenants_file.cc)
+               service/tenants_file.cc service/tls_config.cc)
 target_link_libraries(vkmapd PRIVATE vkmap_grpc vkmap_log vkmap_methods
                       CLI11::CLI11 OpenSSL::Crypto tomlplusplus::tomlplusplus)
 install(TARGETS vkmapd RUNTIME COMPONENT daemon)

@@ -12,7 +12,6 @@
 #include "absl/strings/str_cat.h"
 #include "common/status_macros.h"
 #include "common/text.h"
-#include "common/text_file.h"
 #include "daemon/core/core.h"
 #include "daemon/log.h"
 #include "daemon/options.h"
@@ -74,12 +73,8 @@ absl::StatusOr<Config> LoadConfig(const DaemonOptions& options) {
     ASSIGN_OR_RETURN(config.tenants, service::ReadTenantsFile(options.tenants_file));
   }
   if (!options.tls_cert.empty()) {
-    service::TlsConfig& tls = config.tls.emplace();
-    ASSIGN_OR_RETURN(tls.certificate, ReadPemFile(options.tls_cert));
-    ASSIGN_OR_RETURN(tls.key, ReadPemFile(options.tls_key));
-    if (!options.tls_client_ca.empty()) {
-      ASSIGN_OR_RETURN(tls.client_ca, ReadPemFile(options.tls_client_ca));
-    }
+    ASSIGN_OR_RETURN(config.tls, service::ReadTlsConfig(options.tls_cert, options.tls_key,
+                                                        options.tls_client_ca));
   }
   ASSIGN_OR_RETURN(config.listen, ResolveIfSet(options.listen));
   ASSIGN_OR_RETURN(config.metrics, ResolveIfSet(options.metrics));
@@ -162,11 +157,16 @@ absl::Status Run(const DaemonOptions& options, const Config& config) {
   log::Info("Listening on " + addresses);
 
   const sigset_t signals = HandledSignals();
+  size_t connected = 0;
+  bool clients_left = false;
   for (int signal = 0; signal != SIGTERM && signal != SIGINT;
        signal = sigtimedwait(&signals, nullptr, &kSweepInterval)) {
     if (signal == SIGHUP) ReloadTenants(options.tenants_file, authenticator);
     core.Sweep(core::Clock::now());
-    connections.Sweep(server->Sweep());
+    // What departed clients leave in the middle of the heap would otherwise stay resident.
+    const size_t now_connected = connections.Sweep(server->Sweep());
+    if (std::exchange(clients_left, now_connected < connected)) malloc_trim(0);
+    connected = now_connected;
   }
   log::Info("Stopping.");
   alarm(kSecondsToStop);  // In case the driver hangs.

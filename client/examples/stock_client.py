@@ -64,10 +64,11 @@ def main(address: str) -> None:
         # A range without a size reaches to the end.
         everything = pb.Transfer(session=session, allocation=memory, ranges=[pb.Range()])
         sync = pb.SyncRequest(session=session, ranges=[pb.MappedRange(allocation=memory)])
-        stub.Write(chunks(everything, data))
+        list(stub.Write(chunks(everything, data)))  # A call fails or succeeds at its end.
         stub.Flush(sync)
         stub.Invalidate(sync)
-        back = b"".join(part.data for part in stub.Read(pb.ReadRequest(transfer=everything)))
+        parts = stub.Read(iter([pb.ReadRequest(transfer=everything)]))
+        back = b"".join(part.data for part in parts)
         if back != data:
             sys.exit("The bytes came back changed.")
         print(f"{len(back)} bytes came back the same.")

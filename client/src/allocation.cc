@@ -24,6 +24,8 @@ Allocation& Allocation::operator=(Allocation other) noexcept {
 
 Allocation::~Allocation() {
   if (!owned_) return;
+  // It may have been kept through Client::Update, or by another client.
+  if (const auto now = client_.Find(*this); !now.ok() || now->info().keep) return;
   const bool busy = std::ranges::any_of(GetViolations(Free()), [](const Violation& violation) {
     return violation.rule == "VUID-vkFreeMemory-memory-00677";
   });

@@ -62,7 +62,8 @@ struct Buffer::State {
   uint64_t maps = 0;               // Guarded by mutex.
   std::optional<Mapping> mapping;  // Guarded by mutex, and constant while maps > 0.
   // Held by copies on non-coherent memory, where neighbours in one atom would disturb each other.
-  std::mutex atoms_mutex;
+  // Recursive, since a warning's callback may copy too.
+  std::recursive_mutex atoms_mutex;
 };
 
 absl::StatusOr<Buffer> Buffer::Create(const Client& client, uint64_t size,

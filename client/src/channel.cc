@@ -5,6 +5,7 @@
 #include <grpcpp/generic/generic_stub.h>
 #include <grpcpp/security/credentials.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 
 #include <algorithm>
 #include <chrono>
@@ -118,7 +119,10 @@ class CallBase {
   // Once a write is stuck in the socket, gRPC heeds neither deadline, cancellation nor keepalive.
   void CutIfStuck() {
     const absl::Time now = absl::Now();
-    if (channel_.socket() < 0 || IsReady(channel_.socket(), POLLOUT)) {
+    int queued = 0;  // It changes while a slow link is still moving.
+    if (channel_.socket() < 0 || IsReady(channel_.socket(), POLLOUT) ||
+        ioctl(channel_.socket(), TIOCOUTQ, &queued) != 0 ||
+        queued != std::exchange(queued_, queued)) {
       full_since_ = absl::InfiniteFuture();
       return;
     }
@@ -174,6 +178,7 @@ class CallBase {
 
  private:
   bool cancelled_ = false;
+  int queued_ = 0;
   absl::Time given_up_ = absl::InfiniteFuture();
   absl::Time full_since_ = absl::InfiniteFuture();
 };
@@ -220,6 +225,7 @@ class StreamCall final : public Call, private CallBase {
     StartReading();
     if (!Await(read_)) return false;
     message = incoming_.Take(buffer_);
+    incoming_.AnchorHeap();
     return true;
   }
 
@@ -297,6 +303,7 @@ absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> TlsCredentials(const T
 
 absl::StatusOr<std::unique_ptr<Channel>> Channel::Open(const ClientOptions& options) {
   ASSIGN_OR_RETURN(Endpoint endpoint, FindEndpoint(options));
+  wire::KeepGrpcRunning();
   grpc::ChannelArguments arguments;
   for (const auto& [key, value] : wire::TransportArguments()) arguments.SetInt(key, value);
   const auto half_silence = static_cast<int>(absl::ToInt64Milliseconds(kDaemonSilence / 2));

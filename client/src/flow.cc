@@ -4,6 +4,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "client/src/transfer.h"
+#include "common/bulk_copy.h"
 
 namespace vkmap::internal {
 
@@ -40,7 +41,16 @@ absl::Status Flow::Deliver(Bytes piece) {
   if (piece.empty()) return absl::OkStatus();
   const uint64_t at = std::exchange(done_, done_ + piece.size());
   if (sink_->callback) return sink_->callback(piece);
-  std::memmove(&sink_->buffer[at], piece.data(), piece.size());
+  CopyPiece(&sink_->buffer[at], piece, total_);
+  return absl::OkStatus();
+}
+
+absl::Status Flow::Exchange(MutableBytes piece) {
+  if (writes()) return Obtain(piece);
+  if (has_callback()) return Deliver(piece);
+  // memmove sees enough here to choose well, and the buffer may be part of the same mapping.
+  std::memmove(&sink_->buffer[std::exchange(done_, done_ + piece.size())], piece.data(),
+               piece.size());
   return absl::OkStatus();
 }
 

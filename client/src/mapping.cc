@@ -61,6 +61,9 @@ absl::StatusOr<Mapping> Client::Map(const AllocationRef& allocation,
   ASSIGN_OR_RETURN(const auto grant,
                    session_->InvokeOn<v1::MapResponse>(allocation, "Map", request, timeout_));
 
+  // An earlier unmap may have worked although it timed out.
+  if (const auto earlier = session_->FindMapping(grant.allocation())) earlier->ended = true;
+
   Route route{Path::kStaged, grant.not_direct_reason()};
   absl::StatusOr<PageMapping> pages = PageMapping();
   if (!session_->stream_reason().empty()) {

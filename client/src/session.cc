@@ -40,14 +40,14 @@ absl::StatusOr<std::shared_ptr<Session>> Session::Open(const ClientOptions& opti
   RETURN_IF_ERROR(CheckText(options.label));
   std::shared_ptr<Session> session(new Session(options));
   ASSIGN_OR_RETURN(session->channel_, Channel::Open(options));
+  if (options.transport == Transport::kGrpc) session->stream_reason_ = "gRPC was asked for";
+  if (session->channel_->socket_path().empty())
+    session->stream_reason_ = "the daemon is reached over TCP";
   RETURN_IF_ERROR(session->Handshake());
   return session;
 }
 
 absl::Status Session::Handshake() {
-  if (options_.transport == Transport::kGrpc) stream_reason_ = "gRPC was asked for";
-  if (channel_->socket_path().empty()) stream_reason_ = "the daemon is reached over TCP";
-
   v1::OpenSessionRequest request;
   request.set_label(options_.label.empty() ? absl::StrCat(Printable(program_invocation_short_name),
                                                           " (pid ", getpid(), ")")
@@ -70,12 +70,11 @@ absl::Status Session::Handshake() {
   if (stream_reason_.empty()) {
     if (const absl::Status status = MapWindow(response.ticket()); !status.ok()) {
       stream_reason_ = PagesOutOfReach(status);
+      EndCall();
+      return Handshake();  // Without shared memory, or each map would leave a ticket unused.
     }
   }
-  const Features& features = options_.features;
-  if (!stream_reason_.empty() &&
-      (options_.transport == Transport::kSharedMemory || features.memory_map_placed ||
-       features.memory_map_range_placed || features.memory_unmap_reserve)) {
+  if (!stream_reason_.empty() && options_.transport == Transport::kSharedMemory) {
     return Refuse(
         absl::StatusCode::kFailedPrecondition, "use shared memory",
         {.rule = "VKMAP-needs-direct", .message = stream_reason_ + ".", .field = "transport"});
@@ -121,14 +120,17 @@ void Session::Close() {
       eventfd_write(stop_.get(), 1);
       keeper_.join();
     }
-    // Waiting for the status means that others find everything released afterwards.
-    if (key_ != 0) {
-      call_->SetPatience(Until(std::min(options_.timeout, absl::Seconds(5))));
-      call_->CloseSend();
-      call_->Finish().IgnoreError();
-    }
-    call_.reset();
+    EndCall();
   });
+}
+
+// Waiting for the status means that others find everything released afterwards.
+void Session::EndCall() {
+  if (!call_) return;
+  call_->SetPatience(Until(std::min(options_.timeout, absl::Seconds(5))));
+  call_->CloseSend();
+  call_->Finish().IgnoreError();
+  call_.reset();
 }
 
 void Session::Report(const std::vector<Warning>& warnings) const {

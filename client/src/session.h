@@ -100,6 +100,7 @@ class Session {
   explicit Session(ClientOptions options) : options_(std::move(options)) {}
   absl::Status Handshake();
   absl::Status MapWindow(const std::string& ticket);
+  void EndCall();
   void KeepAlive(absl::Duration interval);
 
   const ClientOptions options_;

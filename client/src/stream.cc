@@ -9,6 +9,12 @@
 namespace vkmap::internal {
 namespace {
 
+// The most bytes that are in flight, which is the most that either side may have to buffer.
+constexpr uint64_t kFlight = 12 * kMiB;
+// How often the receiver tells the sender how far it is.
+constexpr uint64_t kReportEvery = kFlight / 4;
+static_assert(kReportEvery % wire::kChunkSize == 0);
+
 // Delivers the responses of one read.
 class ChunkSink {
  public:
@@ -50,9 +56,17 @@ absl::Status Receive(Session& session, const TransferSpec& spec, Flow& flow) {
         [&](std::span<const Bytes> message) { return sink.Take(message); }));
   } else {
     const std::unique_ptr<Call> call = session.channel().Start(method, flow.time_left());
-    call->Send({request}, true);
-    for (std::span<const Bytes> message; call->Receive(message);)
+    request.set_credit(kFlight);
+    call->Send({request}, flow.total() <= kFlight);
+    request.clear_transfer();
+    for (std::span<const Bytes> message; call->Receive(message);) {
       RETURN_IF_ERROR(sink.Take(message));
+      if (request.credit() >= flow.total() ||
+          flow.done() + kFlight < request.credit() + kReportEvery)
+        continue;
+      request.set_credit(flow.done() + kFlight);
+      call->Send({request}, false);
+    }
     RETURN_IF_ERROR(call->Finish());
   }
   return flow.remaining() == 0 ? absl::OkStatus() : MalformedResponse();
@@ -82,9 +96,14 @@ absl::Status Send(Session& session, const TransferSpec& spec, Flow& flow) {
 
   const std::unique_ptr<Call> call = session.channel().Start(method, flow.time_left());
   wire::ZeroPacker packer;
+  v1::WriteResponse stored;
   while (flow.remaining() > 0) {
+    if (flow.done() - stored.stored_size() >= kFlight)
+      RETURN_IF_ERROR(ReceiveResponse(*call, stored));
     wire::Outgoing message{fields};
     ASSIGN_OR_RETURN(message.data, NextChunk(flow, copy));
+    fields.set_acknowledge(flow.done() % kReportEvery == 0 &&
+                           flow.remaining() > kFlight - 2 * kReportEvery);
     if (session.options().pack_zeros && packer.Pack(message.data)) {
       fields.mutable_zero_runs()->Assign(packer.runs().begin(), packer.runs().end());
       message.data = packer.data();

@@ -31,38 +31,63 @@ absl::Status ForEachPiece(std::span<const Range> ranges, Flow& flow, Copy copy) 
   return absl::OkStatus();
 }
 
-// Runs `use` on one piece of a direct mapping, which cannot be unmapped meanwhile.
-template <typename Use>
-absl::Status WithPages(MappingState& mapping, Range piece, Use use) {
-  const std::shared_lock lock(mapping.pages_mutex);
-  if (mapping.ended || !Contains(mapping.range, piece)) {
-    return Refuse(absl::StatusCode::kAborted, "finish the transfer",
-                  {.rule = "VKMAP-transfer-aborted",
-                   .message = "the allocation was unmapped or freed.",
-                   .field = "memory"});
-  }
-  return use(mapping.pages.bytes().subspan(piece.offset - mapping.range.offset, piece.size));
-}
+// Copies to or from a direct mapping, and gives up if the daemon takes that away meanwhile.
+class DirectCopy {
+ public:
+  // `spec` was valid at `epoch`, and has its sizes resolved.
+  DirectCopy(Session& session, const TransferSpec& spec, MappingState& mapping, uint64_t epoch,
+             Flow& flow)
+      : session_(session), spec_(spec), mapping_(mapping), epoch_(epoch), flow_(flow) {}
 
-absl::Status CopyMapped(MappingState& mapping, std::span<const Range> ranges, Flow& flow) {
-  if (!flow.has_callback()) {
-    return ForEachPiece(ranges, flow, [&](Range piece) {
-      return WithPages(mapping, piece, [&](MutableBytes pages) { return flow.Exchange(pages); });
+  absl::Status Run() {
+    if (!flow_.has_callback()) {
+      return ForEachPiece(spec_.ranges, flow_, [&](Range piece) {
+        return WithPages(piece, [&](MutableBytes pages) { return flow_.Exchange(pages); });
+      });
+    }
+    // A callback may be slow, or may unmap, so it must not run while the pages are held.
+    std::vector<std::byte> bounce;
+    return ForEachPiece(spec_.ranges, flow_, [&](Range piece) {
+      bounce.resize(piece.size);
+      if (flow_.writes()) RETURN_IF_ERROR(flow_.Obtain(bounce));
+      RETURN_IF_ERROR(WithPages(piece, [&](MutableBytes pages) {
+        const MutableBytes copy = bounce;
+        std::ranges::copy(flow_.writes() ? copy : pages, (flow_.writes() ? pages : copy).begin());
+        return absl::OkStatus();
+      }));
+      return flow_.writes() ? absl::OkStatus() : flow_.Deliver(bounce);
     });
   }
-  // A callback may be slow, or may unmap, so it must not run while the pages are held.
-  std::vector<std::byte> bounce;
-  return ForEachPiece(ranges, flow, [&](Range piece) {
-    bounce.resize(piece.size);
-    if (flow.writes()) RETURN_IF_ERROR(flow.Obtain(bounce));
-    RETURN_IF_ERROR(WithPages(mapping, piece, [&](MutableBytes pages) {
-      const MutableBytes copy = bounce;
-      std::ranges::copy(flow.writes() ? copy : pages, (flow.writes() ? pages : copy).begin());
-      return absl::OkStatus();
-    }));
-    return flow.writes() ? absl::OkStatus() : flow.Deliver(bounce);
-  });
-}
+
+ private:
+  static absl::Status Aborted() {
+    return Refuse(absl::StatusCode::kAborted, "finish the transfer",
+                  {.rule = "VKMAP-transfer-aborted",
+                   .message = "the mapping ended, or device work took over its range.",
+                   .field = "memory"});
+  }
+
+  // Runs `use` on one piece, which this process cannot unmap meanwhile.
+  template <typename Use>
+  absl::Status WithPages(Range piece, Use use) {
+    if (session_.Epoch() != epoch_) RETURN_IF_ERROR(Recheck());
+    {
+      const std::shared_lock lock(mapping_.pages_mutex);
+      if (mapping_.ended || !Contains(mapping_.range, piece)) return Aborted();
+      RETURN_IF_ERROR(
+          use(mapping_.pages.bytes().subspan(piece.offset - mapping_.range.offset, piece.size)));
+    }
+    return session_.Epoch() == epoch_ ? absl::OkStatus() : Recheck();
+  }
+
+  absl::Status Recheck();
+
+  Session& session_;
+  const TransferSpec& spec_;
+  MappingState& mapping_;
+  uint64_t epoch_;
+  Flow& flow_;
+};
 
 // One TransferShared call.
 class SharedTransfer {
@@ -91,16 +116,17 @@ class SharedTransfer {
     } else {
       return call_->Finish();
     }
-    session_.Report(wire::Decode(grant_.warnings()));
     return flow_.Confirm(TotalSize(ranges_));
   }
 
   Path path() const { return path_; }
   const v1::TransferSharedResponse& grant() const { return grant_; }
 
-  absl::Status ThroughMapping(MappingState& mapping) {
+  // `epoch` is the session's from before Begin.
+  absl::Status ThroughMapping(MappingState& mapping, uint64_t epoch) {
     mapping.epoch = grant_.epoch();
-    RETURN_IF_ERROR(CopyMapped(mapping, ranges_, flow_));
+    RETURN_IF_ERROR(
+        DirectCopy(session_, {mapping.allocation, ranges_, true}, mapping, epoch, flow_).Run());
     return End();
   }
 
@@ -164,10 +190,14 @@ class SharedTransfer {
   Path path_ = Path::kStream;
 };
 
-bool NeedsNoCheck(const Session& session, const MappingState& mapping,
-                  std::span<const Range> ranges) {
-  const uint64_t epoch = mapping.epoch;
-  return epoch != 0 && epoch == session.Epoch() && !mapping.ended &&
+absl::Status DirectCopy::Recheck() {
+  epoch_ = session_.Epoch();
+  const absl::Status status = SharedTransfer(session_, flow_).Begin(spec_, true, false);
+  return GetViolations(status).empty() ? status : Aborted();
+}
+
+bool NeedsNoCheck(uint64_t epoch, const MappingState& mapping, std::span<const Range> ranges) {
+  return epoch != 0 && epoch == mapping.epoch && !mapping.ended &&
          std::ranges::all_of(ranges, [&](Range range) { return Contains(mapping.range, range); });
 }
 
@@ -177,16 +207,18 @@ absl::Status AccessMapping(Session& session, const TransferSpec& spec, MappingSt
                            Flow& flow) {
   RETURN_IF_ERROR(flow.Declare(spec.ranges));
   const bool direct = mapping != nullptr && mapping->route.path == Path::kDirect;
-  if (direct && NeedsNoCheck(session, *mapping, spec.ranges)) {
-    return CopyMapped(*mapping, spec.ranges, flow);
+  const uint64_t epoch = session.Epoch();
+  if (direct && NeedsNoCheck(epoch, *mapping, spec.ranges)) {
+    return DirectCopy(session, spec, *mapping, epoch, flow).Run();
   }
   if (!direct && (!session.stream_reason().empty() || flow.total() <= kInlineSize)) {
     return Stream(session, spec, flow);
   }
   SharedTransfer transfer(session, flow);
   RETURN_IF_ERROR(transfer.Begin(spec, direct, !direct));
-  if (direct && transfer.path() == Path::kDirect) return transfer.ThroughMapping(*mapping);
-  return transfer.path() == Path::kStaged ? transfer.ThroughWindow() : Stream(session, spec, flow);
+  if (transfer.path() == Path::kStream) return Stream(session, spec, flow);
+  session.Report(wire::Decode(transfer.grant().warnings()));
+  return direct ? transfer.ThroughMapping(*mapping, epoch) : transfer.ThroughWindow();
 }
 
 absl::StatusOr<Route> AccessDevice(Session& session, const TransferSpec& spec, Flow& flow) {

@@ -22,6 +22,7 @@ class Flow {
   bool has_callback() const { return writes() ? bool{source_->callback} : bool{sink_->callback}; }
   bool has_progress() const { return bool{options_.progress}; }
   uint64_t total() const { return total_; }
+  uint64_t done() const { return done_; }
   uint64_t remaining() const { return total_ - done_; }
   absl::Duration time_left() const;
 
@@ -34,8 +35,8 @@ class Flow {
   absl::Status Deliver(Bytes piece);
   // Fills `piece` with the source's next bytes.
   absl::Status Obtain(MutableBytes piece);
-  // Whichever of the two fits the direction.
-  absl::Status Exchange(MutableBytes piece) { return writes() ? Obtain(piece) : Deliver(piece); }
+  // Whichever of the two fits the direction, for a piece of the allocation's own pages.
+  absl::Status Exchange(MutableBytes piece);
   // The next bytes of a source that is a buffer.
   Bytes Borrow(uint64_t size);
 

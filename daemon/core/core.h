@@ -189,6 +189,7 @@ class Core {
                                                                const std::string& action);
   absl::StatusOr<SharedPages> TakeImport(Session& session, const std::string& secret,
                                          uint64_t size);
+  absl::Status AwaitEmulatedWork(Session& session, std::span<const MappedRange> ranges);
   void EndTransfer(Transfer* transfer);
   absl::StatusOr<WorkGrant> Launch(
       Session& session, std::vector<Work::Use> uses, WorkOptions options,

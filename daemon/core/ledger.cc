@@ -37,10 +37,16 @@ Ledger::Charge::~Charge() {
   };
   credit(ledger_.total_, ledger_.device_.BackingHeap(heap_));
   credit(ledger_.tenants_[tenant_], heap_);
+  ledger_.credited_.notify_all();
 }
 
 Ledger::Ledger(const device::Device& device, const Limits& limits)
     : device_(device), limits_(limits) {}
+
+Ledger::~Ledger() {
+  std::unique_lock lock(mutex_);
+  credited_.wait(lock, [&] { return total_.allocations == 0; });
+}
 
 std::unique_ptr<Ledger::Charge> Ledger::TryCharge(const std::string& tenant, uint64_t tenant_limit,
                                                   uint32_t type, uint64_t size, bool import,

@@ -2,6 +2,7 @@
 #ifndef VKMAP_DAEMON_CORE_LEDGER_H_
 #define VKMAP_DAEMON_CORE_LEDGER_H_
 
+#include <condition_variable>
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -15,7 +16,7 @@
 
 namespace vkmap::core {
 
-// Thread-safe. Outlives its charges.
+// Thread-safe.
 class Ledger {
  public:
   // One allocation's share, given back on destruction.
@@ -35,6 +36,9 @@ class Ledger {
 
   Ledger(const device::Device& device, const Limits& limits);
 
+  // Waits for the last charge: gRPC may drop a pin a moment after its server has stopped.
+  ~Ledger();
+
   // Charges `tenant`, whose limit is `tenant_limit`, or says in `out` why not.
   std::unique_ptr<Charge> TryCharge(const std::string& tenant, uint64_t tenant_limit, uint32_t type,
                                     uint64_t size, bool import, Findings& out);
@@ -52,6 +56,7 @@ class Ledger {
   const device::Device& device_;
   const Limits& limits_;
   std::mutex mutex_;
+  std::condition_variable credited_;
   Account total_;                           // Guarded by mutex_. By backing heap.
   std::map<std::string, Account> tenants_;  // Guarded by mutex_.
 };

@@ -14,7 +14,7 @@
 
 namespace vkmap::core {
 
-// docs/deployment.md lists these defaults.
+// docs/rules.md lists these defaults.
 struct Limits {
   uint64_t memory = kWholeSize;   // In all.
   uint64_t allocations = 16384;   // A tenant.

@@ -22,10 +22,8 @@ absl::Status Apply(rules::Sync sync, const SyncTarget& target) {
     for (const Range range : target.ranges) RETURN_IF_ERROR(storage.memory->Sync(sync, range));
     return absl::OkStatus();
   }
-  // Pending work has run by the time that bytes move, so every run gives the same result.
   std::vector<Range> busy;
   for (const std::shared_ptr<Work>& work : target.pending) {
-    RETURN_IF_ERROR(work->submission->Wait());
     for (const Work::Use& use : work->uses) {
       if (use.writes && use.allocation == target.allocation) busy.push_back(use.range);
     }
@@ -122,10 +120,29 @@ void Core::EndMapping(Allocation& allocation, const char* reason, Garbage& garba
   BumpEpoch(*mapping->holder);
 }
 
+// Pending work has run by the time that an emulated cache moves bytes, so every run gives the
+// same result. The wait may be long, so it comes before the rules are checked.
+absl::Status Core::AwaitEmulatedWork(Session& session, std::span<const MappedRange> ranges) {
+  WorkList pending;
+  {
+    ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
+    std::set<const Allocation*> seen;
+    for (const MappedRange& range : ranges) {
+      const AllocationPtr allocation = Lookup(session, range.allocation);
+      if (!allocation || !allocation->storage->cache || !seen.insert(allocation.get()).second)
+        continue;
+      pending.insert(pending.end(), allocation->pending.begin(), allocation->pending.end());
+    }
+  }
+  for (const std::shared_ptr<Work>& work : pending) RETURN_IF_ERROR(work->submission->Wait());
+  return absl::OkStatus();
+}
+
 absl::StatusOr<std::vector<Warning>> Core::Sync(Session& session, rules::Sync sync,
                                                 std::span<const MappedRange> ranges) {
   const char* const verb = sync == rules::Sync::kFlush ? "flush" : "invalidate";
   RETURN_IF_ERROR(CheckRangeCount(ranges.size(), verb));
+  RETURN_IF_ERROR(AwaitEmulatedWork(session, ranges));
   std::map<const Allocation*, SyncTarget> targets;
   {
     ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));

@@ -1,9 +1,11 @@
 #include "daemon/core/transfer.h"
 
+#include <algorithm>
 #include <cstring>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "common/bulk_copy.h"
 #include "common/refusal.h"
 #include "common/status_macros.h"
 #include "proto/wire/descriptors.h"
@@ -32,6 +34,18 @@ Transfer::Transfer(std::shared_ptr<Session> session, std::shared_ptr<Allocation>
       remaining_(size_),
       cursor_(grant_.ranges) {}
 
+bool Transfer::ConflictsWith(const Work::Use& use) const {
+  if (access_ == rules::Access::kDownload || (!use.writes && !rules::IsWrite(access_)))
+    return false;
+  return std::ranges::any_of(grant_.ranges, [&](Range range) { return Overlap(range, use.range); });
+}
+
+MutableBytes Transfer::View() const {
+  const Storage& storage = *allocation_->storage;
+  return rules::IsMapped(access_) ? storage.host_view()
+                                  : storage.memory->DeviceView(rules::IsWrite(access_));
+}
+
 absl::Status Transfer::Take(uint64_t size) {
   RETURN_IF_ERROR(abort_->status());
   if (size > remaining_) {
@@ -53,8 +67,8 @@ absl::Status Transfer::Read(MutableBytes out) {
   RETURN_IF_ERROR(Take(out.size()));
   while (!out.empty()) {
     const Range piece = cursor_.Next(out.size());
-    if (rules::IsMapped(access_)) {
-      std::memcpy(out.data(), &storage.host_view()[piece.offset], piece.size);
+    if (!View().empty()) {
+      std::memcpy(out.data(), &View()[piece.offset], piece.size);
     } else {
       RETURN_IF_ERROR(storage.memory->Download(piece.offset, out.first(piece.size)));
     }
@@ -64,27 +78,25 @@ absl::Status Transfer::Read(MutableBytes out) {
 }
 
 absl::StatusOr<Bytes> Transfer::Lend(uint64_t size) {
-  const Storage& storage = *allocation_->storage;
-  const bool mapped = rules::IsMapped(access_);
-  if (cursor_.Peek(size).size < size || (!mapped && !storage.memory->ReadsInPlace()))
-    return Bytes();
+  if (cursor_.Peek(size).size < size || View().empty()) return Bytes();
   RETURN_IF_ERROR(Take(size));
-  const Bytes view = mapped ? storage.host_view() : storage.memory->host();
-  return view.subspan(cursor_.Next(size).offset, size);
+  return View().subspan(cursor_.Next(size).offset, size);
 }
 
 absl::Status Transfer::Write(Gather in) {
   const Storage& storage = *allocation_->storage;
+  const MutableBytes view = View();
   std::vector<Range> written;
   {
     const std::lock_guard lock(abort_->copying_);
     RETURN_IF_ERROR(Take(in.remaining()));
     while (in.remaining() > 0) {
       const Range piece = cursor_.Next(in.remaining());
-      if (rules::IsMapped(access_)) {
-        in.CopyTo(storage.host_view().subspan(piece.offset, piece.size));
-      } else {
-        RETURN_IF_ERROR(storage.memory->Upload(piece, in));
+      if (view.empty()) RETURN_IF_ERROR(storage.memory->Upload(piece, in));
+      for (uint64_t at = piece.offset; at < End(piece) && !view.empty();) {
+        const Bytes part = in.Next(End(piece) - at);
+        CopyPiece(&view[at], part, size_);
+        at += part.size();
       }
       if (storage.cache) written.push_back(piece);
     }

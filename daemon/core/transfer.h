@@ -75,6 +75,9 @@ class Transfer {
  private:
   friend class Core;
 
+  bool ConflictsWith(const Work::Use& use) const;
+  // The bytes that this transfer is about, or nothing if the device must copy them.
+  MutableBytes View() const;
   absl::Status Take(uint64_t size);
   void NoteWrite(Range range) const;
 

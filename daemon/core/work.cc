@@ -76,6 +76,10 @@ absl::StatusOr<WorkGrant> Core::Launch(
   if (!options.asynchronous) return WorkGrant{};
 
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
+  for (const Work::Use& use : work->uses) {
+    // Freed meanwhile. Then the work counts as done before that: destroying it waits.
+    if (!Lookup(session, use.allocation->id)) return WorkGrant{};
+  }
   work->id = ++session.tenant().last_work;
   work->submitter = session.id;
   session.tenant().work[work->id] = work;
@@ -85,6 +89,9 @@ absl::StatusOr<WorkGrant> Core::Launch(
       allocation.pending.push_back(work);
     }
     if (allocation.mapping) BumpEpoch(*allocation.mapping->holder);
+    for (Transfer* transfer : allocation.transfers) {
+      if (transfer->ConflictsWith(use)) transfer->abort_->Abort("device work took over its range.");
+    }
   }
   return WorkGrant{.work = work->id};
 }

@@ -41,10 +41,10 @@ class Memory {
   virtual MutableBytes host() const = 0;
   // The memfd behind host(), or -1 if clients cannot share the pages.
   virtual int fd() const = 0;
-  // Whether the device's view is best read straight from host().
-  virtual bool ReadsInPlace() const = 0;
+  // host(), if that is a good way to read or write what the device sees. Otherwise empty.
+  virtual MutableBytes DeviceView(bool writing) const = 0;
 
-  // Copy out of and into the device's view, through bounded staging where needed.
+  // Have the device copy out of and into its view, through bounded staging.
   virtual absl::Status Download(uint64_t offset, MutableBytes out) = 0;
   virtual absl::Status Upload(Range range, Gather& in) = 0;
 

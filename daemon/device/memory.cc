@@ -117,13 +117,11 @@ absl::Status VulkanMemory::MapAndZero(uint64_t size) {
 }
 
 // Reading uncached memory is about ten times slower than a device copy to cached memory.
-bool VulkanMemory::ReadsInPlace() const { return Has(kCached); }
+MutableBytes VulkanMemory::DeviceView(bool writing) const {
+  return Has(writing ? kCoherent : kCached) ? host_ : MutableBytes();
+}
 
 absl::Status VulkanMemory::Download(uint64_t offset, MutableBytes out) {
-  if (ReadsInPlace()) {
-    std::copy_n(host_.begin() + static_cast<ptrdiff_t>(offset), out.size(), out.begin());
-    return absl::OkStatus();
-  }
   const Range all{offset, out.size()};
   for (RangeCursor cursor({&all, 1}); !out.empty();) {
     const Range piece = cursor.Next(Staging::kSize);
@@ -139,10 +137,6 @@ absl::Status VulkanMemory::Download(uint64_t offset, MutableBytes out) {
 }
 
 absl::Status VulkanMemory::Upload(Range range, Gather& in) {
-  if (Has(kCoherent)) {
-    in.CopyTo(host_.subspan(range.offset, range.size));
-    return absl::OkStatus();
-  }
   RangeCursor cursor({&range, 1});
   for (Range piece; (piece = cursor.Next(Staging::kSize)).size > 0;) {
     const std::lock_guard lock(staging_.mutex);

@@ -37,7 +37,7 @@ class VulkanMemory final : public Memory {
 
   MutableBytes host() const override { return host_; }
   int fd() const override { return pages_ ? pages_->fd() : -1; }
-  bool ReadsInPlace() const override;
+  MutableBytes DeviceView(bool writing) const override;
   absl::Status Download(uint64_t offset, MutableBytes out) override;
   absl::Status Upload(Range range, Gather& in) override;
   absl::Status Sync(rules::Sync sync, Range range) override;

@@ -1,4 +1,6 @@
 // The rules of flush and invalidate, and those of host access, which Vulkan leaves to the caller.
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
 #include "common/ranges.h"
 #include "daemon/rules/checker.h"
@@ -19,28 +21,39 @@ std::string NearestValidRange(const MemoryState& memory, Range range, uint64_t a
                       Contains(mapping, nearest) ? "." : ", which needs a wider mapping.");
 }
 
-void CheckHazards(const MemoryState& memory, Access access, Range range, uint64_t atom,
-                  Checker& check) {
-  // A download is ordered behind the work instead, so that inspection never fails on timing.
-  if (access == Access::kDownload) return;
-  const uint64_t grain = memory.host_coherent ? 1 : atom;
-  bool skip_writers = false;  // One finding of each kind is enough.
-  bool skip_readers = !IsWrite(access);
-  for (const PendingAccess& pending : memory.pending) {
-    bool& skip = pending.writes ? skip_writers : skip_readers;
-    if (skip) continue;
-    if (!Overlap(Widen(range, grain, memory.size), Widen(pending.range, grain, memory.size))) {
-      continue;
+// What the pending work writes, or what it reads. A call may bring thousands of
+// ranges to a thousand pieces of work, so this searches instead of scanning.
+class Hazards {
+ public:
+  Hazards(const MemoryState& memory, bool writes, uint64_t atom)
+      : size_(memory.size), grain_(memory.host_coherent ? 1 : atom) {
+    std::vector<PendingAccess> all = memory.pending;
+    std::ranges::sort(all, {}, [](const PendingAccess& work) { return work.range.offset; });
+    // Work that lies inside other work adds nothing. Without it, the ends are in order too.
+    for (const PendingAccess& work : all) {
+      if (work.writes != writes || work.range.size == 0) continue;
+      if (work_.empty() || End(work.range) > End(work_.back().range)) work_.push_back(work);
     }
-    skip = true;
-    check.Fail(kWrongState,
-               pending.writes ? "VKMAP-hazard-device-writes" : "VKMAP-hazard-device-reads",
-               "offset", range.offset, pending.range.offset,
-               absl::StrCat(Interval(range), grain > 1 ? " shares an atom with " : " overlaps ",
-                            Interval(pending.range), ", which the pending work ", pending.work,
-                            pending.writes ? " writes" : " reads", ". Wait for it first."));
   }
-}
+
+  void Check(Range range, Checker& check) const {
+    const Range atoms = Widen(range, grain_, size_);
+    const auto found = std::ranges::partition_point(
+        work_, [&](const PendingAccess& work) { return End(work.range) <= atoms.offset; });
+    if (found == work_.end() || !Overlap(atoms, found->range)) return;
+    check.Fail(kWrongState,
+               found->writes ? "VKMAP-hazard-device-writes" : "VKMAP-hazard-device-reads", "offset",
+               range.offset, found->range.offset,
+               absl::StrCat(Interval(range), grain_ > 1 ? " shares an atom with " : " overlaps ",
+                            Interval(found->range), ", which the pending work ", found->work,
+                            found->writes ? " writes" : " reads", ". Wait for it first."));
+  }
+
+ private:
+  uint64_t size_;
+  uint64_t grain_;
+  std::vector<PendingAccess> work_;
+};
 
 }  // namespace
 
@@ -92,6 +105,8 @@ void CheckAccess(const Memory& memory, Access access, std::span<const Range> ran
     if (!memory->mapping) return;
     bounds = memory->mapping->range;
   }
+  const Hazards written(*memory, true, atom);
+  const Hazards read(*memory, false, atom);
   for (size_t i = 0; i < ranges.size(); ++i) {
     out.SetRangeIndex(i, ranges.size());
     const Range range = Resolve(ranges[i], End(bounds));
@@ -100,7 +115,10 @@ void CheckAccess(const Memory& memory, Access access, std::span<const Range> ran
     } else {
       check.EndsBy("VKMAP-access-in-allocation", range, SizeOf(*memory));
     }
-    if (EndsBy(range, memory->size)) CheckHazards(*memory, access, range, atom, check);
+    // A download is ordered behind the work instead, so that inspection never fails on timing.
+    if (access == Access::kDownload || !EndsBy(range, memory->size)) continue;
+    written.Check(range, check);
+    if (IsWrite(access)) read.Check(range, check);
   }
 }
 

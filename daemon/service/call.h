@@ -37,7 +37,7 @@ class Call {
 };
 
 struct Method {
-  enum class Kind { kUnary, kServerStream, kStream };
+  enum class Kind { kUnary, kStream };
 
   std::string path;  // "/package.Service/Method"
   Kind kind = Kind::kUnary;

@@ -46,7 +46,7 @@ void Connections::ForgetClosed() {
   }
 }
 
-void Connections::Sweep(const std::set<int>& moving) {
+size_t Connections::Sweep(const std::set<int>& moving) {
   const std::lock_guard lock(mutex_);
   ForgetClosed();
   const core::Clock::time_point now = core::Clock::now();
@@ -57,6 +57,7 @@ void Connections::Sweep(const std::set<int>& moving) {
       shutdown(connection.handle.get(), SHUT_RDWR);
     }
   }
+  return connections_.size();
 }
 
 void Connections::CutAll() {

@@ -24,7 +24,8 @@ class Connections {
   // Forgets closed connections, and cuts Unix ones that stay full. gRPC's keepalive
   // cannot notice those, as its ping queues behind the stuck write; for TCP the
   // kernel does. `moving` has the descriptors that carried a message since the last sweep.
-  void Sweep(const std::set<int>& moving);
+  // Returns how many are left.
+  size_t Sweep(const std::set<int>& moving);
 
   void CutAll();
 

@@ -15,11 +15,11 @@
 #include <new>
 #include <utility>
 
-#include "absl/cleanup/cleanup.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "common/status_macros.h"
+#include "daemon/host_memory.h"
 #include "daemon/log.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/grpc_buffers.h"
@@ -30,6 +30,9 @@ namespace {
 
 using grpc::ByteBuffer;
 using grpc::ServerContext;
+using Stream = grpc::ServerReaderWriter<ByteBuffer, ByteBuffer>;
+
+constexpr int kMaxThreads = 8192;
 
 // The descriptor of a Unix connection, which gRPC knows as "fd:N".
 std::optional<int> UnixDescriptor(const ServerContext& context) {
@@ -41,36 +44,21 @@ std::optional<int> UnixDescriptor(const ServerContext& context) {
 
 class GrpcCall final : public Call {
  public:
-  // Each kind of method has one way in and one way out.
-  struct Ends {
-    const ByteBuffer* request = nullptr;
-    grpc::internal::ReaderInterface<ByteBuffer>* reader = nullptr;
-    ByteBuffer* response = nullptr;
-    grpc::internal::WriterInterface<ByteBuffer>* writer = nullptr;
-  };
+  explicit GrpcCall(ServerContext& context) : context_(context) {}
 
-  GrpcCall(ServerContext& context, Ends ends) : context_(context), ends_(ends) {}
+  void Attach(Stream* stream) { stream_ = stream; }
 
   bool Receive(std::span<const Bytes>& message) override {
     ByteBuffer buffer;
-    if (ends_.request != nullptr) {
-      buffer = *std::exchange(ends_.request, nullptr);
-    } else if (ends_.reader == nullptr || !ends_.reader->Read(&buffer)) {
-      return false;
-    }
+    if (!stream_->Read(&buffer)) return false;
     message = incoming_.Take(buffer);
     return true;
   }
 
   bool Send(const wire::Outgoing& message, bool last) override {
-    ByteBuffer buffer = wire::ToBuffer(message);
-    if (ends_.response != nullptr) {
-      ends_.response->Swap(&buffer);
-      return true;
-    }
     grpc::WriteOptions options;
     if (last) options.set_last_message();
-    const bool sent = ends_.writer->Write(buffer, options);
+    const bool sent = stream_->Write(wire::ToBuffer(message), options);
     moved_ = true;
     return sent;
   }
@@ -117,7 +105,7 @@ class GrpcCall final : public Call {
 
  private:
   ServerContext& context_;
-  Ends ends_;
+  Stream* stream_ = nullptr;
   wire::Incoming incoming_;
   std::atomic<bool> moved_ = false;
   std::mutex mutex_;
@@ -146,6 +134,10 @@ void Configure(grpc::ServerBuilder& builder, absl::Duration session_timeout) {
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);  // Clients may ping as they like.
   builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 10'000);
   builder.AddChannelArgument(GRPC_ARG_MAX_CONCURRENT_STREAMS, 2048);
+  // The last line of defence: gRPC checks a message's size only once it has all of it.
+  builder.SetResourceQuota(grpc::ResourceQuota()
+                               .Resize(std::min(HostMemoryLimit() / 4, kGiB))
+                               .SetMaxThreads(kMaxThreads));
   // Spare threads wait for the next call instead of ending and being made again.
   builder.SetSyncServerOption(grpc::ServerBuilder::MAX_POLLERS, 8);
 }
@@ -155,7 +147,11 @@ class Server final : public GrpcServer, public grpc::Service {
   Server(const Backend& backend, const Authenticator& authenticator)
       : backend_(backend), authenticator_(authenticator), methods_(VkmapMethods(backend)) {
     for (Method& method : StandardMethods(backend)) methods_.push_back(std::move(method));
-    for (const Method& method : methods_) Register(method);
+    for (const Method& method : methods_) {
+      AddMethod(new grpc::internal::RpcServiceMethod(method.path.c_str(),
+                                                     grpc::internal::RpcMethod::BIDI_STREAMING,
+                                                     new Handler(*this, method)));
+    }
   }
 
   ~Server() override {
@@ -170,8 +166,7 @@ class Server final : public GrpcServer, public grpc::Service {
         grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD, Credentials(tls));
     server_ = builder.BuildAndStart();
     if (server_) return absl::OkStatus();
-    return absl::InvalidArgumentError(
-        "Cannot start gRPC. Are the TLS files PEM, and does the key belong to the certificate?");
+    return absl::InternalError("Cannot start gRPC. --log-level debug shows why.");
   }
 
   void AddUnixConnection(UniqueFd fd) override {
@@ -187,88 +182,76 @@ class Server final : public GrpcServer, public grpc::Service {
   std::set<int> Sweep() override {
     std::set<int> moving;
     const std::lock_guard lock(mutex_);
-    for (GrpcCall* call : streams_) call->Sweep(moving);
+    for (GrpcCall* call : calls_) call->Sweep(moving);
     return moving;
   }
 
  private:
-  // What generated code does, but with ByteBuffer for every message, so that bytes can be lent.
-  void Register(const Method& method) {
-    namespace rpc = grpc::internal;
-    const auto add = [&](rpc::RpcMethod::RpcType type, rpc::MethodHandler* handler) {
-      AddMethod(new rpc::RpcServiceMethod(method.path.c_str(), type, handler));
+  // Every method is registered as a stream of ByteBuffers, which is the same on the wire. So
+  // bytes can be lent, and gRPC buffers no request before its caller is known.
+  class Handler final : public grpc::internal::MethodHandler {
+   public:
+    Handler(Server& server, const Method& method) : server_(server), method_(method) {}
+    void RunHandler(const HandlerParameter& parameter) override {
+      server_.Serve(method_, parameter);
+    }
+
+   private:
+    Server& server_;
+    const Method& method_;
+  };
+
+  // The call counts, and can be cancelled, until its status has left.
+  void Serve(const Method& method, const Handler::HandlerParameter& parameter) {
+    GrpcCall call(*static_cast<ServerContext*>(parameter.server_context));
+    const absl::Status admitted = Admit(method, call);
+    {
+      const std::lock_guard lock(mutex_);
+      calls_.insert(&call);
+    }
+    const auto handle = [&](Server*, ServerContext*, Stream* stream) {
+      call.Attach(stream);
+      return Conclude(method, admitted.ok() ? Handle(method, call) : admitted);
     };
-    switch (method.kind) {
-      case Method::Kind::kUnary:
-        return add(rpc::RpcMethod::NORMAL_RPC,
-                   new rpc::RpcMethodHandler<Server, ByteBuffer, ByteBuffer>(
-                       [&method](Server* self, ServerContext* context, const ByteBuffer* in,
-                                 ByteBuffer* out) {
-                         return self->Serve(method, *context, {.request = in, .response = out});
-                       },
-                       this));
-      case Method::Kind::kServerStream:
-        return add(rpc::RpcMethod::SERVER_STREAMING,
-                   new rpc::ServerStreamingHandler<Server, ByteBuffer, ByteBuffer>(
-                       [&method](Server* self, ServerContext* context, const ByteBuffer* in,
-                                 grpc::ServerWriter<ByteBuffer>* out) {
-                         return self->Serve(method, *context, {.request = in, .writer = out});
-                       },
-                       this));
-      case Method::Kind::kStream:
-        return add(rpc::RpcMethod::BIDI_STREAMING,
-                   new rpc::BidiStreamingHandler<Server, ByteBuffer, ByteBuffer>(
-                       [&method](Server* self, ServerContext* context,
-                                 grpc::ServerReaderWriter<ByteBuffer, ByteBuffer>* both) {
-                         return self->Serve(method, *context, {.reader = both, .writer = both});
-                       },
-                       this));
+    grpc::internal::BidiStreamingHandler<Server, ByteBuffer, ByteBuffer>(handle, this)
+        .RunHandler(parameter);
+    const std::lock_guard lock(mutex_);
+    calls_.erase(&call);
+  }
+
+  absl::Status Admit(const Method& method, GrpcCall& call) {
+    if (!method.needs_credential) return absl::OkStatus();
+    ASSIGN_OR_RETURN(call.principal, authenticator_.Authenticate(call.Authorization(), [&] {
+      return call.CertificateNames();
+    }));
+    ASSIGN_OR_RETURN(call.admission, backend_.core.AdmitCall(*call.principal->tenant,
+                                                             method.kind == Method::Kind::kStream));
+    return absl::OkStatus();
+  }
+
+  static absl::Status Handle(const Method& method, Call& call) {
+    try {
+      return method.handle(call);
+    } catch (const std::bad_alloc&) {
+      return absl::ResourceExhaustedError("The daemon is out of memory.");
     }
   }
 
-  grpc::Status Serve(const Method& method, ServerContext& context, GrpcCall::Ends ends) {
-    absl::Status status;
-    try {
-      GrpcCall call(context, ends);
-      status = AdmitAndHandle(method, call);
-    } catch (const std::bad_alloc&) {
-      status = absl::ResourceExhaustedError("The daemon is out of memory.");
-    }
+  grpc::Status Conclude(const Method& method, const absl::Status& status) {
     if (status.ok()) return grpc::Status::OK;
     backend_.metrics.CountRefusal(status);
-    if (log::Enabled(log::Level::kDebug)) {
+    if (log::Enabled(log::Level::kDebug))
       log::Debug(absl::StrCat(method.path, ": ", status.message()));
-    }
     const v1::Status details = wire::EncodeStatus(status);
     return {static_cast<grpc::StatusCode>(status.code()), details.message(),
             details.SerializeAsString()};
-  }
-
-  absl::Status AdmitAndHandle(const Method& method, GrpcCall& call) {
-    const bool streaming = method.kind != Method::Kind::kUnary;
-    if (method.needs_credential) {
-      ASSIGN_OR_RETURN(call.principal, authenticator_.Authenticate(call.Authorization(), [&] {
-        return call.CertificateNames();
-      }));
-      ASSIGN_OR_RETURN(call.admission, backend_.core.AdmitCall(*call.principal->tenant, streaming));
-    }
-    if (!streaming) return method.handle(call);
-    {
-      const std::lock_guard lock(mutex_);
-      streams_.insert(&call);
-    }
-    const absl::Cleanup leave = [&] {
-      const std::lock_guard lock(mutex_);
-      streams_.erase(&call);
-    };
-    return method.handle(call);
   }
 
   const Backend backend_;
   const Authenticator& authenticator_;
   std::vector<Method> methods_;
   std::mutex mutex_;
-  std::set<GrpcCall*> streams_;  // Guarded by mutex_.
+  std::set<GrpcCall*> calls_;  // Guarded by mutex_.
   std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> tcp_;
   std::unique_ptr<grpc::Server> server_;
 };
@@ -282,6 +265,7 @@ absl::StatusOr<std::unique_ptr<GrpcServer>> GrpcServer::Start(const Backend& bac
   gpr_set_log_function(
       [](gpr_log_func_args* entry) { log::Debug(absl::StrCat("gRPC: ", entry->message)); });
   google::protobuf::SetLogHandler(nullptr);
+  wire::KeepGrpcRunning();
   auto server = std::make_unique<Server>(backend, authenticator);
   RETURN_IF_ERROR(server->Start(tls));
   return server;

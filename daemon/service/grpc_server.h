@@ -12,15 +12,9 @@
 #include "common/posix.h"
 #include "daemon/service/authenticator.h"
 #include "daemon/service/methods.h"
+#include "daemon/service/tls_config.h"
 
 namespace vkmap::service {
-
-// PEM text.
-struct TlsConfig {
-  std::string certificate;
-  std::string key;
-  std::string client_ca;  // If not empty, clients must show a certificate that it signed.
-};
 
 // Runs each call on a thread of its own, so handlers are straight-line code that
 // may block. Thread-safe.
@@ -36,7 +30,7 @@ class GrpcServer {
   virtual void AddUnixConnection(UniqueFd fd) = 0;
   virtual void AddTcpConnection(UniqueFd fd) = 0;
 
-  // Cancels the streams whose credential is revoked, and those that were already
+  // Cancels the calls whose credential is revoked, and those that were already
   // aborted at the last sweep. Returns the Unix connections that have carried a
   // message since then.
   virtual std::set<int> Sweep() = 0;

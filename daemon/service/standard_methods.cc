@@ -1,9 +1,7 @@
 // gRPC's health and reflection protocols.
 #include <array>
-#include <atomic>
 #include <thread>
 
-#include "absl/cleanup/cleanup.h"
 #include "common/status_macros.h"
 #include "daemon/service/methods.h"
 #include "google/protobuf/descriptor.h"
@@ -20,29 +18,26 @@ namespace reflection = grpc::reflection::v1alpha;
 constexpr std::array kServices = {"vkmap.v1.Vkmap", "grpc.health.v1.Health",
                                   "grpc.reflection.v1alpha.ServerReflection"};
 
-Health::ServingStatus HealthOf(const Backend& backend, const std::string& service) {
-  if (!service.empty() && service != kServices[0]) return Health::SERVICE_UNKNOWN;
+// A check needs no credential, so its request, which could be of any size, is never read.
+// The answer is the same for every service name.
+Health::ServingStatus HealthOf(const Backend& backend) {
   return backend.core.device().lost() ? Health::NOT_SERVING : Health::SERVING;
 }
 
 absl::Status CheckHealth(const Backend& backend, Call& call) {
-  grpc::health::v1::HealthCheckRequest request;
-  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  // A caller that will not take the answer must not keep the thread.
+  const auto impatient = std::make_shared<core::AbortSwitch>();
+  impatient->Abort("the health check is over.");
   Health response;
-  response.set_status(HealthOf(backend, request.service()));
-  if (response.status() == Health::SERVICE_UNKNOWN) return absl::NotFoundError("Unknown service.");
-  return Reply(call, {response}, true);
+  response.set_status(HealthOf(backend));
+  RETURN_IF_ERROR(Reply(call, {response}, true));
+  call.CancelOn(impatient);
+  return absl::OkStatus();
 }
 
-absl::Status WatchHealth(const Backend& backend, const std::shared_ptr<std::atomic<int>>& watchers,
-                         Call& call) {
-  constexpr int kMaxWatchers = 64;  // Each takes a thread, and needs no credential.
-  const absl::Cleanup leave = [&] { --*watchers; };
-  if (++*watchers > kMaxWatchers) return absl::ResourceExhaustedError("Too many health watchers.");
-  grpc::health::v1::HealthCheckRequest request;
-  RETURN_IF_ERROR(ReceiveRequest(call, request));
+absl::Status WatchHealth(const Backend& backend, Call& call) {
   for (Health response; !call.cancelled();) {
-    if (const auto status = HealthOf(backend, request.service()); status != response.status()) {
+    if (const auto status = HealthOf(backend); status != response.status()) {
       response.set_status(status);
       RETURN_IF_ERROR(Reply(call, {response}, false));
     }
@@ -98,8 +93,8 @@ std::vector<Method> StandardMethods(const Backend& backend) {
   using Kind = Method::Kind;
   return {
       {"/grpc.health.v1.Health/Check", Kind::kUnary, std::bind_front(CheckHealth, backend), false},
-      {"/grpc.health.v1.Health/Watch", Kind::kServerStream,
-       std::bind_front(WatchHealth, backend, std::make_shared<std::atomic<int>>()), false},
+      // This one keeps a thread and a stream, so it counts against a tenant.
+      {"/grpc.health.v1.Health/Watch", Kind::kStream, std::bind_front(WatchHealth, backend)},
       // The two versions differ in name only.
       {"/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", Kind::kStream, Reflect},
       {"/grpc.reflection.v1.ServerReflection/ServerReflectionInfo", Kind::kStream, Reflect},

@@ -40,13 +40,25 @@ core::TransferRequest Declared(const v1::Transfer& declaration, Access access) {
   return {Decode(declaration.allocation()), access, Decode(declaration.ranges())};
 }
 
-absl::Status SendChunks(Call& call, Transfer& transfer, bool pack_zeros) {
+// Waits until the client allows more than `sent` bytes. `request` is its latest.
+absl::Status AwaitCredit(Call& call, uint64_t sent, v1::ReadRequest& request) {
+  while (request.credit() != 0 && request.credit() <= sent) {
+    std::span<const Bytes> message;
+    if (!call.Receive(message)) break;
+    RETURN_IF_ERROR(Parse(message, request));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status SendChunks(Call& call, Transfer& transfer, v1::ReadRequest& request) {
+  const bool pack_zeros = request.accept_zero_runs();
   v1::ReadResponse fields;
   fields.set_total_size(transfer.size());
   Encode(transfer.grant().warnings, fields.mutable_warnings());
   std::vector<std::byte> copy;
   wire::ZeroPacker packer;
   do {
+    RETURN_IF_ERROR(AwaitCredit(call, transfer.moved(), request));
     const uint64_t size = std::min(transfer.remaining(), wire::kChunkSize);
     wire::Outgoing message{fields, {}, transfer.pin()};
     ASSIGN_OR_RETURN(message.data, transfer.Lend(size));
@@ -72,9 +84,9 @@ absl::Status SendChunks(Call& call, Transfer& transfer, bool pack_zeros) {
 absl::Status Read(const Backend& backend, Access access, Call& call) {
   v1::ReadRequest request;
   RETURN_IF_ERROR(ReceiveRequest(call, request));
-  return RunTransfer(
-      backend, call, request.transfer().session(), Declared(request.transfer(), access),
-      [&](Transfer& transfer) { return SendChunks(call, transfer, request.accept_zero_runs()); });
+  return RunTransfer(backend, call, request.transfer().session(),
+                     Declared(request.transfer(), access),
+                     [&](Transfer& transfer) { return SendChunks(call, transfer, request); });
 }
 
 // The chunks of a write, as they arrive.
@@ -108,27 +120,33 @@ class ChunkReader {
   wire::ZeroUnpacker unpacker_;
 };
 
+// `chunks` is at its first message.
+absl::Status StoreChunks(Call& call, Transfer& transfer, ChunkReader& chunks) {
+  const auto acknowledge = [&](bool last) {
+    v1::WriteResponse response;
+    response.set_stored_size(transfer.moved());
+    return Reply(call, {response}, last);
+  };
+  for (bool more = true; more;) {
+    RETURN_IF_ERROR(chunks.StoreIn(transfer));
+    if (chunks.fields().acknowledge()) RETURN_IF_ERROR(acknowledge(false));
+    ASSIGN_OR_RETURN(more, chunks.Next());
+    if (more && chunks.fields().has_transfer())
+      return Malformed("a write declares its transfer only once.");
+  }
+  RETURN_IF_ERROR(transfer.Finish());
+  return acknowledge(true);
+}
+
 absl::Status Write(const Backend& backend, Access access, Call& call) {
   ChunkReader chunks(call);
-  ASSIGN_OR_RETURN(bool more, chunks.Next());
-  if (!more || !chunks.fields().has_transfer()) {
+  ASSIGN_OR_RETURN(const bool any, chunks.Next());
+  if (!any || !chunks.fields().has_transfer()) {
     return Malformed("a write must declare its transfer in its first message.");
   }
   const v1::Transfer& declaration = chunks.fields().transfer();
   return RunTransfer(backend, call, declaration.session(), Declared(declaration, access),
-                     [&](Transfer& transfer) -> absl::Status {
-                       while (more) {
-                         RETURN_IF_ERROR(chunks.StoreIn(transfer));
-                         ASSIGN_OR_RETURN(more, chunks.Next());
-                         if (more && chunks.fields().has_transfer()) {
-                           return Malformed("a write declares its transfer only once.");
-                         }
-                       }
-                       RETURN_IF_ERROR(transfer.Finish());
-                       v1::WriteResponse response;
-                       response.set_total_size(transfer.size());
-                       return Reply(call, {response}, true);
-                     });
+                     [&](Transfer& transfer) { return StoreChunks(call, transfer, chunks); });
 }
 
 absl::Status ServeShared(Call& call, Transfer& transfer) {
@@ -211,12 +229,11 @@ absl::Status Watch(const Backend& backend, Call& call) {
 std::vector<Method> TransferMethods(const Backend& backend) {
   using Kind = Method::Kind;
   return {
-      {VkmapPath("Read"), Kind::kServerStream, std::bind_front(Read, backend, Access::kRead)},
+      {VkmapPath("Read"), Kind::kStream, std::bind_front(Read, backend, Access::kRead)},
       {VkmapPath("Write"), Kind::kStream, std::bind_front(Write, backend, Access::kWrite)},
-      {VkmapPath("Download"), Kind::kServerStream,
-       std::bind_front(Read, backend, Access::kDownload)},
+      {VkmapPath("Download"), Kind::kStream, std::bind_front(Read, backend, Access::kDownload)},
       {VkmapPath("Upload"), Kind::kStream, std::bind_front(Write, backend, Access::kUpload)},
-      {VkmapPath("Watch"), Kind::kServerStream, std::bind_front(Watch, backend)},
+      {VkmapPath("Watch"), Kind::kStream, std::bind_front(Watch, backend)},
       {VkmapPath("TransferShared"), Kind::kStream, std::bind_front(TransferShared, backend)},
   };
 }

@@ -2,10 +2,17 @@
 
 #include <array>
 #include <memory>
+#include <mutex>
 
+#include "grpc/grpc.h"
 #include "proto/wire/chunk.h"
 
 namespace vkmap::wire {
+
+void KeepGrpcRunning() {
+  static std::once_flag once;
+  std::call_once(once, grpc_init);
+}
 
 grpc::ByteBuffer ToBuffer(const Outgoing& message) {
   std::string head = message.fields.SerializeAsString();
@@ -23,6 +30,19 @@ grpc::ByteBuffer ToBuffer(const Outgoing& message) {
         [](void* pin) { delete static_cast<Pin*>(pin); }, new Pin(message.pin));
   }
   return {slices.data(), slices.size()};
+}
+
+void Incoming::AnchorHeap() {
+  constexpr size_t kMaxAnchors = 16;
+  for (const grpc::Slice& slice : slices_) {
+    if (slice.size() < 4 * kKiB) continue;  // A tiny one lies inside the Slice object.
+    const uintptr_t region = reinterpret_cast<uintptr_t>(slice.begin()) / (64 * kMiB);
+    const auto anchor = anchors_.find(region);
+    if (anchor == anchors_.end() ? anchors_.size() < kMaxAnchors
+                                 : slice.begin() > anchor->second.begin()) {
+      anchors_[region] = slice;
+    }
+  }
 }
 
 std::span<const Bytes> Incoming::Take(grpc::ByteBuffer& buffer) {

@@ -2,6 +2,8 @@
 #ifndef VKMAP_PROTO_WIRE_GRPC_BUFFERS_H_
 #define VKMAP_PROTO_WIRE_GRPC_BUFFERS_H_
 
+#include <cstdint>
+#include <map>
 #include <span>
 #include <vector>
 
@@ -12,6 +14,10 @@
 
 namespace vkmap::wire {
 
+// gRPC shuts down when its last object goes, which can block for ten seconds
+// after a large write. This holds it up for the rest of the process.
+void KeepGrpcRunning();
+
 grpc::ByteBuffer ToBuffer(const Outgoing& message);
 
 // Holds a received message's slices, and shows them as plain bytes.
@@ -20,7 +26,13 @@ class Incoming {
   // Takes the contents of `buffer`. The result is valid until the next call.
   std::span<const Bytes> Take(grpc::ByteBuffer& buffer);
 
+  // Holds on to the highest slices so far. glibc gives the top of a heap back to the kernel
+  // whenever it is free, and each chunk would then fault all its pages in again. This
+  // prevents that for the length of one call, without touching malloc's settings.
+  void AnchorHeap();
+
  private:
+  std::map<uintptr_t, grpc::Slice> anchors_;  // By the 64 MiB region, which is a heap's size.
   std::vector<grpc::Slice> slices_;
   std::vector<Bytes> pieces_;
 };

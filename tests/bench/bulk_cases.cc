@@ -32,7 +32,7 @@ Remote Memcpy(uint64_t size) {
 // Goals apply at the standard size.
 Case TransferCase(const std::string& path, bool write, uint64_t size, double goal) {
   return {absl::StrCat(path, write ? " write, " : " read, ", FormatSize(size)), size,
-          size == kStandardSize ? goal : 0, size > kStandardSize ? 5 : 15};
+          size == kStandardSize ? goal : 0, size > kStandardSize ? 3 : 15};
 }
 
 void CompareBoth(const Report& report, const std::string& path, uint64_t size, Workload& workload,

@@ -53,7 +53,8 @@ void Report::Compare(const Case& what, const std::function<double()>& ours,
                      const std::vector<Contender>& settings) const {
   const Contender* baseline = settings.data();
   double fastest = HUGE_VAL;
-  for (int trial = 0; trial < (quick_ ? 1 : 3) && settings.size() > 1; ++trial) {
+  for (int trial = 0; trial < (quick_ || what.rounds <= 3 ? 1 : 3) && settings.size() > 1;
+       ++trial) {
     for (const Contender& setting : settings) {
       if (const double time = setting.run(); time < fastest) {
         fastest = time;

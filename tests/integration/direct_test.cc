@@ -114,7 +114,10 @@ TEST_F(Direct, WithoutTheDescriptorSocketEachPathFallsBackAndSaysWhy) {
   const Data data = RandomData(kMiB, 1);
   Must(mapping.Write(0, std::span(data)));
   EXPECT_TRUE(Downloaded(memory) == data);
-  EXPECT_EQ(Connect().RouteFor(kCoherent).path, Path::kStream);
+  const Client streaming = Connect();
+  std::vector<Mapping> many;
+  while (many.size() < 100) many.push_back(Must(Must(streaming.Allocate(1, {.keep = true})).Map()));
+  EXPECT_EQ(many.back().route().path, Path::kStream);
   const std::string address = daemon_.unix_address();
   EXPECT_EQ(Rules(Client::Connect({.address = address, .transport = Transport::kSharedMemory})),
             RuleSet{"VKMAP-needs-direct"});

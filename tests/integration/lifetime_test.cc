@@ -47,6 +47,11 @@ TEST_P(Lifetimes, AnOwnerWaitsForItsPendingWorkToFree) {
   EXPECT_EQ(Usage(), 0);
 }
 
+TEST_P(Lifetimes, AnOwnerSparesWhatWasKeptBehindItsBack) {
+  Must(client_.Update(Allocate(10), {.keep = true}));
+  EXPECT_EQ(Usage(), 10);
+}
+
 TEST_P(Lifetimes, AForcedFreeReachesTheHolder) {
   const Allocation memory = Allocate(4096);
   const Mapping mapping = Must(memory.Map());

@@ -195,6 +195,35 @@ TEST_P(Paths, UnmapAndFreeAbortATransfer) {
   EXPECT_TRUE(Eventually([&] { return Usage() == 0; }));
 }
 
+TEST_P(Paths, OtherSessionsAndTheSessionsEndAbortATransfer) {
+  const Client other = Connect();
+  for (const int event : {0, 1, 2}) {
+    const Client client = Connect();
+    const Allocation memory = Must(client.Allocate(64 * kMiB));
+    const Mapping mapping = Must(memory.Map());
+    bool first = true;
+    const Source source([&](MutableBytes piece) {
+      std::fill(piece.begin(), piece.end(), std::byte{1});
+      return absl::OkStatus();
+    });
+    const auto interrupt = [&](uint64_t, uint64_t) {
+      if (!std::exchange(first, false)) return true;
+      // On the stream path, progress can run ahead of the daemon.
+      Data byte(1);
+      Eventually([&] {
+        return other.Download(memory, {{0, 1}}, std::span(byte)).ok() && byte[0] == std::byte{1};
+      });
+      if (event == 0) Must(other.Free(memory, {.force = true}));
+      if (event == 1) Must(other.Fill(memory, {63 * kMiB, 4}, 0, {.asynchronous = true}));
+      if (event == 2) client.Close();
+      return true;
+    };
+    EXPECT_EQ(Rules(client.Write(memory, {{0, 64 * kMiB}}, source, {.progress = interrupt})),
+              RuleSet{"VKMAP-transfer-aborted"})
+        << event;
+  }
+}
+
 TEST_P(Paths, AStalledReaderDoesNotKeepFreedMemory) {
   Allocation memory = Allocate(96 * kMiB);
   Must(client_.Fill(memory, {}, 0x01020304));

@@ -234,7 +234,7 @@ class VKMAP_API Mapping {
 
   // The mapped range's own bytes, on the direct path; otherwise empty. No rule
   // guards them. They are safe to touch until the unmap, even if the allocation is
-  // freed or the daemon dies first.
+  // freed (they then read as zeros) or the daemon dies first.
   std::span<std::byte> span() const;
 
   // `offset` counts from the start of the allocation, not of the mapping.
