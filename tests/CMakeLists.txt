@@ -12,7 +12,7 @@ function(vkmap_add_test name)
     target_compile_options(${name} PRIVATE -O0)  # Test code takes far longer to compile than to run.
   endif()
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1)
-  set_tests_properties(${name} PROPERTIES TIMEOUT 900)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
 add_subdirectory(fuzz)

@@ -1,0 +1,49 @@
+"""Fixtures. Every daemon runs under the validation layer, and must stop cleanly and silently."""
+
+import os
+
+import pytest
+from harness import Daemon
+
+
+@pytest.fixture
+def start():
+    """Starts a daemon with the given flags."""
+    daemons = []
+
+    def start_daemon(*flags, **options):
+        daemons.append(Daemon(*flags, **options))
+        return daemons[-1]
+
+    yield start_daemon
+    for daemon in daemons:
+        daemon.finish()
+
+
+@pytest.fixture
+def daemon(start):
+    return start("--emulate")
+
+
+@pytest.fixture(params=["direct", "staged", "stream"])
+def on_path(request, start):
+    """A daemon whose `run` takes each path in turn."""
+    daemon = start("--emulate", *(["--no-host-import"] if request.param == "staged" else []))
+    daemon.path = request.param
+    if request.param == "stream":
+        daemon.address = daemon.tcp
+    return daemon
+
+
+@pytest.fixture
+def root():
+    if os.geteuid() != 0:
+        assert not os.environ.get("CI"), "CI must run as root, for the namespace tests"
+        pytest.skip("namespaces need root")
+
+
+@pytest.fixture(autouse=True)
+def in_tmp_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("VKMAP_ADDRESS", "VKMAP_TOKEN"):
+        monkeypatch.delenv(name, raising=False)
