@@ -1,0 +1,38 @@
+# A daemon and a job that share nothing but the socket's volume.
+#
+#   docker compose -f deploy/compose.yaml run --rm job
+services:
+  vkmapd:
+    build:
+      context: ..
+      target: daemon
+    command: ["--emulate"]
+    # For a real GPU, add --require-gpu above, and:
+    # devices: ["/dev/dri"]
+    # group_add: ["<the gid of /dev/dri/renderD128>"]
+    volumes: ["socket:/run/vkmap"]
+    mem_limit: 2g
+    network_mode: none
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    restart: unless-stopped
+
+  job:
+    build:
+      context: ..
+      target: client
+    command:
+      - sh
+      - -ec
+      - printf '%s\n' 'alloc a 1MiB' 'map a' 'fill a 0 whole 0xc0ffee' 'read a 0 16' | vkmap shell
+    volumes: ["socket:/run/vkmap"]
+    network_mode: none
+    read_only: true
+    cap_drop: [ALL]
+    depends_on:
+      vkmapd:
+        condition: service_healthy
+
+volumes:
+  socket: {}

@@ -1,0 +1,85 @@
+# One vkmapd a node. Jobs reach it through the socket folder on the node.
+# Build the two images, push them, and put their names here and in job.yaml.
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  name: vkmapd
+spec:
+  selector:
+    matchLabels:
+      app: vkmapd
+  template:
+    metadata:
+      labels:
+        app: vkmapd
+    spec:
+      automountServiceAccountToken: false
+      securityContext:
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        seccompProfile:
+          type: RuntimeDefault
+      initContainers:
+        # The kubelet makes a hostPath folder as root, and fsGroup does not apply to it.
+        - name: own-socket-folder
+          image: vkmap-daemon:1.0.0
+          command: ["chown", "10001:10001", "/run/vkmap"]
+          securityContext:
+            runAsUser: 0
+            allowPrivilegeEscalation: false
+            capabilities:
+              drop: [ALL]
+              add: [CHOWN]
+          volumeMounts:
+            - name: socket
+              mountPath: /run/vkmap
+      containers:
+        - name: vkmapd
+          image: vkmap-daemon:1.0.0
+          # With a real GPU, add --require-gpu, and the device plugin's resource below.
+          args:
+            - --socket-mode=0666
+            - --tenants=/etc/vkmap/tenants.toml
+            - --metrics=0.0.0.0:9464
+            - --public-metrics
+            - --log-format=json
+          ports:
+            - name: metrics
+              containerPort: 9464
+          resources:
+            requests:
+              cpu: 500m
+              memory: 4Gi
+            limits:
+              memory: 4Gi
+          readinessProbe:
+            exec:
+              command: ["vkmap", "--timeout", "3s", "health"]
+            timeoutSeconds: 5
+          livenessProbe:
+            exec:
+              command: ["vkmap", "--timeout", "3s", "health"]
+            initialDelaySeconds: 5
+            timeoutSeconds: 5
+          securityContext:
+            runAsNonRoot: true
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            - name: socket
+              mountPath: /run/vkmap
+            - name: tenants
+              mountPath: /etc/vkmap
+              readOnly: true
+      volumes:
+        - name: socket
+          hostPath:
+            path: /run/vkmap
+            type: DirectoryOrCreate
+        - name: tenants
+          secret:
+            secretName: vkmap-tenants
+            defaultMode: 0440

@@ -1,0 +1,42 @@
+# A job with no GPU driver, using its node's vkmapd.
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: vkmap-sample
+spec:
+  backoffLimit: 2
+  template:
+    spec:
+      restartPolicy: Never
+      automountServiceAccountToken: false
+      containers:
+        - name: job
+          image: vkmap-client:1.0.0
+          command:
+            - sh
+            - -ec
+            - printf '%s\n' 'alloc a 1MiB' 'map a' 'fill a 0 whole 0xc0ffee' 'read a 0 16' | vkmap shell
+          env:
+            - name: VKMAP_TOKEN
+              valueFrom:
+                secretKeyRef:
+                  name: vkmap-tenants
+                  key: ci-token
+          resources:
+            limits:
+              memory: 256Mi
+          securityContext:
+            runAsNonRoot: true
+            allowPrivilegeEscalation: false
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            # Read-only, so that no job can replace the socket with one of its own.
+            - name: socket
+              mountPath: /run/vkmap
+              readOnly: true
+      volumes:
+        - name: socket
+          hostPath:
+            path: /run/vkmap
+            type: Directory

@@ -1,0 +1,159 @@
+"""The ways to depend on vkmap, the deployment files, and the benchmark."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import kubernetes.client
+import pytest
+import yaml
+from harness import BIN, BUILD, REPO, SANITIZED, run
+
+DEPLOY = REPO / "deploy"
+# A program that links a sanitized library must be built the same way.
+SANITIZE = ["-fsanitize=address,undefined"] if SANITIZED else []
+
+
+def check_round_trip(daemon, program, **env):
+    output = run(program, env={"VKMAP_ADDRESS": daemon.unix, **env}).stdout
+    assert b"Round trip on the direct path" in output
+
+
+def build_with_cmake(daemon, get_vkmap, *options):
+    shutil.copy(REPO / "client/examples/round_trip.cc", ".")
+    Path("CMakeLists.txt").write_text(
+        f"cmake_minimum_required(VERSION 3.25)\nproject(user CXX)\n{get_vkmap}\n"
+        "add_executable(user round_trip.cc)\ntarget_link_libraries(user PRIVATE vkmap::vkmap)\n"
+    )
+    run("cmake", "-B", "out", "-G", "Ninja", f"-DCMAKE_CXX_FLAGS={' '.join(SANITIZE)}", *options)
+    run("ninja", "-C", "out", "-j", os.cpu_count(), timeout=600)
+    check_round_trip(daemon, "out/user")
+
+
+def test_install_and_find_package(daemon, tmp_path):
+    run("cmake", "--install", BUILD, "--prefix", tmp_path / "prefix")
+    build_with_cmake(
+        daemon, "find_package(vkmap 1 REQUIRED)", f"-DCMAKE_PREFIX_PATH={tmp_path}/prefix"
+    )
+    assert b"vulkan" not in run("ldd", "out/user", "prefix/bin/vkmap").stdout
+    headers = "".join(path.read_text() for path in Path("prefix/include/vkmap").glob("*.h"))
+    assert not re.search("#include.*(grpc|proto)", headers)
+
+
+def test_deb_and_pkg_config(daemon, tmp_path):
+    run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", tmp_path, timeout=300)
+    (package,) = tmp_path.glob("vkmap_1.*.deb")
+    assert b"libvulkan1" in run("dpkg-deb", "--field", package, "Depends").stdout
+    run("dpkg-deb", "--extract", package, "root")
+    assert Path("root/usr/include/vkmap/v1/vkmap.proto").exists()
+    assert (
+        "ExecStart=/usr/bin/vkmapd "
+        in Path("root/usr/lib/systemd/system/vkmapd.service").read_text()
+    )
+    (found,) = tmp_path.glob("root/**/vkmap.pc")
+    flags = run(
+        "pkg-config", "--cflags", "--libs", "vkmap", env={"PKG_CONFIG_PATH": found.parent}
+    ).stdout.decode()
+    run(
+        "g++",
+        "-std=c++20",
+        "-Wall",
+        "-Wextra",
+        "-Werror",
+        *SANITIZE,
+        REPO / "client/examples/round_trip.cc",
+        *flags.split(),
+    )
+    check_round_trip(daemon, "./a.out", LD_LIBRARY_PATH=found.parent.parent)
+    run("root/usr/bin/vkmap", "--address", daemon.unix, "health")
+
+
+def test_fetch_content(daemon, tmp_path):
+    """From a repository of the files as they are now, committed or not."""
+    for part in ("client", "cmake", "common", "proto"):
+        shutil.copytree(REPO / part, f"origin/{part}")
+    shutil.copy(REPO / "CMakeLists.txt", "origin")
+    for command in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "Snapshot"]):
+        run(
+            "git",
+            "-C",
+            "origin",
+            "-c",
+            "user.name=test",
+            "-c",
+            "user.email=test@localhost",
+            *command,
+        )
+    build_with_cmake(
+        daemon,
+        "include(FetchContent)\n"
+        f"FetchContent_Declare(vkmap GIT_REPOSITORY file://{tmp_path}/origin GIT_TAG main)\n"
+        "FetchContent_MakeAvailable(vkmap)",
+    )
+
+
+def test_systemd_unit(tmp_path):
+    run("cmake", "--install", BUILD, "--prefix", tmp_path)
+    unit = "lib/systemd/system/vkmapd.service"
+    assert run("systemd-analyze", "verify", unit).stderr == b""
+    run("systemd-analyze", "security", "--offline=true", "--threshold=20", unit)
+    run("systemd-sysusers", "--dry-run", tmp_path / "lib/sysusers.d/vkmap.conf")
+
+
+def run_sample_job(daemon, command, **env):
+    output = run(
+        *command, env={"PATH": f"{BIN}:{os.environ['PATH']}", "VKMAP_ADDRESS": daemon.unix, **env}
+    ).stdout
+    assert b"ee ff c0 00" in output
+
+
+def test_compose(start):
+    services = yaml.safe_load(
+        run("/usr/bin/docker-compose", "-f", DEPLOY / "compose.yaml", "config").stdout
+    )["services"]
+    run_sample_job(start(*services["vkmapd"]["command"]), services["job"]["command"])
+
+
+def check_against_model(value, kind):
+    """Every field must be one that the Kubernetes API's own client knows, with the right type."""
+    if container := re.fullmatch(r"list\[(.*)\]|dict\(str, (.*)\)", kind):
+        for item in value if container[1] else value.values():
+            check_against_model(item, container[1] or container[2])
+    elif model := getattr(kubernetes.client, kind, None):
+        names = {key: name for name, key in model.attribute_map.items()}
+        for key, item in value.items():
+            check_against_model(item, model.openapi_types[names[key]])
+        model(**{names[key]: item for key, item in value.items()})  # Checks the required fields.
+    else:
+        assert type(value).__name__ == kind
+
+
+def test_kubernetes(start):
+    files = {path.stem: yaml.safe_load(path.read_text()) for path in DEPLOY.glob("kubernetes/*")}
+    for manifest in files.values():
+        check_against_model(manifest, "V1" + manifest["kind"])
+    with pytest.raises(KeyError):
+        check_against_model({"spec": {"selectr": {}}}, "V1DaemonSet")
+
+    for name, text in files["secret"]["stringData"].items():
+        Path(name).write_text(text or "token")
+    daemon, job = (
+        files[name]["spec"]["template"]["spec"]["containers"][0] for name in ("daemonset", "job")
+    )
+    flags = [
+        re.sub("0.0.0.0:.*", "127.0.0.1:0", flag.replace("/etc/vkmap/", ""))
+        for flag in daemon["args"]
+    ]
+    running = start(*flags)
+    running.run(*daemon["livenessProbe"]["exec"]["command"][1:])
+    run_sample_job(running, job["command"], VKMAP_TOKEN="token")
+
+
+def test_the_benchmark_runs_and_checks_its_bytes():
+    output = subprocess.check_output([BIN / "vkmap_bench", "--quick", "--json"], text=True)
+    cases = [json.loads(line) for line in output.splitlines()]
+    baselines = {case["baseline"].split(",")[0] for case in cases if case.get("ratio", 0) > 0}
+    assert baselines >= {"memcpy", "raw TCP", "raw TLS", "Redis", "plain gRPC", "empty unary call"}
