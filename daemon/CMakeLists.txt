@@ -5,7 +5,6 @@ find_package(tomlplusplus CONFIG REQUIRED)
 find_package(Vulkan REQUIRED)
 pkg_check_modules(PROMETHEUS REQUIRED IMPORTED_TARGET prometheus-cpp-pull)
 pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
-find_path(GRPC_PROTO_DIR grpc/health/v1/health.proto PATH_SUFFIXES share/grpc-proto REQUIRED)
 
 add_library(vkmap_rules STATIC
             rules/access_rules.cc rules/checker.cc rules/image_rules.cc rules/map_rules.cc
@@ -29,8 +28,8 @@ target_link_libraries(vkmap_core PUBLIC vkmap_device PRIVATE PkgConfig::XXHASH)
 add_library(vkmap_methods STATIC
             service/call.cc service/metrics.cc service/standard_methods.cc
             service/transfer_methods.cc service/vkmap_methods.cc)
-vkmap_add_proto(vkmap_methods ${GRPC_PROTO_DIR} grpc/health/v1/health.proto)
-vkmap_add_proto(vkmap_methods ${GRPC_PROTO_DIR} grpc/reflection/v1alpha/reflection.proto)
+vkmap_add_proto(vkmap_methods ${PROJECT_SOURCE_DIR}/proto standard/health.proto)
+vkmap_add_proto(vkmap_methods ${PROJECT_SOURCE_DIR}/proto standard/reflection.proto)
 target_link_libraries(vkmap_methods PUBLIC vkmap_core vkmap_messages
                       PRIVATE vkmap_log PkgConfig::PROMETHEUS)
 

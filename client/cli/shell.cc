@@ -75,11 +75,11 @@ Line SplitWords(std::string_view text) {
       line.words.emplace_back();
       line.columns.push_back(column);
     }
-    if (std::exchange(escaped, false)) {
-      AppendUtf8(*c, line.words.back());
-    } else if (*c == '\\' && (quote == 0 || (quote == '"' && text.find_first_of("\"\\") == 0))) {
+    const bool literal = std::exchange(escaped, false);
+    if (!literal && *c == '\\' &&
+        (quote == 0 || (quote == '"' && text.find_first_of("\"\\") == 0))) {
       escaped = true;
-    } else if (quote == 0 ? *c == '"' || *c == '\'' : *c == quote) {
+    } else if (!literal && (quote == 0 ? *c == '"' || *c == '\'' : *c == quote)) {
       quote = quote == 0 ? *c : 0;
     } else {
       AppendUtf8(*c, line.words.back());

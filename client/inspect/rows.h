@@ -21,7 +21,8 @@ class RowSplitter {
   void Feed(Bytes piece, Take take) {
     if (!partial_.empty()) {
       const Bytes more = piece.first(std::min(piece.size(), stride_ - partial_.size()));
-      partial_.insert(partial_.end(), more.begin(), more.end());
+      partial_.resize(partial_.size() + more.size());
+      std::ranges::copy(more, MutableBytes(partial_).last(more.size()).begin());
       piece = piece.subspan(more.size());
       if (partial_.size() < stride_) return;
       take(Bytes(partial_));

@@ -8,7 +8,7 @@
 #include <sys/ioctl.h>
 
 #include <algorithm>
-#include <chrono>
+#include <atomic>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -48,6 +48,8 @@ class GrpcChannel final : public Channel {
 
   const Endpoint& endpoint() const { return endpoint_; }
   grpc::GenericStub& stub() { return stub_; }
+
+  std::atomic<bool> answered = false;  // The daemon has sent a message on some stream.
 
  private:
   const Endpoint endpoint_;
@@ -160,6 +162,11 @@ class CallBase {
       case absl::StatusCode::kUnavailable:
       case absl::StatusCode::kUnknown:
       case absl::StatusCode::kInternal:  // All ways in which gRPC reports a broken connection.
+        if (channel_.answered) {
+          return absl::UnavailableError(absl::StrCat(
+              "Lost the connection to ", daemon, ": ", status.error_message(),
+              ". It has stopped, or has ended the session because this side was silent."));
+        }
         return absl::UnavailableError(absl::StrCat(
             "Cannot reach ", daemon, ": ", status.error_message(), ".",
             channel_.socket_path().empty() ? " Is it running, and do both sides agree on TLS?"
@@ -226,6 +233,7 @@ class StreamCall final : public Call, private CallBase {
     if (!Await(read_)) return false;
     message = incoming_.Take(buffer_);
     incoming_.AnchorHeap();
+    channel_.answered = true;
     return true;
   }
 

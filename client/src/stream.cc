@@ -10,7 +10,7 @@ namespace vkmap::internal {
 namespace {
 
 // The most bytes that are in flight, which is the most that either side may have to buffer.
-constexpr uint64_t kFlight = 12 * kMiB;
+constexpr uint64_t kFlight = 8 * kMiB;
 // How often the receiver tells the sender how far it is.
 constexpr uint64_t kReportEvery = kFlight / 4;
 static_assert(kReportEvery % wire::kChunkSize == 0);

@@ -6,8 +6,8 @@
 #include "daemon/service/methods.h"
 #include "google/protobuf/descriptor.h"
 #include "google/protobuf/descriptor.pb.h"
-#include "grpc/health/v1/health.pb.h"
-#include "grpc/reflection/v1alpha/reflection.pb.h"
+#include "standard/health.pb.h"
+#include "standard/reflection.pb.h"
 
 namespace vkmap::service {
 namespace {

@@ -452,7 +452,8 @@ def test_subresource_layout(session):
         ("VUID-vkGetImageSubresourceLayout-image-07790", {"allocation": "optimal"}, {}),
         ("VUID-vkGetImageSubresourceLayout-format-08886", {"aspect_mask": 2}, {}),
         (
-            "VUID-vkGetImageSubresourceLayout-format-08886 VUID-vkGetImageSubresourceLayout-aspectMask-00997",
+            "VUID-vkGetImageSubresourceLayout-format-08886 "
+            "VUID-vkGetImageSubresourceLayout-aspectMask-00997",
             {"aspect_mask": 3},
             {},
         ),

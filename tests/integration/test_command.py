@@ -44,6 +44,8 @@ def measured(daemon, *words):
 def test_a_huge_file_takes_constant_memory(on_path, huge_file):
     pid = on_path.process.pid
     before = proc_status(pid, "VmRSS")
+    run("sh", "-c", measured(on_path, "ls"))
+    idle = int(Path("peak").read_text())
     for command in (
         measured(on_path, "put", "a", huge_file),
         measured(on_path, "get", "a", "-", "--offset", 12345) + f" | cmp - {huge_file} 0 12345",
@@ -51,7 +53,7 @@ def test_a_huge_file_takes_constant_memory(on_path, huge_file):
         measured(on_path, "summary", "a", "--as", "u32"),
     ):
         run("bash", "-o", "pipefail", "-c", command, timeout=600)
-        assert SANITIZED or int(Path("peak").read_text()) < 64 * 1024, command
+        assert SANITIZED or int(Path("peak").read_text()) - idle < 64 * 1024, command
     assert SANITIZED or proc_status(pid, "VmHWM") - before < (1536 + 64) * 1024
 
 

@@ -127,7 +127,8 @@ def test_a_fully_isolated_client_gets_direct(root, start):
     Path("inner").write_text(
         "mount -t tmpfs -o size=1m none /dev/shm\n"
         "test $$ = 1\n"
-        "printf '%s\\n' 'alloc a 256MiB' 'map a' 'fill a 0 whole 0x01020304' 'read a 0xffffffc 4' |\n"
+        "printf '%s\\n' 'alloc a 256MiB' 'map a' 'fill a 0 whole 0x01020304' "
+        "'read a 0xffffffc 4' |\n"
         "  /mnt/build/bin/vkmap --json --address unix:/mnt/elsewhere/vkmap.sock shell\n"
     )
     outer = f"""
@@ -135,7 +136,8 @@ def test_a_fully_isolated_client_gets_direct(root, start):
         mount -t tmpfs none /mnt && mkdir /mnt/build /mnt/elsewhere && cat <&3 >/mnt/inner
         mount --bind /proc/self/fd/4 /mnt/build && mount --bind /proc/self/fd/5 /mnt/elsewhere
         cd / && setpriv --reuid 54321 --regid 54321 --clear-groups \\
-          unshare --user --map-root-user --mount --pid --fork --mount-proc --ipc --net sh -e /mnt/inner"""
+          unshare --user --map-root-user --mount --pid --fork --mount-proc --ipc --net \\
+          sh -e /mnt/inner"""
     output = run("unshare", "--mount", "sh", "-ec", outer).stdout
     assert b'"path":"direct"' in output and b'"hex":"04030201"' in output
 

@@ -117,7 +117,8 @@ def test_hlsl_matrices_and_names(shell):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
 def test_struct_files_as_people_save_them(shell, encoding):
-    text = "#define N 2\r\n\r\n// Größe\r\nstruct A {\r\n\tfloat größe[N]; /* 粒 */\r\n\u00a0 int 粒;\r\n};"
+    text = "#define N 2\r\n\r\n// Größe\r\nstruct A {\r\n"
+    text += "\tfloat größe[N]; /* 粒 */\r\n\u00a0 int 粒;\r\n};"
     Path("s").write_bytes(text.encode(encoding))
     assert layout_of(shell, "@s") == (12, [("größe[0]", 0), ("größe[1]", 4), ("粒", 8)])
 
