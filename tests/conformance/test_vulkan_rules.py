@@ -289,7 +289,8 @@ def test_allocate_and_free(daemon, session):
     )
     heap = session("GetDevice").memory_heaps[0].size
     assert session.rules("Allocate", size=heap + 1) == {"VUID-vkAllocateMemory-pAllocateInfo-01713"}
-    assert session.rules("Allocate", size=heap) == {"VKMAP-limit-heap"}
+    limits = session.rules("Allocate", size=heap)  # Valid, but "a" is in the way.
+    assert "VKMAP-limit-heap" in limits and not any("VUID" in rule for rule in limits)
     assert import_memory(daemon, session, PAGE + 1) == {
         "VUID-VkMemoryAllocateInfo-allocationSize-01745"
     }

@@ -17,8 +17,8 @@ BIN = BUILD / "bin"
 SANITIZED = "VKMAP_SANITIZE:STRING=\n" not in (BUILD / "CMakeCache.txt").read_text()
 sys.path.append(str(BUILD / "python"))  # The generated stubs.
 MIB = 1 << 20
-# A child must not outlive a test run that is killed.
-TETHER = ["setpriv", "--pdeathsig", "KILL"]
+# A child must not outlive a test run that is killed, or inherit a background job's deafness.
+TETHER = ["setpriv", "--pdeathsig", "KILL", "env", "--default-signal=INT"]
 
 
 def eventually(condition, limit=20):
