@@ -33,7 +33,8 @@ class Lexer {
         Take();
         if (!SkipPast("*/")) return ErrorAt(origin_, token, "this comment never ends.");
       } else if (*c == '"') {
-        if (!TakeQuoted(token)) return ErrorAt(origin_, token, "this quoted name never ends.");
+        if (!TakeQuoted(token))
+          return ErrorAt(origin_, token, "this quoted name never ends, or is not UTF-8.");
         tokens.push_back(std::move(token));
       } else {
         TakePlain(*c, token);
@@ -70,7 +71,8 @@ class Lexer {
   bool TakeQuoted(Token& token) {
     token.kind = Token::Kind::kQuoted;
     for (Take(); Peek() && text_.front() != '"'; token.text += Take()) {
-      if (text_.front() == '\\' && text_.size() > 1) Take();
+      if (text_.front() == '\\') Take();
+      if (!Peek()) return false;
     }
     return Peek() && Take() == "\"";
   }
