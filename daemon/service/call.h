@@ -37,7 +37,7 @@ class Call {
 };
 
 struct Method {
-  enum class Kind { kUnary, kStream };
+  enum class Kind { kUnary, kStream };  // As the limit on streams counts it.
 
   std::string path;  // "/package.Service/Method"
   Kind kind = Kind::kUnary;
