@@ -12,7 +12,7 @@ RUN scripts/build build -DVKMAP_BUILD_TESTS=OFF -DCMAKE_INSTALL_PREFIX=/usr \
       DESTDIR=/$part cmake --install build --component $part --strip \
       && find /$part -type f -exec objdump -p {} + \
          | awk '$1 == "NEEDED" && $2 !~ /vkmap/ { print "*/" $2 }' | xargs dpkg --search \
-         | cut -d : -f 1 | sort -u >/$part.packages || exit 1; \
+         | grep -v ^diversion | cut -d : -f 1 | sort -u >/$part.packages || exit 1; \
     done
 
 FROM ${BASE} AS runtime
