@@ -13,6 +13,9 @@ namespace {
 using testing::HasSubstr;
 using Paths = PathTest;
 
+// More than a stream keeps in flight, so by now the daemon has begun the transfer too.
+constexpr uint64_t kUnderWay = 16 * kMiB;
+
 TEST_P(Paths, ReportsThePathAndWhyNoFasterOne) {
   const Allocation memory = Allocate(100);
   const Mapping mapping = Must(memory.Map());
@@ -183,8 +186,9 @@ TEST_P(Paths, UnmapAndFreeAbortATransfer) {
       Data data(96 * kMiB, std::byte{1});
       Must(mapping.Write(0, std::span(data)));
       bool first = true;
-      const TransferOptions interrupt{.progress = [&](uint64_t, uint64_t) {
-        if (std::exchange(first, false)) Must(free ? client_.Free(memory) : mapping.Unmap());
+      const TransferOptions interrupt{.progress = [&](uint64_t done, uint64_t) {
+        if (done >= kUnderWay && std::exchange(first, false))
+          Must(free ? client_.Free(memory) : mapping.Unmap());
         return true;
       }};
       EXPECT_EQ(Rules(write ? mapping.Write(0, std::span(data), interrupt)
@@ -206,13 +210,8 @@ TEST_P(Paths, OtherSessionsAndTheSessionsEndAbortATransfer) {
       std::fill(piece.begin(), piece.end(), std::byte{1});
       return absl::OkStatus();
     });
-    const auto interrupt = [&](uint64_t, uint64_t) {
-      if (!std::exchange(first, false)) return true;
-      // On the stream path, progress can run ahead of the daemon.
-      Data byte(1);
-      Eventually([&] {
-        return other.Download(memory, {{0, 1}}, std::span(byte)).ok() && byte[0] == std::byte{1};
-      });
+    const auto interrupt = [&](uint64_t done, uint64_t) {
+      if (done < kUnderWay || !std::exchange(first, false)) return true;
       if (event == 0) Must(other.Free(memory, {.force = true}));
       if (event == 1) Must(other.Fill(memory, {63 * kMiB, 4}, 0, {.asynchronous = true}));
       if (event == 2) client.Close();
