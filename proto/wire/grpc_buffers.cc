@@ -37,23 +37,24 @@ void Incoming::AnchorHeap() {
   for (const grpc::Slice& slice : slices_) {
     if (slice.size() < 4 * kKiB) continue;  // A tiny one lies inside the Slice object.
     const uintptr_t region = reinterpret_cast<uintptr_t>(slice.begin()) / (64 * kMiB);
-    const auto anchor = anchors_.find(region);
-    if (anchor == anchors_.end() ? anchors_.size() < kMaxAnchors
-                                 : slice.begin() > anchor->second.begin()) {
-      anchors_[region] = slice;
-    }
+    if (anchors_.size() == kMaxAnchors && !anchors_.contains(region)) continue;
+    Anchor& anchor = anchors_[region];
+    if (slice.begin() <= anchor.address) continue;
+    anchor.address = slice.begin();
+    grpc::ByteBuffer(&slice, 1).Swap(&anchor.owner);
   }
 }
 
 std::span<const Bytes> Incoming::Take(grpc::ByteBuffer& buffer) {
-  slices_.clear();
   pieces_.clear();
-  if (buffer.Valid() && buffer.Dump(&slices_).ok()) {
+  slices_.clear();
+  owner_.Clear();
+  owner_.Swap(&buffer);
+  if (owner_.Valid() && owner_.Dump(&slices_).ok()) {
     for (const grpc::Slice& slice : slices_) {
       pieces_.push_back(std::as_bytes(std::span(slice.begin(), slice.size())));
     }
   }
-  buffer.Clear();
   return pieces_;
 }
 

@@ -21,6 +21,10 @@ void KeepGrpcRunning();
 grpc::ByteBuffer ToBuffer(const Outgoing& message);
 
 // Holds a received message's slices, and shows them as plain bytes.
+//
+// The last reference to a received slice must be a ByteBuffer's. Freeing it can wake gRPC's
+// memory reclaimer, which needs an execution context on this thread: destroying a ByteBuffer
+// sets one up, and destroying a Slice does not, and then crashes.
 class Incoming {
  public:
   // Takes the contents of `buffer`. The result is valid until the next call.
@@ -32,7 +36,13 @@ class Incoming {
   void AnchorHeap();
 
  private:
-  std::map<uintptr_t, grpc::Slice> anchors_;  // By the 64 MiB region, which is a heap's size.
+  struct Anchor {
+    const uint8_t* address = nullptr;
+    grpc::ByteBuffer owner;
+  };
+
+  std::map<uintptr_t, Anchor> anchors_;  // By the 64 MiB region, which is a heap's size.
+  grpc::ByteBuffer owner_;               // Outlives slices_.
   std::vector<grpc::Slice> slices_;
   std::vector<Bytes> pieces_;
 };
