@@ -33,6 +33,9 @@ vkmap_add_proto(vkmap_methods ${PROJECT_SOURCE_DIR}/proto standard/reflection.pr
 target_link_libraries(vkmap_methods PUBLIC vkmap_core vkmap_messages
                       PRIVATE vkmap_log PkgConfig::PROMETHEUS)
 
+add_library(vkmap_connection STATIC service/connection/stream_meter.cc)
+target_link_libraries(vkmap_connection PUBLIC vkmap_core PRIVATE OpenSSL::SSL)
+
 add_executable(vkmapd
                main.cc options.cc service/authenticator.cc service/connections.cc
                service/descriptor_server.cc service/grpc_server.cc service/listener.cc

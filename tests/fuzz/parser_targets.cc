@@ -7,6 +7,7 @@
 #include "client/inspect/npy.h"
 #include "client/inspect/picture.h"
 #include "common/text_file.h"
+#include "daemon/service/connection/stream_meter.h"
 #include "proto/wire/chunk.h"
 #include "proto/wire/descriptors.h"
 #include "proto/wire/zero_runs.h"
@@ -103,6 +104,29 @@ bool Npy(Bytes input) {
   return true;
 }
 
+// The first byte says where to cut the rest, which follows the client's preface.
+bool Frames(Bytes input) {
+  if (input.empty()) return false;
+  const auto feed = [&](size_t piece) {
+    service::StreamMeter meter("tag");
+    std::string out;
+    bool ok = meter.FromClient(std::vector<std::byte>(24), out).ok();
+    for (Bytes in = input.subspan(1); ok && !in.empty();
+         in = in.subspan(std::min(piece, in.size()))) {
+      ok = meter.FromClient(in.first(std::min(piece, in.size())), out).ok();
+    }
+    Require(meter.waiting() <= meter.buffered() && meter.buffered() < input.size(),
+            "the counts are of bytes that came");
+    const auto result = std::tuple(ok, out, meter.waiting(), meter.buffered());
+    meter.FromServer(input);
+    return result;
+  };
+  const auto whole = feed(input.size());
+  Require(whole == feed(1 + static_cast<size_t>(input[0])),
+          "it does not matter how the bytes are cut");
+  return std::get<bool>(whole);
+}
+
 bool Png(Bytes input) {
   const auto picture = inspect::DecodePng(input);
   if (picture.ok())
@@ -113,9 +137,13 @@ bool Png(Bytes input) {
 }  // namespace
 
 const std::map<std::string, Target>& Targets() {
-  static const std::map<std::string, Target> kTargets = {
-      {"chunk", Chunk}, {"declaration", Declaration}, {"descriptor", Descriptor}, {"npy", Npy},
-      {"png", Png},     {"requests", Requests}};
+  static const std::map<std::string, Target> kTargets = {{"chunk", Chunk},
+                                                         {"declaration", Declaration},
+                                                         {"descriptor", Descriptor},
+                                                         {"frames", Frames},
+                                                         {"npy", Npy},
+                                                         {"png", Png},
+                                                         {"requests", Requests}};
   return kTargets;
 }
 
