@@ -33,7 +33,7 @@ vkmap_add_proto(vkmap_methods ${PROJECT_SOURCE_DIR}/proto standard/reflection.pr
 target_link_libraries(vkmap_methods PUBLIC vkmap_core vkmap_messages
                       PRIVATE vkmap_log PkgConfig::PROMETHEUS)
 
-add_library(vkmap_connection STATIC service/connection/stream_meter.cc)
+add_library(vkmap_connection STATIC service/connection/outlet.cc service/connection/relay.cc service/connection/stream_meter.cc service/connection/tls.cc)
 target_link_libraries(vkmap_connection PUBLIC vkmap_core PRIVATE OpenSSL::SSL)
 
 add_executable(vkmapd
