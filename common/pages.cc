@@ -62,6 +62,16 @@ absl::StatusOr<PageMapping> PageMapping::Create(int fd, Range range, uintptr_t a
   return mapping;
 }
 
+absl::StatusOr<PageMapping> PageMapping::Anonymous(uint64_t size) {
+  const uint64_t padded = RoundUp(size, PageSize());
+  void* start = mmap(nullptr, padded, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (start == MAP_FAILED) return ErrnoError("Cannot get " + FormatSize(size) + " of memory");
+  PageMapping mapping;
+  mapping.pages_ = {static_cast<std::byte*>(start), padded};
+  mapping.bytes_ = mapping.pages_.first(size);
+  return mapping;
+}
+
 void PageMapping::Evict(Bytes part) {
   const Range pages =
       Widen({reinterpret_cast<uintptr_t>(part.data()), part.size()}, PageSize(), kWholeSize);

@@ -14,7 +14,7 @@ namespace vkmap {
 
 uint64_t PageSize();
 
-// Owns a shared, writable mapping of part of a file.
+// Owns a writable mapping: a shared one of part of a file, or an anonymous one.
 class PageMapping {
  public:
   PageMapping() = default;
@@ -29,6 +29,9 @@ class PageMapping {
 
   // Maps the pages around `range`. If `address` is not 0, they replace whatever is there.
   static absl::StatusOr<PageMapping> Create(int fd, Range range, uintptr_t address = 0);
+
+  // Zeroed pages that belong to no file, and so take no descriptor.
+  static absl::StatusOr<PageMapping> Anonymous(uint64_t size);
 
   // Exactly the range that was asked for.
   MutableBytes bytes() const { return bytes_; }

@@ -6,6 +6,7 @@
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -96,6 +97,15 @@ absl::StatusOr<SocketAddress> SocketAddress::Of(int fd) {
   return address;
 }
 
+absl::StatusOr<SocketAddress> SocketAddress::PeerOf(int fd) {
+  SocketAddress address;
+  address.size_ = sizeof address.storage_;
+  if (getpeername(fd, reinterpret_cast<sockaddr*>(&address.storage_), &address.size_) != 0) {
+    return ErrnoError("Cannot get a peer's address");
+  }
+  return address;
+}
+
 bool SocketAddress::IsLocal() const {
   if (family() == AF_INET) {
     return ntohl(reinterpret_cast<const sockaddr_in*>(get())->sin_addr.s_addr) >> 24 == 127;
@@ -105,6 +115,11 @@ bool SocketAddress::IsLocal() const {
     return IN6_IS_ADDR_LOOPBACK(&ip) || (IN6_IS_ADDR_V4MAPPED(&ip) && ip.s6_addr[12] == 127);
   }
   return family() == AF_UNIX;
+}
+
+int SocketAddress::port() const {
+  return ntohs(family() == AF_INET6 ? reinterpret_cast<const sockaddr_in6*>(get())->sin6_port
+                                    : reinterpret_cast<const sockaddr_in*>(get())->sin_port);
 }
 
 std::string SocketAddress::ToString() const {
@@ -141,6 +156,19 @@ void PrepareForGrpc(int fd, int family, absl::Duration silence) {
   SetOption(fd, IPPROTO_TCP, TCP_NODELAY, 1);
   SetOption(fd, IPPROTO_TCP, TCP_USER_TIMEOUT,
             static_cast<int>(absl::ToInt64Milliseconds(silence)));
+}
+
+PeerProcess FindPeerProcess(int socket) {
+  constexpr int kPeerPidfd = 77;  // SO_PEERPIDFD; glibc 2.36 lacks the name.
+  ucred credentials{};
+  socklen_t size = sizeof credentials;
+  getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &credentials, &size);
+  int pidfd = -1;
+  size = sizeof pidfd;
+  if (getsockopt(socket, SOL_SOCKET, kPeerPidfd, &pidfd, &size) != 0 && credentials.pid > 0) {
+    pidfd = static_cast<int>(syscall(SYS_pidfd_open, credentials.pid, 0));
+  }
+  return {credentials.pid, credentials.uid, UniqueFd(pidfd)};
 }
 
 bool IsReady(int fd, int16_t events) {

@@ -30,6 +30,8 @@ class SocketAddress {
   static absl::StatusOr<std::vector<SocketAddress>> Resolve(const std::string& host_and_port);
   // The address that `fd` is bound to.
   static absl::StatusOr<SocketAddress> Of(int fd);
+  // The address that `fd` is connected to.
+  static absl::StatusOr<SocketAddress> PeerOf(int fd);
 
   const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&storage_); }
   socklen_t size() const { return size_; }
@@ -37,6 +39,8 @@ class SocketAddress {
 
   // Whether traffic to it stays on this machine: a Unix socket, or loopback.
   bool IsLocal() const;
+  // For TCP.
+  int port() const;
   // For TCP: numeric HOST:PORT.
   std::string ToString() const;
 
@@ -50,9 +54,18 @@ absl::StatusOr<UniqueFd> Connect(const SocketAddress& address, int type, absl::D
 
 void SetIoTimeout(int fd, absl::Duration timeout);
 
-// Readies a connected stream socket for gRPC. A TCP connection breaks when its
-// peer has acknowledged nothing for `silence`.
-void PrepareForGrpc(int fd, int family, absl::Duration silence);
+// Readies a connected stream socket for gRPC's traffic. With `silence`, a TCP connection breaks
+// when its peer has acknowledged nothing for that long.
+void PrepareForGrpc(int fd, int family, absl::Duration silence = absl::ZeroDuration());
+
+// The process that connected a Unix socket.
+struct PeerProcess {
+  pid_t pid = 0;  // 0 if it is in a namespace that this process cannot see.
+  uid_t uid = 0;
+  // Readable once it has ended. Before Linux 6.5, there is none without a `pid`.
+  UniqueFd pidfd;
+};
+PeerProcess FindPeerProcess(int socket);
 
 // Whether poll() reports any of `events` on `fd` right now.
 bool IsReady(int fd, int16_t events);

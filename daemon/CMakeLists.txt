@@ -3,7 +3,7 @@ find_package(OpenSSL REQUIRED)
 find_package(spdlog CONFIG REQUIRED)
 find_package(tomlplusplus CONFIG REQUIRED)
 find_package(Vulkan REQUIRED)
-pkg_check_modules(PROMETHEUS REQUIRED IMPORTED_TARGET prometheus-cpp-pull)
+pkg_check_modules(PROMETHEUS REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
 
 add_library(vkmap_rules STATIC
@@ -20,26 +20,29 @@ target_link_libraries(vkmap_device PUBLIC vkmap_rules PRIVATE vkmap_log Vulkan::
 
 add_library(vkmap_core STATIC
             core/allocations.cc core/host_cache.cc core/ledger.cc core/limits.cc core/mappings.cc
-            core/sessions.cc core/tickets.cc core/transfer.cc core/transfers.cc core/warnings.cc
+            core/pool.cc core/sessions.cc core/tickets.cc core/transfer.cc core/transfers.cc core/warnings.cc
             core/watcher.cc core/work.cc host_memory.cc)
 target_link_libraries(vkmap_core PUBLIC vkmap_device PRIVATE PkgConfig::XXHASH)
 
 # The handlers, which can run without a server.
 add_library(vkmap_methods STATIC
-            service/call.cc service/metrics.cc service/standard_methods.cc
+            service/call.cc service/listener.cc service/metrics.cc service/metrics_endpoint.cc
+            service/standard_methods.cc
             service/transfer_methods.cc service/vkmap_methods.cc)
 vkmap_add_proto(vkmap_methods ${PROJECT_SOURCE_DIR}/proto standard/health.proto)
 vkmap_add_proto(vkmap_methods ${PROJECT_SOURCE_DIR}/proto standard/reflection.proto)
 target_link_libraries(vkmap_methods PUBLIC vkmap_core vkmap_messages
                       PRIVATE vkmap_log PkgConfig::PROMETHEUS)
 
-add_library(vkmap_connection STATIC service/connection/outlet.cc service/connection/relay.cc service/connection/stream_meter.cc service/connection/tls.cc)
-target_link_libraries(vkmap_connection PUBLIC vkmap_core PRIVATE OpenSSL::SSL)
+add_library(vkmap_connection STATIC
+            service/connection/connections.cc service/connection/outlet.cc
+            service/connection/relay.cc service/connection/stream_meter.cc
+            service/connection/tls.cc)
+target_link_libraries(vkmap_connection PUBLIC vkmap_core PRIVATE vkmap_log OpenSSL::SSL)
 
 add_executable(vkmapd
-               main.cc options.cc service/authenticator.cc service/connections.cc
-               service/descriptor_server.cc service/grpc_server.cc service/listener.cc
-               service/tenants_file.cc service/tls_config.cc)
-target_link_libraries(vkmapd PRIVATE vkmap_grpc vkmap_log vkmap_methods
+               main.cc options.cc service/authenticator.cc service/descriptor_server.cc
+               service/grpc_server.cc service/tenants_file.cc)
+target_link_libraries(vkmapd PRIVATE vkmap_connection vkmap_grpc vkmap_log vkmap_methods
                       CLI11::CLI11 OpenSSL::Crypto tomlplusplus::tomlplusplus)
 install(TARGETS vkmapd RUNTIME COMPONENT daemon)

@@ -8,14 +8,13 @@
 #include <optional>
 #include <vector>
 
-#include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "common/status_macros.h"
 #include "common/text.h"
 #include "daemon/core/core.h"
+#include "daemon/host_memory.h"
 #include "daemon/log.h"
 #include "daemon/options.h"
-#include "daemon/service/connections.h"
 #include "daemon/service/descriptor_server.h"
 #include "daemon/service/grpc_server.h"
 #include "daemon/service/listener.h"
@@ -73,12 +72,12 @@ absl::StatusOr<Config> LoadConfig(const DaemonOptions& options) {
     ASSIGN_OR_RETURN(config.tenants, service::ReadTenantsFile(options.tenants_file));
   }
   if (!options.tls_cert.empty()) {
-    ASSIGN_OR_RETURN(config.tls, service::ReadTlsConfig(options.tls_cert, options.tls_key,
-                                                        options.tls_client_ca));
+    ASSIGN_OR_RETURN(config.tls, service::TlsConfig::Read(options.tls_cert, options.tls_key,
+                                                          options.tls_client_ca));
   }
   ASSIGN_OR_RETURN(config.listen, ResolveIfSet(options.listen));
   ASSIGN_OR_RETURN(config.metrics, ResolveIfSet(options.metrics));
-  const bool guarded = config.tls && (config.tenants || !config.tls->client_ca.empty());
+  const bool guarded = config.tls && (config.tenants || !options.tls_client_ca.empty());
   if (config.listen && !config.listen->IsLocal() && !guarded && !options.insecure) {
     return absl::InvalidArgumentError(
         "Listening beyond loopback needs TLS (--tls-cert, --tls-key) and credentials (--tenants or "
@@ -117,21 +116,26 @@ absl::Status Run(const DaemonOptions& options, const Config& config) {
   ASSIGN_OR_RETURN(const std::unique_ptr<device::Device> device,
                    device::Device::Open(options.device));
   LogPaths(device->info());
-  log::Info("Memory limit: " + FormatSize(options.limits.memory) + ".");
-  core::Core core(*device, options.limits);
+  rlimit files{};
+  getrlimit(RLIMIT_NOFILE, &files);
+  const core::Limits limits = core::FitToHost(options.limits, files.rlim_cur, HostMemoryLimit());
+  log::Info(absl::StrCat("Limits: ", FormatSize(limits.memory), " of memory, ", limits.connections,
+                         " connections, and ", limits.shared_pages,
+                         " allocations on shared pages."));
+  core::Core core(*device, limits);
   service::Authenticator authenticator(core, config.tenants);
   service::Metrics metrics;
   if (config.metrics) {
-    ASSIGN_OR_RETURN(const int port, metrics.Serve(config.metrics->ToString(), core));
+    ASSIGN_OR_RETURN(const int port, metrics.Serve(*config.metrics, core));
     log::Info(absl::StrCat("Serving /metrics on port ", port, "."));
   }
+  service::Connections connections(
+      core.limits(), {config.tls, options.session_timeout, options.max_session_timeout});
   ASSIGN_OR_RETURN(const std::unique_ptr<service::GrpcServer> server,
-                   service::GrpcServer::Start({core, metrics, options.session_timeout},
-                                              authenticator, config.tls));
+                   service::GrpcServer::Start(
+                       {core, metrics, options.session_timeout, options.max_session_timeout},
+                       authenticator, connections));
   service::DescriptorServer descriptors(core);
-  service::Connections connections(options.max_connections, options.session_timeout * 2 / 3);
-  // Runs once the listeners are gone. A client that has stopped reading cannot delay the exit.
-  const absl::Cleanup disconnect = [&] { connections.CutAll(); };
 
   std::string addresses = "unix:" + options.socket;
   std::unique_ptr<Listener> tcp;
@@ -146,14 +150,8 @@ absl::Status Run(const DaemonOptions& options, const Config& config) {
       const std::unique_ptr<Listener> passing,
       Listener::Unix(DescriptorSocketPath(options.socket), SOCK_SEQPACKET, options.socket_access));
   passing->Start([&](UniqueFd fd) { descriptors.Serve(std::move(fd)); });
-  local->Start([&](UniqueFd fd) {
-    if (connections.Admit(fd.get(), AF_UNIX)) server->AddUnixConnection(std::move(fd));
-  });
-  if (tcp) {
-    tcp->Start([&](UniqueFd fd) {
-      if (connections.Admit(fd.get(), AF_INET)) server->AddTcpConnection(std::move(fd));
-    });
-  }
+  local->Start([&](UniqueFd fd) { server->AddConnection(std::move(fd), AF_UNIX); });
+  if (tcp) tcp->Start([&](UniqueFd fd) { server->AddConnection(std::move(fd), AF_INET); });
   log::Info("Listening on " + addresses);
 
   const sigset_t signals = HandledSignals();
@@ -163,8 +161,9 @@ absl::Status Run(const DaemonOptions& options, const Config& config) {
        signal = sigtimedwait(&signals, nullptr, &kSweepInterval)) {
     if (signal == SIGHUP) ReloadTenants(options.tenants_file, authenticator);
     core.Sweep(core::Clock::now());
+    const size_t now_connected = connections.Sweep();
+    server->Sweep();
     // What departed clients leave in the middle of the heap would otherwise stay resident.
-    const size_t now_connected = connections.Sweep(server->Sweep());
     if (std::exchange(clients_left, now_connected < connected)) malloc_trim(0);
     connected = now_connected;
   }

@@ -106,10 +106,13 @@ void AddLimits(CLI::App& app, DaemonOptions& options) {
   count("--max-tickets", limits.tickets, "Unused descriptor tickets a session");
   count("--max-ranges", limits.ranges, "Ranges a call");
   count("--max-name-length", limits.name_length, "Bytes in a name or label");
-  count("--max-connections", options.max_connections, "Connections in all");
+  count("--max-connections", limits.connections, "Connections in all");
   AddParsed(app, "--session-timeout", "TIME", options.session_timeout, ParseTimeout,
-            "A silent client loses its session within this time")
+            "A TCP client that is silent for this long loses its session")
       ->default_str(absl::FormatDuration(options.session_timeout));
+  AddParsed(app, "--max-session-timeout", "TIME", options.max_session_timeout, ParseTimeout,
+            "The longest that such a client may ask for instead")
+      ->default_str(absl::FormatDuration(options.max_session_timeout));
 }
 
 void AddLogging(CLI::App& app, DaemonOptions& options) {

@@ -27,8 +27,8 @@ struct DaemonOptions {
   std::string tls_client_ca;
   device::Options device;
   core::Limits limits;
-  uint64_t max_connections = 4096;
   absl::Duration session_timeout = absl::Seconds(30);
+  absl::Duration max_session_timeout = absl::Hours(1);
   log::Level log_level = log::Level::kInfo;
   bool log_json = false;
 };

@@ -11,6 +11,7 @@ namespace vkmap::core {
 namespace {
 
 constexpr auto kWrongState = absl::StatusCode::kFailedPrecondition;
+constexpr const char* kReplaced = "the allocation was replaced.";
 
 void CheckNameIsFree(const Tenant& tenant, const std::string& name, Findings& out) {
   if (!tenant.names.contains(name)) return;
@@ -57,6 +58,25 @@ void CheckTypeFits(const DeviceInfo& device, uint32_t index, const device::Image
            .value = index});
 }
 
+absl::Status AddHostView(Storage& storage, bool shared, uint64_t atom) {
+  const MutableBytes device = storage.memory->host();
+  if (shared) {
+    ASSIGN_OR_RETURN(storage.shared_view, SharedPages::Create(device.size()));
+    RETURN_IF_ERROR(storage.shared_view->Commit());
+  } else {
+    ASSIGN_OR_RETURN(storage.private_view, PageMapping::Anonymous(device.size()));
+  }
+  storage.cache = std::make_unique<HostCache>(
+      shared ? storage.shared_view->bytes() : storage.private_view.bytes(), device, atom);
+  return absl::OkStatus();
+}
+
+absl::Status NotFound(const std::string& name) {
+  Findings findings;
+  rules::Missing("VKMAP-allocation-exists", "memory", findings);
+  return findings.ToStatus("find " + name);
+}
+
 void Malformed(const char* field, const char* message, Findings& out) {
   out.Add(absl::StatusCode::kInvalidArgument,
           {.rule = "VKMAP-request-valid", .message = message, .field = field});
@@ -64,7 +84,7 @@ void Malformed(const char* field, const char* message, Findings& out) {
 
 }  // namespace
 
-Core::AllocationPtr Core::Lookup(const Session& session, const AllocationRef& ref) {
+Core::AllocationPtr Core::Lookup(const Session& session, const AllocationRef& ref, Needs needs) {
   const Tenant& tenant = session.tenant();
   uint64_t id = ref.id;
   if (!ref.name.empty()) {
@@ -72,7 +92,10 @@ Core::AllocationPtr Core::Lookup(const Session& session, const AllocationRef& re
     id = named == tenant.names.end() ? 0 : named->second;
   }
   const auto found = tenant.allocations.find(id);
-  return found == tenant.allocations.end() ? nullptr : found->second;
+  if (found != tenant.allocations.end()) return found->second;
+  if (needs == Needs::kWriting || !session.held.contains(id)) return nullptr;
+  const auto replaced = tenant.replaced.find(id);
+  return replaced == tenant.replaced.end() ? nullptr : replaced->second;
 }
 
 rules::Memory Core::StateOf(const Allocation* allocation, const Session& caller) const {
@@ -173,18 +196,24 @@ absl::StatusOr<std::shared_ptr<const Storage>> Core::CreateStorage(Session& sess
   storage->charge = ledger_.TryCharge(tenant.name, tenant.memory_limit, memory.type, memory.size,
                                       import, findings);
   if (!findings.ok()) return findings.ToStatus(action);
+
+  const MemoryType& type = info.memory_types[memory.type];
+  const bool two_views = type.emulated && type.host_visible && !type.host_coherent;
   if (import) {
-    ASSIGN_OR_RETURN(memory.pages, TakeImport(session, request.import_ticket, memory.size));
+    ASSIGN_OR_RETURN(storage->descriptors.emplace_back(),
+                     TakeImport(session, request.import_ticket, memory));
+  } else if (type.not_direct_reason.empty()) {
+    for (int view = 0; view < (two_views ? 2 : 1); ++view) {
+      storage->short_of_descriptors |=
+          !storage->descriptors.emplace_back(shared_pages_.TryTake(tenant.name));
+    }
+    if (storage->short_of_descriptors) storage->descriptors.clear();
   }
+  const bool shared = !storage->descriptors.empty();
   ASSIGN_OR_RETURN(storage->memory,
                    device_.Allocate({memory.type, memory.size, std::move(memory.image),
-                                     std::move(memory.pages)}));
-  if (const MemoryType& type = info.memory_types[memory.type];
-      type.emulated && type.host_visible && !type.host_coherent) {
-    ASSIGN_OR_RETURN(storage->cache, HostCache::Create(storage->memory->host(),
-                                                       info.limits.non_coherent_atom_size));
-  }
-  RETURN_IF_ERROR(CheckDescriptorHeadroom(storage->host_fd(), kAllocationHeadroom));
+                                     std::move(memory.pages), shared}));
+  if (two_views) RETURN_IF_ERROR(AddHostView(*storage, shared, info.limits.non_coherent_atom_size));
   return storage;
 }
 
@@ -223,10 +252,34 @@ absl::StatusOr<AllocationInfo> Core::Allocate(Session& session, const AllocateRe
 
 absl::StatusOr<AllocationInfo> Core::Find(Session& session, const AllocationRef& ref) {
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kReading));
-  if (const AllocationPtr allocation = Lookup(session, ref)) return InfoOf(*allocation);
-  Findings findings;
-  rules::Missing("VKMAP-allocation-exists", "memory", findings);
-  return findings.ToStatus("find " + NameOf(nullptr, ref));
+  const AllocationPtr allocation = Lookup(session, ref, Needs::kReading);
+  if (!allocation) return NotFound(NameOf(nullptr, ref));
+  return InfoOf(*allocation);
+}
+
+absl::StatusOr<AllocationInfo> Core::Hold(Session& session, const AllocationRef& ref) {
+  ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kReading));
+  const AllocationPtr allocation = Lookup(session, ref, Needs::kReading);
+  if (!allocation) return NotFound(NameOf(nullptr, ref));
+  ++allocation->holds;
+  session.held.insert(allocation->id);
+  return InfoOf(*allocation);
+}
+
+void Core::Unhold(Session& session, uint64_t id) {
+  Garbage garbage;
+  const std::lock_guard lock(mutex_);
+  DropHold(session, id, garbage);
+}
+
+void Core::DropHold(Session& session, uint64_t id, Garbage& garbage) {
+  const auto hold = session.held.find(id);
+  if (hold == session.held.end()) return;
+  const AllocationPtr allocation = Lookup(session, id, Needs::kReading);
+  session.held.erase(hold);
+  if (!allocation) return;
+  --allocation->holds;
+  if (session.tenant().replaced.erase(id) > 0) KeepForHolders(allocation, garbage);
 }
 
 std::vector<AllocationInfo> Core::ListAllocations(const Tenant& tenant, uint64_t after) {
@@ -259,6 +312,9 @@ absl::StatusOr<AllocationInfo> Core::Update(Session& session, const AllocationRe
                                             const UpdateOptions& options) {
   Findings findings;
   CheckLabels(options.name.value_or(""), options.contents, options.ttl, options.keep, findings);
+  if (options.disown && !options.keep) {
+    Malformed("disown", "only an allocation that is being kept can be disowned.", findings);
+  }
   Garbage garbage;
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
   const AllocationPtr allocation = Lookup(session, ref);
@@ -280,18 +336,23 @@ absl::StatusOr<AllocationInfo> Core::Update(Session& session, const AllocationRe
                                       : "update " + NameOf(allocation.get(), ref));
   }
 
-  if (replaced) Remove(*replaced, "the allocation was replaced.", garbage);
+  if (replaced) {
+    Unlist(*replaced, kReplaced, garbage);
+    KeepForHolders(replaced, garbage);
+  }
   SetName(*allocation, name);
   if (options.contents) allocation->contents = options.contents;
   if (options.keep) Keep(*allocation, options.ttl);
+  if (options.disown) Disown(*allocation);
   return InfoOf(*allocation);
 }
 
-absl::StatusOr<uint64_t> Core::Free(Session& session, const AllocationRef& ref,
-                                    FreeOptions options) {
+absl::StatusOr<uint64_t> Core::Free(Session& session, const AllocationRef& ref, FreeOptions options,
+                                    bool unless_kept) {
   Garbage garbage;
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
   const AllocationPtr allocation = Lookup(session, ref);
+  if (allocation && allocation->keep && unless_kept) return 0;
   Findings findings;
   rules::CheckFree(StateOf(allocation.get(), session), findings);
   if (allocation && !options.force) CheckUnclaimed(*allocation, session, findings);
@@ -301,24 +362,46 @@ absl::StatusOr<uint64_t> Core::Free(Session& session, const AllocationRef& ref,
   return allocation->id;
 }
 
-void Core::Remove(Allocation& allocation, const char* reason, Garbage& garbage) {
-  if (allocation.mapping) EndMapping(allocation, reason, garbage);
-  for (Transfer* transfer : allocation.transfers) {
-    transfer->abort_->Abort(reason);
-    DropTicket(transfer->grant().ticket, garbage);
-  }
+void Core::Disown(Allocation& allocation) {
   if (allocation.owner != nullptr) allocation.owner->owned.erase(&allocation);
   allocation.owner = nullptr;
+}
+
+void Core::AbortTransfer(const Transfer& transfer, const char* reason, Garbage& garbage) {
+  transfer.abort_->Abort(reason);
+  DropTicket(transfer.grant().ticket, garbage);
+}
+
+void Core::Unlist(Allocation& allocation, const char* reason, Garbage& garbage) {
+  if (allocation.mapping) EndMapping(allocation, reason, garbage);
+  Disown(allocation);
   if (allocation.expires) expiries_.erase({*allocation.expires, &allocation});
   allocation.tenant->names.erase(allocation.name);
   garbage.push_back(std::move(allocation.tenant->allocations.extract(allocation.id).mapped()));
+}
+
+void Core::Remove(Allocation& allocation, const char* reason, Garbage& garbage) {
+  Unlist(allocation, reason, garbage);
+  for (const Transfer* transfer : allocation.transfers) AbortTransfer(*transfer, reason, garbage);
+}
+
+// Leaves a replaced allocation to the downloads of the sessions that hold it, if any do.
+void Core::KeepForHolders(const AllocationPtr& allocation, Garbage& garbage) {
+  for (const Transfer* transfer : allocation->transfers) {
+    if (transfer->access_ != rules::Access::kDownload ||
+        !transfer->session_->held.contains(allocation->id)) {
+      AbortTransfer(*transfer, kReplaced, garbage);
+    }
+  }
+  if (allocation->holds > 0) allocation->tenant->replaced[allocation->id] = allocation;
+  garbage.push_back(allocation);
 }
 
 absl::StatusOr<SubresourceLayout> Core::GetSubresourceLayout(Session& session,
                                                              const AllocationRef& ref,
                                                              Subresource subresource) {
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kReading));
-  const AllocationPtr allocation = Lookup(session, ref);
+  const AllocationPtr allocation = Lookup(session, ref, Needs::kReading);
   Findings findings;
   rules::CheckSubresource(allocation && allocation->image ? &*allocation->image : nullptr,
                           subresource, findings);

@@ -26,7 +26,8 @@ using TransferPtr = std::unique_ptr<Transfer, std::function<void(Transfer*)>>;
 
 struct OpenedSession {
   SessionPtr session;
-  std::string ticket;  // For the window, if there is one.
+  std::string ticket;             // For the window, if there is one.
+  std::string not_shared_reason;  // If one was asked for, and there is none.
 };
 
 struct AllocateRequest {
@@ -81,6 +82,10 @@ class Core {
 
   // Makes the tenant on first use. It lives as long as the core.
   Tenant& GetTenant(const std::string& name);
+  // Says for whom parts of the descriptors, windows, connections and the device's allocation
+  // count are set aside.
+  void SetTenants(const std::set<std::string>& tenants);
+  Pool& connections() { return connections_; }
   // Counts a call against the tenant's limit on streams, while the result lives.
   // Unary calls get an allowance beyond it, so that stalled streams can be freed.
   absl::StatusOr<std::shared_ptr<void>> AdmitCall(Tenant& tenant, bool streaming) const;
@@ -88,7 +93,8 @@ class Core {
                                             SessionOptions options);
   absl::StatusOr<SessionPtr> FindSession(const Principal& principal, uint64_t key);
   // The caller holds a reference to `session`, as for every call that takes one.
-  void CloseSession(Session& session);
+  // `timeout` is the one that ran out, if that is why.
+  void CloseSession(Session& session, std::optional<absl::Duration> timeout = {});
   std::vector<SessionInfo> ListSessions(const Tenant& tenant);
   std::vector<HeapUsage> GetUsage(const Tenant& tenant);
   std::vector<TenantStats> GetStats();
@@ -99,12 +105,16 @@ class Core {
 
   absl::StatusOr<AllocationInfo> Allocate(Session& session, const AllocateRequest& request);
   absl::StatusOr<AllocationInfo> Find(Session& session, const AllocationRef& ref);
+  // Like Find. Until Unhold, the session can find and download it by id, even if it is replaced.
+  absl::StatusOr<AllocationInfo> Hold(Session& session, const AllocationRef& ref);
+  void Unhold(Session& session, uint64_t id);
   // A page of the tenant's allocations, oldest first, from after the id `after`.
   std::vector<AllocationInfo> ListAllocations(const Tenant& tenant, uint64_t after);
   absl::StatusOr<AllocationInfo> Update(Session& session, const AllocationRef& ref,
                                         const UpdateOptions& options);
-  // Returns the id that was freed.
-  absl::StatusOr<uint64_t> Free(Session& session, const AllocationRef& ref, FreeOptions options);
+  // Returns the id that was freed, or 0.
+  absl::StatusOr<uint64_t> Free(Session& session, const AllocationRef& ref, FreeOptions options,
+                                bool unless_kept = false);
   absl::StatusOr<SubresourceLayout> GetSubresourceLayout(Session& session, const AllocationRef& ref,
                                                          Subresource subresource);
 
@@ -152,6 +162,7 @@ class Core {
     Clock::time_point expires;
     int fd = -1;
     std::shared_ptr<const void> pin;  // Keeps `fd` open, unless that is the session's window.
+    Pool::Unit descriptor;            // For an import.
   };
 
   void CheckLabels(const std::string& name, const std::optional<Contents>& contents,
@@ -162,7 +173,13 @@ class Core {
   absl::StatusOr<std::unique_lock<std::mutex>> Enter(const Session& session, Needs needs);
 
   // These need the mutex.
-  static AllocationPtr Lookup(const Session& session, const AllocationRef& ref);
+  // For reading, a replaced allocation that the session holds is found too.
+  static AllocationPtr Lookup(const Session& session, const AllocationRef& ref,
+                              Needs needs = Needs::kWriting);
+  static void Disown(Allocation& allocation);
+  void DropHold(Session& session, uint64_t id, Garbage& garbage);
+  void AbortTransfer(const Transfer& transfer, const char* reason, Garbage& garbage);
+  void KeepForHolders(const AllocationPtr& allocation, Garbage& garbage);
   rules::Memory StateOf(const Allocation* allocation, const Session& caller) const;
   static AllocationInfo InfoOf(const Allocation& allocation);
   static std::string NameOf(const Allocation* allocation, const AllocationRef& ref);
@@ -175,6 +192,7 @@ class Core {
   absl::StatusOr<Transfer::Grant> GrantTransfer(Session& session, const Allocation& allocation,
                                                 TransferRequest request);
   void Keep(Allocation& allocation, absl::Duration ttl);
+  void Unlist(Allocation& allocation, const char* reason, Garbage& garbage);
   void Remove(Allocation& allocation, const char* reason, Garbage& garbage);
   void EndMapping(Allocation& allocation, const char* reason, Garbage& garbage);
   absl::StatusOr<std::string> IssueTicket(Session& session, Ticket::Kind kind, int fd,
@@ -187,8 +205,10 @@ class Core {
                                                                device::MemoryRequest& memory,
                                                                Findings findings,
                                                                const std::string& action);
-  absl::StatusOr<SharedPages> TakeImport(Session& session, const std::string& secret,
-                                         uint64_t size);
+  absl::StatusOr<std::optional<Window>> CreateWindow(const Tenant& tenant);
+  // Sets the request's pages, and returns the descriptor that they count as.
+  absl::StatusOr<Pool::Unit> TakeImport(Session& session, const std::string& secret,
+                                        device::MemoryRequest& memory);
   absl::Status AwaitEmulatedWork(Session& session, std::span<const MappedRange> ranges);
   void EndTransfer(Transfer* transfer);
   absl::StatusOr<WorkGrant> Launch(
@@ -199,6 +219,10 @@ class Core {
   device::Device& device_;
   const Limits limits_;
   Ledger ledger_;
+  Pool connections_;
+  Pool windows_;
+  Pool large_windows_;
+  Pool shared_pages_;
 
   std::mutex mutex_;
   std::map<std::string, std::unique_ptr<Tenant>> tenants_;        // Guarded by mutex_.

@@ -4,9 +4,6 @@
 
 #include <algorithm>
 #include <cstring>
-#include <utility>
-
-#include "common/status_macros.h"
 
 namespace vkmap::core {
 namespace {
@@ -17,14 +14,8 @@ uint64_t Hash(Bytes bytes, Range range) { return XXH3_64bits(&bytes[range.offset
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<HostCache>> HostCache::Create(MutableBytes device, uint64_t atom) {
-  ASSIGN_OR_RETURN(SharedPages pages, SharedPages::Create(device.size()));
-  RETURN_IF_ERROR(pages.Commit());
-  return std::unique_ptr<HostCache>(new HostCache(std::move(pages), device, atom));
-}
-
-HostCache::HostCache(SharedPages pages, MutableBytes device, uint64_t atom_size)
-    : pages_(std::move(pages)), device_(device), atom_size_(atom_size) {
+HostCache::HostCache(MutableBytes host, MutableBytes device, uint64_t atom_size)
+    : host_(host), device_(device), atom_size_(atom_size) {
   const uint64_t size = device.size();
   atoms_.resize(RoundUp(size, atom_size) / atom_size,
                 {.clean_hash = Hash(bytes(), {0, std::min(atom_size, size)})});

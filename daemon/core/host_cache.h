@@ -4,13 +4,10 @@
 #define VKMAP_DAEMON_CORE_HOST_CACHE_H_
 
 #include <cstdint>
-#include <memory>
 #include <mutex>
 #include <span>
 #include <vector>
 
-#include "absl/status/statusor.h"
-#include "common/pages.h"
 #include "common/ranges.h"
 
 namespace vkmap::core {
@@ -22,11 +19,10 @@ namespace vkmap::core {
 // cannot be seen.
 class HostCache {
  public:
-  // `device` is the device's view. It is all zeros, and outlives the cache.
-  static absl::StatusOr<std::unique_ptr<HostCache>> Create(MutableBytes device, uint64_t atom);
+  // The two views have one size, are all zeros, and outlive the cache.
+  HostCache(MutableBytes host, MutableBytes device, uint64_t atom_size);
 
-  MutableBytes bytes() const { return pages_.bytes(); }
-  int fd() const { return pages_.fd(); }
+  MutableBytes bytes() const { return host_; }
 
   void NoteHostWrite(Range range);
   void NoteDeviceWrite(Range range);
@@ -48,8 +44,6 @@ class HostCache {
     bool stale = false;
   };
 
-  HostCache(SharedPages pages, MutableBytes device, uint64_t atom_size);
-
   // Calls `visit(Atom&, Range)` for each atom that `range` touches, holding the lock.
   template <typename Visit>
   void ForEachAtom(Range range, Visit visit);
@@ -58,7 +52,7 @@ class HostCache {
   bool IsDirty(const Atom& atom, Range range) const;
   void Move(Atom& atom, Range range, Bytes from, MutableBytes to);
 
-  const SharedPages pages_;
+  const MutableBytes host_;
   const MutableBytes device_;
   const uint64_t atom_size_;
   std::mutex mutex_;

@@ -25,8 +25,13 @@ void CheckRoom(const char* rule, const char* what, uint64_t size, uint64_t used,
 
 }  // namespace
 
-Ledger::Charge::Charge(Ledger& ledger, std::string tenant, uint32_t heap, uint64_t size)
-    : ledger_(ledger), tenant_(std::move(tenant)), heap_(heap), size_(size) {}
+Ledger::Charge::Charge(Ledger& ledger, std::string tenant, uint32_t heap, uint64_t size,
+                       Pool::Unit count)
+    : ledger_(ledger),
+      tenant_(std::move(tenant)),
+      heap_(heap),
+      size_(size),
+      count_(std::move(count)) {}
 
 Ledger::Charge::~Charge() {
   const std::lock_guard lock(ledger_.mutex_);
@@ -37,11 +42,12 @@ Ledger::Charge::~Charge() {
   };
   credit(ledger_.total_, ledger_.device_.BackingHeap(heap_));
   credit(ledger_.tenants_[tenant_], heap_);
+  count_.reset();
   ledger_.credited_.notify_all();
 }
 
 Ledger::Ledger(const device::Device& device, const Limits& limits)
-    : device_(device), limits_(limits) {}
+    : device_(device), limits_(limits), count_(device.info().limits.max_memory_allocation_count) {}
 
 Ledger::~Ledger() {
   std::unique_lock lock(mutex_);
@@ -70,6 +76,13 @@ std::unique_ptr<Ledger::Charge> Ledger::TryCharge(const std::string& tenant, uin
   CheckLimit("VKMAP-limit-allocations", "allocations a tenant (--max-allocations)",
              own.allocations + 1, limits_.allocations, out);
   if (!out.ok()) return nullptr;
+  Pool::Unit count = count_.TryTake(tenant);
+  if (!count) {
+    out.Add(
+        absl::StatusCode::kResourceExhausted,
+        PoolExhausted("VKMAP-limit-allocations", "of the device's allocations", own.allocations));
+    return nullptr;
+  }
 
   const auto debit = [&](Account& account, uint32_t index) {
     ++account.allocations;
@@ -78,7 +91,7 @@ std::unique_ptr<Ledger::Charge> Ledger::TryCharge(const std::string& tenant, uin
   };
   debit(total_, backing);
   debit(own, heap);
-  return std::make_unique<Charge>(*this, tenant, heap, size);
+  return std::make_unique<Charge>(*this, tenant, heap, size, std::move(count));
 }
 
 std::vector<HeapUsage> Ledger::Usage(const std::string& tenant, uint64_t tenant_limit) {

@@ -12,6 +12,7 @@
 
 #include "common/refusal.h"
 #include "daemon/core/limits.h"
+#include "daemon/core/pool.h"
 #include "daemon/device/device.h"
 
 namespace vkmap::core {
@@ -22,7 +23,7 @@ class Ledger {
   // One allocation's share, given back on destruction.
   class Charge {
    public:
-    Charge(Ledger& ledger, std::string tenant, uint32_t heap, uint64_t size);
+    Charge(Ledger& ledger, std::string tenant, uint32_t heap, uint64_t size, Pool::Unit count);
     Charge(const Charge&) = delete;
     Charge& operator=(const Charge&) = delete;
     ~Charge();
@@ -32,12 +33,16 @@ class Ledger {
     std::string tenant_;
     uint32_t heap_;
     uint64_t size_;
+    Pool::Unit count_;
   };
 
   Ledger(const device::Device& device, const Limits& limits);
 
   // Waits for the last charge: gRPC may drop a pin a moment after its server has stopped.
   ~Ledger();
+
+  // Says for whom part of the device's allocation count is set aside.
+  void SetTenants(const std::set<std::string>& tenants) { count_.SetTenants(tenants); }
 
   // Charges `tenant`, whose limit is `tenant_limit`, or says in `out` why not.
   std::unique_ptr<Charge> TryCharge(const std::string& tenant, uint64_t tenant_limit, uint32_t type,
@@ -55,6 +60,7 @@ class Ledger {
  private:
   const device::Device& device_;
   const Limits& limits_;
+  Pool count_;
   std::mutex mutex_;
   std::condition_variable credited_;
   Account total_;                           // Guarded by mutex_. By backing heap.

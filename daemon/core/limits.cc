@@ -1,6 +1,6 @@
 #include "daemon/core/limits.h"
 
-#include <sys/resource.h>
+#include <algorithm>
 
 #include "absl/strings/str_cat.h"
 
@@ -23,11 +23,30 @@ absl::Status CheckLimit(const char* rule, const char* what, uint64_t value, uint
   return findings.ok() ? absl::OkStatus() : findings.ToStatus(action);
 }
 
-absl::Status CheckDescriptorHeadroom(int fd, uint64_t headroom) {
-  rlimit limit{};
-  if (fd < 0 || getrlimit(RLIMIT_NOFILE, &limit) != 0) return absl::OkStatus();
-  return CheckLimit("VKMAP-limit-descriptors", "open files, counting a reserve (RLIMIT_NOFILE)",
-                    fd + headroom + 1, limit.rlim_cur, "open another descriptor");
+Violation PoolExhausted(const char* rule, const char* what, uint64_t held) {
+  return {.rule = rule,
+          .message = absl::StrCat("the tenant has ", held, " ", what,
+                                  ", and the rest are in use or set aside for other tenants."),
+          .field = "count",
+          .value = held + 1,
+          .limit = held};
+}
+
+Limits FitToHost(Limits limits, uint64_t open_files, uint64_t host_memory) {
+  // The peer's socket, its process, and the two ends of the socket pair to gRPC.
+  constexpr uint64_t kFilesPerConnection = 4;
+  // The driver, the listeners, the relays' pipes, and descriptors on their way to a client.
+  const uint64_t reserve = std::min<uint64_t>(256, open_files / 2);
+  const uint64_t files = open_files - reserve;
+  // Clients get two thirds. Allocations can do without, as they fall back to staging.
+  const uint64_t clients = files / 3 * 2 / (kFilesPerConnection + 1);
+  limits.connections = std::min(limits.connections, clients);
+  limits.windows = std::min(limits.windows, clients);
+  limits.shared_pages = std::min(limits.shared_pages,
+                                 files - limits.connections * kFilesPerConnection - limits.windows);
+  limits.large_windows = std::min(limits.large_windows, host_memory / 16 / kLargeWindowSize);
+  limits.buffered = std::min(limits.buffered, host_memory / 8);
+  return limits;
 }
 
 }  // namespace vkmap::core

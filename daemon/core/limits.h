@@ -9,6 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+#include "common/ranges.h"
 #include "common/refusal.h"
 #include "vkmap/types.h"
 
@@ -27,7 +28,22 @@ struct Limits {
   uint64_t name_length = 255;     // Bytes, for names and labels.
   uint64_t contents_size = 16384;
   absl::Duration ticket_lifetime = absl::Seconds(10);
+
+  // In all. FitToHost lowers these to what the process can afford.
+  uint64_t connections = 4096;
+  uint64_t windows = 16384;       // Sessions with shared memory,
+  uint64_t large_windows = 512;   // and those of them whose window has its full size.
+  uint64_t shared_pages = 32768;  // Memfds. Each is a mapping too, and Linux allows 65,530.
+  uint64_t buffered = kGiB;       // Bytes that connections hold on their way in or out.
 };
+
+// The room for staging in a session's window, and in one that has to do with less.
+inline constexpr uint64_t kLargeWindowSize = 4 * kMiB;
+inline constexpr uint64_t kSmallWindowSize = 64 * kKiB;
+
+// Divides a process's `open_files` and `host_memory` among their uses, so that running out of
+// one leaves the others alone.
+Limits FitToHost(Limits limits, uint64_t open_files, uint64_t host_memory);
 
 // Adds a finding if `value` exceeds `limit`. `what` completes "the limit of 64 ...".
 void CheckLimit(const char* rule, const char* what, uint64_t value, uint64_t limit, Findings& out);
@@ -35,14 +51,12 @@ void CheckLimit(const char* rule, const char* what, uint64_t value, uint64_t lim
 absl::Status CheckLimit(const char* rule, const char* what, uint64_t value, uint64_t limit,
                         const char* action);
 
-// Fails unless `fd` leaves the daemon descriptors enough to keep serving.
-// Descriptors are handed out lowest first, so a high number means few are left.
-absl::Status CheckDescriptorHeadroom(int fd, uint64_t headroom);
+// Why a session or an allocation takes a slower path.
+inline constexpr const char* kShortOfDescriptors =
+    "the daemon has no more descriptors for this tenant (RLIMIT_NOFILE)";
 
-// What allocations leave for sessions and connections, and what those leave for
-// the calls of clients that are already there.
-inline constexpr uint64_t kAllocationHeadroom = 128;
-inline constexpr uint64_t kConnectionHeadroom = 32;
+// The finding for a tenant that has `held` of a pool, and can get no more. `what` is a plural.
+Violation PoolExhausted(const char* rule, const char* what, uint64_t held);
 
 }  // namespace vkmap::core
 

@@ -46,6 +46,7 @@ std::string Core::WhyNotDirect(const Allocation& allocation, const Session& sess
   if (!session.window) return "the session has no shared memory";
   if (session.principal->read_only) return "a read-only client never gets an allocation's pages";
   if (!reason.empty()) return reason;
+  if (allocation.storage->short_of_descriptors) return kShortOfDescriptors;
   return allocation.storage->memory->fd() < 0 ? "the driver cannot put this image on shared pages"
                                               : "";
 }

@@ -1,4 +1,5 @@
 // Tenants and sessions, and what ends with them.
+#include <algorithm>
 #include <cstring>
 
 #include "absl/strings/str_cat.h"
@@ -10,13 +11,22 @@
 namespace vkmap::core {
 namespace {
 
-constexpr uint64_t kStagingSize = 4 * kMiB;
+constexpr size_t kRememberedTimeouts = 1024;
 
-absl::Status NoSessionError() {
-  return Refuse(absl::StatusCode::kFailedPrecondition, "use the session",
-                {.rule = "VKMAP-session-open",
-                 .message = "it has ended, or never was. Its mappings and allocations are gone.",
-                 .field = "session"});
+// Needs the core's mutex.
+absl::Status NoSessionError(const Tenant& tenant, uint64_t key) {
+  Violation violation{
+      .rule = "VKMAP-session-open", .message = "it has ended, or never was.", .field = "session"};
+  const auto found = std::ranges::find(tenant.timed_out, key, &TimedOutSession::key);
+  if (found != tenant.timed_out.end()) {
+    violation.message = absl::StrCat(
+        "it timed out, as this client was silent for ", absl::FormatDuration(found->timeout),
+        ". A client that stops, as in a debugger, can ask for longer (VKMAP_SESSION_TIMEOUT).");
+    violation.field = "timeout_ms";
+    violation.limit = absl::ToInt64Milliseconds(found->timeout);
+  }
+  violation.message += " Its mappings and allocations are gone.";
+  return Refuse(absl::StatusCode::kFailedPrecondition, "use the session", std::move(violation));
 }
 
 void CheckFeatures(const SessionOptions& options, const DeviceInfo& device, Findings& out) {
@@ -41,7 +51,14 @@ void CheckFeatures(const SessionOptions& options, const DeviceInfo& device, Find
 }  // namespace
 
 Core::Core(device::Device& device, const Limits& limits)
-    : device_(device), limits_(limits), ledger_(device, limits_) {}
+    : device_(device),
+      limits_(limits),
+      ledger_(device, limits_),
+      // A few stay free for clients without a session, so that a full daemon can be looked at.
+      connections_(limits.connections - limits.connections / 16),
+      windows_(limits.windows),
+      large_windows_(limits.large_windows),
+      shared_pages_(limits.shared_pages) {}
 
 Core::~Core() = default;
 
@@ -50,6 +67,13 @@ Tenant& Core::GetTenant(const std::string& name) {
   std::unique_ptr<Tenant>& tenant = tenants_[name];
   if (!tenant) tenant.reset(new Tenant{name});
   return *tenant;
+}
+
+void Core::SetTenants(const std::set<std::string>& tenants) {
+  ledger_.SetTenants(tenants);
+  for (Pool* pool : {&connections_, &windows_, &large_windows_, &shared_pages_}) {
+    pool->SetTenants(tenants);
+  }
 }
 
 absl::StatusOr<std::shared_ptr<void>> Core::AdmitCall(Tenant& tenant, bool streaming) const {
@@ -62,19 +86,32 @@ absl::StatusOr<std::shared_ptr<void>> Core::AdmitCall(Tenant& tenant, bool strea
   return slot;
 }
 
+// Empty if the tenant has had its share of them.
+absl::StatusOr<std::optional<Window>> Core::CreateWindow(const Tenant& tenant) {
+  Pool::Unit descriptor = windows_.TryTake(tenant.name);
+  if (!descriptor) return std::nullopt;
+  Pool::Unit large = large_windows_.TryTake(tenant.name);
+  ASSIGN_OR_RETURN(
+      SharedPages pages,
+      SharedPages::Create(wire::kWindowHeaderSize + (large ? kLargeWindowSize : kSmallWindowSize)));
+  return Window{std::move(descriptor), std::move(large), std::move(pages)};
+}
+
 absl::StatusOr<OpenedSession> Core::OpenSession(std::shared_ptr<Principal> principal,
                                                 SessionOptions options) {
   if (device_.lost()) return device::LostError();
-  std::optional<SharedPages> window;
+  Tenant& tenant = *principal->tenant;
+  OpenedSession opened;
+  std::optional<Window> window;
   if (options.shared_memory) {
-    ASSIGN_OR_RETURN(window, SharedPages::Create(wire::kWindowHeaderSize + kStagingSize));
-    RETURN_IF_ERROR(CheckDescriptorHeadroom(window->fd(), kConnectionHeadroom));
+    ASSIGN_OR_RETURN(window, CreateWindow(tenant));
+    if (!window) opened.not_shared_reason = kShortOfDescriptors;
+    options.shared_memory = window.has_value();
   }
   Findings findings;
   CheckFeatures(options, device_.info(), findings);
   CheckLabels(options.label, std::nullopt, absl::InfiniteDuration(), false, findings);
 
-  Tenant& tenant = *principal->tenant;
   const std::lock_guard lock(mutex_);
   CheckLimit("VKMAP-limit-sessions", "sessions a tenant (--max-sessions)",
              tenant.sessions.size() + 1, limits_.sessions, findings);
@@ -84,13 +121,13 @@ absl::StatusOr<OpenedSession> Core::OpenSession(std::shared_ptr<Principal> princ
   while (key == 0 || sessions_.contains(key)) {
     std::memcpy(&key, RandomBytes(sizeof key).data(), sizeof key);
   }
-  OpenedSession opened{SessionPtr(new Session{key, ++tenant.last_session, std::move(principal),
-                                              std::move(options), std::move(window)})};
+  opened.session.reset(new Session{key, ++tenant.last_session, std::move(principal),
+                                   std::move(options), std::move(window)});
   Session& session = *opened.session;
   if (session.window) {
     BumpEpoch(session);
-    ASSIGN_OR_RETURN(opened.ticket,
-                     IssueTicket(session, Ticket::Kind::kShare, session.window->fd(), nullptr));
+    ASSIGN_OR_RETURN(opened.ticket, IssueTicket(session, Ticket::Kind::kShare,
+                                                session.window->pages.fd(), nullptr));
   }
   sessions_[key] = opened.session;
   tenant.sessions[session.id] = &session;
@@ -101,7 +138,7 @@ absl::StatusOr<SessionPtr> Core::FindSession(const Principal& principal, uint64_
   const std::lock_guard lock(mutex_);
   const auto found = sessions_.find(key);
   if (found == sessions_.end() || found->second->principal.get() != &principal) {
-    return NoSessionError();
+    return NoSessionError(*principal.tenant, key);
   }
   return found->second;
 }
@@ -115,11 +152,11 @@ absl::StatusOr<std::unique_lock<std::mutex>> Core::Enter(const Session& session,
                    .field = "credential"});
   }
   std::unique_lock lock(mutex_);
-  if (session.closed) return NoSessionError();
+  if (session.closed) return NoSessionError(session.tenant(), session.key);
   return lock;
 }
 
-void Core::CloseSession(Session& session) {
+void Core::CloseSession(Session& session, std::optional<absl::Duration> timeout) {
   const char* const reason = "the session ended.";
   Garbage garbage;
   WorkList work;
@@ -130,6 +167,7 @@ void Core::CloseSession(Session& session) {
     for (Transfer* transfer : session.transfers) transfer->abort_->Abort(reason);
     while (!session.mapped.empty()) EndMapping(**session.mapped.begin(), reason, garbage);
     while (!session.tickets.empty()) DropTicket(std::string(*session.tickets.begin()), garbage);
+    while (!session.held.empty()) DropHold(session, *session.held.begin(), garbage);
     for (Allocation* allocation : std::exchange(session.owned, {})) {
       allocation->owner = nullptr;
       if (!allocation->keep) Remove(*allocation, "the allocation's owner is gone.", garbage);
@@ -137,6 +175,9 @@ void Core::CloseSession(Session& session) {
     work = PendingWork(session, {});
     session.tenant().sessions.erase(session.id);
     sessions_.erase(session.key);
+    std::deque<TimedOutSession>& timed_out = session.tenant().timed_out;
+    if (timeout) timed_out.push_back({session.key, *timeout});
+    if (timed_out.size() > kRememberedTimeouts) timed_out.pop_front();
   }
   garbage.clear();
   Retire(session.tenant(), work).IgnoreError();
@@ -201,7 +242,7 @@ std::string Core::NameOf(const Session& session) {
 // Sends the client's next direct access to the daemon, to be checked.
 void Core::BumpEpoch(Session& session) {
   if (!session.window) return;
-  std::atomic_ref(*reinterpret_cast<uint64_t*>(session.window->bytes().data()))
+  std::atomic_ref(*reinterpret_cast<uint64_t*>(session.window->pages.bytes().data()))
       .store(++session.epoch);
 }
 

@@ -6,6 +6,7 @@
 #include <atomic>
 #include <chrono>
 #include <cstdint>
+#include <deque>
 #include <map>
 #include <memory>
 #include <optional>
@@ -33,11 +34,22 @@ class Transfer;
 // for them go with the last one. Constant once made.
 struct Storage {
   std::unique_ptr<Ledger::Charge> charge;
+  std::vector<Pool::Unit> descriptors;
+  bool short_of_descriptors = false;  // So its pages are not shared, though its type's could be.
   std::unique_ptr<device::Memory> memory;
-  std::unique_ptr<HostCache> cache;  // Only on emulated non-coherent memory.
+  // Only on emulated non-coherent memory: the host's view, on one kind of pages or the other.
+  std::optional<SharedPages> shared_view;
+  PageMapping private_view;
+  std::unique_ptr<HostCache> cache;
 
   MutableBytes host_view() const { return cache ? cache->bytes() : memory->host(); }
-  int host_fd() const { return cache ? cache->fd() : memory->fd(); }
+  int host_fd() const { return shared_view ? shared_view->fd() : memory->fd(); }
+};
+
+// What is remembered of a session that timed out, so that its client can be told.
+struct TimedOutSession {
+  uint64_t key = 0;
+  absl::Duration timeout;
 };
 
 struct Tenant {
@@ -46,8 +58,10 @@ struct Tenant {
   std::atomic<uint64_t> streams = 0;
   std::map<uint64_t, std::shared_ptr<Allocation>> allocations;  // By id, so by age.
   std::unordered_map<std::string, uint64_t> names;
+  std::map<uint64_t, std::shared_ptr<Allocation>> replaced;  // By id. Gone, but still held.
   std::map<uint64_t, Session*> sessions;
   std::map<uint64_t, std::shared_ptr<Work>> work;  // Pending, by id.
+  std::deque<TimedOutSession> timed_out;           // The latest few, oldest first.
   uint64_t last_session = 0;
   uint64_t last_work = 0;
 };
@@ -96,6 +110,7 @@ struct Allocation {
   std::optional<Mapping> mapping;
   std::vector<std::shared_ptr<Work>> pending;
   std::set<Transfer*> transfers;
+  uint64_t holds = 0;
 };
 
 struct SessionOptions {
@@ -106,18 +121,26 @@ struct SessionOptions {
   bool shared_memory = false;
 };
 
+// The pages that a local session shares with the daemon: its epoch, and room for staging.
+struct Window {
+  Pool::Unit descriptor;
+  Pool::Unit large;  // Null if the window is small.
+  SharedPages pages;
+};
+
 struct Session {
   const uint64_t key;  // The secret.
   const uint64_t id;
   const std::shared_ptr<Principal> principal;
   const SessionOptions options;
-  const std::optional<SharedPages> window;
+  const std::optional<Window> window;
   const Clock::time_point opened = Clock::now();
 
   bool closed = false;
   uint64_t epoch = 1;  // The copy in the window is only ever written: the client can change it.
   std::set<Allocation*> owned;
   std::set<Allocation*> mapped;
+  std::multiset<uint64_t> held;  // Allocations' ids.
   std::set<Transfer*> transfers;
   Transfer* staged = nullptr;  // The one that has the window.
   std::set<std::string> tickets;

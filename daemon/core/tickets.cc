@@ -43,7 +43,17 @@ absl::StatusOr<std::string> Core::BeginImport(Session& session) {
                    .message = "that needs the direct path, but the session has no shared memory.",
                    .field = "session"});
   }
-  return IssueTicket(session, Ticket::Kind::kAwaitingImport, -1, nullptr);
+  const std::string& tenant = session.tenant().name;
+  Pool::Unit descriptor = shared_pages_.TryTake(tenant);
+  if (!descriptor) {
+    return Refuse(absl::StatusCode::kResourceExhausted, "import memory",
+                  PoolExhausted("VKMAP-limit-descriptors", "descriptors (RLIMIT_NOFILE)",
+                                shared_pages_.HeldBy(tenant)));
+  }
+  ASSIGN_OR_RETURN(std::string secret,
+                   IssueTicket(session, Ticket::Kind::kAwaitingImport, -1, nullptr));
+  tickets_[secret].descriptor = std::move(descriptor);
+  return secret;
 }
 
 absl::StatusOr<UniqueFd> Core::RedeemTicket(const std::string& secret, UniqueFd fd) {
@@ -52,7 +62,6 @@ absl::StatusOr<UniqueFd> Core::RedeemTicket(const std::string& secret, UniqueFd 
   const bool attached = fd.valid();
   const auto kept = std::make_shared<UniqueFd>();
   if (attached && SealedSize(fd.get()).ok()) *kept = std::move(fd);
-  RETURN_IF_ERROR(CheckDescriptorHeadroom(kept->get(), kAllocationHeadroom));
 
   Garbage garbage;
   const std::lock_guard lock(mutex_);
@@ -63,7 +72,8 @@ absl::StatusOr<UniqueFd> Core::RedeemTicket(const std::string& secret, UniqueFd 
   }
   Ticket& ticket = found->second;
   if (ticket.kind == Ticket::Kind::kAwaitingImport && attached) {
-    ticket = {Ticket::Kind::kImported, ticket.session, ticket.expires, kept->get(), kept};
+    ticket = {Ticket::Kind::kImported, ticket.session, ticket.expires, kept->get(), kept,
+              ticket.descriptor};
     return UniqueFd();
   }
   if (ticket.kind != Ticket::Kind::kShare || attached) return TicketError();
@@ -72,8 +82,10 @@ absl::StatusOr<UniqueFd> Core::RedeemTicket(const std::string& secret, UniqueFd 
   return shared;
 }
 
-absl::StatusOr<SharedPages> Core::TakeImport(Session& session, const std::string& secret,
-                                             uint64_t size) {
+absl::StatusOr<Pool::Unit> Core::TakeImport(Session& session, const std::string& secret,
+                                            device::MemoryRequest& memory) {
+  const uint64_t size = memory.size;
+  Pool::Unit descriptor;
   Garbage garbage;  // Keeps `fd` open.
   int fd = -1;
   {
@@ -84,10 +96,15 @@ absl::StatusOr<SharedPages> Core::TakeImport(Session& session, const std::string
       return TicketError();
     }
     fd = found->second.fd;
+    descriptor = found->second.descriptor;
     DropTicket(secret, garbage);
   }
   absl::StatusOr<SharedPages> pages = SharedPages::Adopt(fd, size);
-  if (pages.ok() || absl::IsResourceExhausted(pages.status())) return pages;
+  if (pages.ok()) {
+    memory.pages = *std::move(pages);
+    return descriptor;
+  }
+  if (absl::IsResourceExhausted(pages.status())) return pages.status();
   std::string problem(pages.status().message());
   problem[0] = absl::ascii_tolower(problem[0]);
   return Refuse(

@@ -107,7 +107,7 @@ absl::Status Transfer::Write(Gather in) {
 }
 
 absl::Status Transfer::Stage(Range part) {
-  const MutableBytes window = session_->window ? session_->window->bytes() : MutableBytes();
+  const MutableBytes window = session_->window ? session_->window->pages.bytes() : MutableBytes();
   if (part.offset < wire::kWindowHeaderSize || !EndsBy(part, window.size())) {
     return Refuse(absl::StatusCode::kOutOfRange, "finish the transfer",
                   {.rule = "VKMAP-transfer-window",

@@ -51,10 +51,9 @@ absl::StatusOr<TransferPtr> Core::BeginTransfer(const SessionPtr& session,
   std::shared_ptr<AbortSwitch> previous_staged;
   std::string name;
   {
-    ASSIGN_OR_RETURN(
-        const auto lock,
-        Enter(*session, access == rules::Access::kDownload ? Needs::kReading : Needs::kWriting));
-    const AllocationPtr allocation = Lookup(*session, request.allocation);
+    const Needs needs = access == rules::Access::kDownload ? Needs::kReading : Needs::kWriting;
+    ASSIGN_OR_RETURN(const auto lock, Enter(*session, needs));
+    const AllocationPtr allocation = Lookup(*session, request.allocation, needs);
     name = NameOf(allocation.get(), request.allocation);
     Findings findings;
     rules::CheckAccess(StateOf(allocation.get(), *session), access, request.ranges,
@@ -83,7 +82,7 @@ absl::StatusOr<TransferPtr> Core::BeginTransfer(const SessionPtr& session,
     previous_staged->AwaitCopy();
   }
   if (transfer->grant().path == Path::kStaged && session->window) {
-    RETURN_IF_ERROR(session->window->Commit());
+    RETURN_IF_ERROR(session->window->pages.Commit());
   }
   for (const std::shared_ptr<Work>& work : pending) RETURN_IF_ERROR(work->submission->Wait());
   if (access == rules::Access::kRead && transfer->allocation_->storage->cache) {

@@ -52,7 +52,8 @@ class VulkanDevice final : public Device {
   }
 
   absl::StatusOr<std::unique_ptr<Memory>> Allocate(MemoryRequest request) override {
-    const Recipe recipe = recipes_[request.type];
+    Recipe recipe = recipes_[request.type];
+    recipe.import &= request.shareable;
     return VulkanMemory::Create(*context_, staging_, recipe, std::move(request));
   }
 

@@ -67,6 +67,7 @@ struct MemoryRequest {
   uint64_t size = 0;
   std::unique_ptr<Image> image;      // To bind at offset 0.
   std::optional<SharedPages> pages;  // To import. Without them the memory starts zeroed.
+  bool shareable = true;             // If not, it takes no descriptor.
 };
 
 // Must outlive everything that it makes.

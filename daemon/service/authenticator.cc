@@ -40,7 +40,9 @@ std::shared_ptr<core::Principal> Authenticator::Match(const Digest& digest) cons
 
 void Authenticator::Reload(const std::vector<TenantConfig>& tenants) {
   std::vector<Entry> entries;
+  std::set<std::string> names;
   for (const TenantConfig& config : tenants) {
+    names.insert(config.name);
     core::Tenant& tenant = core_.GetTenant(config.name);
     tenant.memory_limit = config.memory_limit;
     for (const Credential& credential : config.credentials) {
@@ -53,6 +55,7 @@ void Authenticator::Reload(const std::vector<TenantConfig>& tenants) {
       entries.push_back({digest, std::move(principal)});
     }
   }
+  core_.SetTenants(names);
   const std::lock_guard lock(mutex_);
   for (const Entry& old : entries_) {
     old.principal->revoked = std::none_of(entries.begin(), entries.end(), [&](const Entry& entry) {

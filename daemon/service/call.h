@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 
@@ -31,6 +32,12 @@ class Call {
   virtual std::string peer() const = 0;
   // Has the call cancelled if it is still waiting for its client a moment after an abort.
   virtual void CancelOn(std::shared_ptr<const core::AbortSwitch> abort) = 0;
+
+  // Readies the call's connection to carry a session, whose client may be silent for `timeout`.
+  // Fails if the tenant has had its share of the connections.
+  virtual absl::Status HostSession(absl::Duration timeout) = 0;
+  // How long the client was silent, if the call was cancelled for that.
+  virtual std::optional<absl::Duration> timed_out() const = 0;
 
   std::shared_ptr<core::Principal> principal;  // Null in a call that needs no credential.
   std::shared_ptr<void> admission;             // Its place under the tenant's limit on streams.

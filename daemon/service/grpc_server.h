@@ -3,16 +3,12 @@
 #define VKMAP_DAEMON_SERVICE_GRPC_SERVER_H_
 
 #include <memory>
-#include <optional>
-#include <set>
-#include <string>
-#include <vector>
 
 #include "absl/status/statusor.h"
 #include "common/posix.h"
 #include "daemon/service/authenticator.h"
+#include "daemon/service/connection/connections.h"
 #include "daemon/service/methods.h"
-#include "daemon/service/tls_config.h"
 
 namespace vkmap::service {
 
@@ -20,20 +16,18 @@ namespace vkmap::service {
 // may block. Thread-safe.
 class GrpcServer {
  public:
-  // `tls` applies to TCP only.
+  // The arguments outlive the server.
   static absl::StatusOr<std::unique_ptr<GrpcServer>> Start(const Backend& backend,
                                                            const Authenticator& authenticator,
-                                                           const std::optional<TlsConfig>& tls);
-  // Cancels every call, and waits for the handlers.
+                                                           Connections& connections);
+  // Hangs up on every client, and waits for the handlers.
   virtual ~GrpcServer() = default;
 
-  virtual void AddUnixConnection(UniqueFd fd) = 0;
-  virtual void AddTcpConnection(UniqueFd fd) = 0;
+  virtual void AddConnection(UniqueFd socket, int family) = 0;
 
-  // Cancels the calls whose credential is revoked, and those that were already
-  // aborted at the last sweep. Returns the Unix connections that have carried a
-  // message since then.
-  virtual std::set<int> Sweep() = 0;
+  // Cancels the calls whose credential is revoked or whose client has timed out, and those that
+  // were already aborted at the last sweep.
+  virtual void Sweep() = 0;
 };
 
 }  // namespace vkmap::service

@@ -17,7 +17,8 @@ namespace vkmap::service {
 struct Backend {
   core::Core& core;
   Metrics& metrics;
-  absl::Duration session_timeout;
+  absl::Duration session_timeout;      // A remote client's, unless it asks for longer,
+  absl::Duration max_session_timeout;  // and the most that it can get.
 };
 
 // vkmap.v1.Vkmap.

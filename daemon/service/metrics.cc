@@ -1,19 +1,30 @@
 #include "daemon/service/metrics.h"
 
 #include <prometheus/counter.h>
-#include <prometheus/exposer.h>
 #include <prometheus/histogram.h>
 #include <prometheus/metric_family.h>
 #include <prometheus/registry.h>
+#include <prometheus/text_serializer.h>
 
 #include <array>
 #include <set>
 #include <vector>
 
-#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
+#include "common/status_macros.h"
+#include "common/text.h"
+#include "daemon/service/metrics_endpoint.h"
 
 namespace vkmap::service {
 namespace {
+
+// The format has escapes for line ends, quotes and backslashes, and none for other controls.
+std::string LabelValue(const std::string& text) {
+  std::vector<std::string> lines = absl::StrSplit(text, '\n');
+  for (std::string& line : lines) line = Printable(line);
+  return absl::StrJoin(lines, "\n");
+}
 
 // Reads the gauges from the core at each scrape.
 class CoreGauges final : public prometheus::Collectable {
@@ -31,7 +42,7 @@ class CoreGauges final : public prometheus::Collectable {
     const auto add = [&](size_t family, uint64_t value, const std::string* tenant) {
       prometheus::ClientMetric& metric = families[family].metric.emplace_back();
       metric.gauge.value = static_cast<double>(value);
-      if (tenant != nullptr) metric.label.push_back({"tenant", *tenant});
+      if (tenant != nullptr) metric.label.push_back({"tenant", LabelValue(*tenant)});
     };
     for (const core::TenantStats& tenant : core_.GetStats()) {
       add(0, tenant.bytes, &tenant.name);
@@ -57,17 +68,16 @@ struct Metrics::State {
   };
 
   std::shared_ptr<prometheus::Registry> registry = std::make_shared<prometheus::Registry>();
-  std::shared_ptr<CoreGauges> gauges;
   std::array<PerPath, 3> paths;
   prometheus::Counter* watched = nullptr;
   prometheus::Family<prometheus::Counter>* refusals = nullptr;
-  std::unique_ptr<prometheus::Exposer> exposer;
+  std::unique_ptr<MetricsEndpoint> endpoint;
 };
 
 Metrics::Metrics() = default;
 Metrics::~Metrics() = default;
 
-absl::StatusOr<int> Metrics::Serve(const std::string& address, core::Core& core) {
+absl::StatusOr<int> Metrics::Serve(const SocketAddress& address, core::Core& core) {
   auto state = std::make_unique<State>();
   const auto counters = [&](const char* name, const char* help) -> auto& {
     return prometheus::BuildCounter().Name(name).Help(help).Register(*state->registry);
@@ -87,18 +97,16 @@ absl::StatusOr<int> Metrics::Serve(const std::string& address, core::Core& core)
   }
   state->watched = &counters("vkmap_watch_bytes_total", "Bytes sent to watchers.").Add({});
   state->refusals = &counters("vkmap_refusals_total", "Refused calls, by broken rule.");
-  state->gauges = std::make_shared<CoreGauges>(core);
-  try {
-    state->exposer = std::make_unique<prometheus::Exposer>(std::vector<std::string>{
-        "listening_ports", address, "num_threads", "4", "request_timeout_ms", "2000"});
-  } catch (const std::exception&) {
-    return absl::UnavailableError(
-        absl::StrCat("Cannot serve metrics on ", address, ". Is the port in use?"));
-  }
-  state->exposer->RegisterCollectable(state->registry);
-  state->exposer->RegisterCollectable(state->gauges);
+  ASSIGN_OR_RETURN(std::unique_ptr<Listener> listener, Listener::Tcp(address));
+  ASSIGN_OR_RETURN(const SocketAddress bound, SocketAddress::Of(listener->fd()));
+  state->endpoint =
+      std::make_unique<MetricsEndpoint>(std::move(listener), [registry = state->registry, &core] {
+        const prometheus::TextSerializer serializer;
+        return serializer.Serialize(registry->Collect()) +
+               serializer.Serialize(CoreGauges(core).Collect());
+      });
   state_ = std::move(state);
-  return state_->exposer->GetListeningPorts().front();
+  return bound.port();
 }
 
 void Metrics::CountTransfer(Path path, bool writes, uint64_t bytes,

@@ -8,6 +8,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "common/sockets.h"
 #include "daemon/core/core.h"
 
 namespace vkmap::service {
@@ -19,7 +20,7 @@ class Metrics {
   ~Metrics();
 
   // Serves /metrics over HTTP, and returns the port. Call before any counting.
-  absl::StatusOr<int> Serve(const std::string& address, core::Core& core);
+  absl::StatusOr<int> Serve(const SocketAddress& address, core::Core& core);
 
   void CountTransfer(Path path, bool writes, uint64_t bytes, std::chrono::duration<double> time);
   void CountWatched(uint64_t bytes);

@@ -1,4 +1,5 @@
 // Turns each request of vkmap.proto into a call on the core, and its result into the response.
+#include <algorithm>
 #include <iterator>
 
 #include "absl/cleanup/cleanup.h"
@@ -17,10 +18,20 @@ using core::Session;
 using wire::Decode;
 using wire::Encode;
 
+// For a call that stands for something until its client half-closes or goes.
+void AwaitEnd(Call& call) {
+  for (std::span<const Bytes> ignored; call.Receive(ignored);) {
+  }
+}
+
 absl::Status OpenSession(const Backend& backend, Call& call) {
   v1::OpenSessionRequest request;
   RETURN_IF_ERROR(ReceiveRequest(call, request));
   const std::string peer = call.peer();
+  const absl::Duration timeout =
+      std::max(backend.session_timeout,
+               std::min(absl::Milliseconds(request.timeout_ms()), backend.max_session_timeout));
+  RETURN_IF_ERROR(call.HostSession(timeout));
   ASSIGN_OR_RETURN(
       const core::OpenedSession opened,
       backend.core.OpenSession(call.principal,
@@ -30,7 +41,7 @@ absl::Status OpenSession(const Backend& backend, Call& call) {
                                 .warnings_as_errors = request.warnings_as_errors(),
                                 .shared_memory = request.shared_memory() && peer == "unix"}));
   Session& session = *opened.session;
-  const absl::Cleanup close = [&] { backend.core.CloseSession(session); };
+  const absl::Cleanup close = [&] { backend.core.CloseSession(session, call.timed_out()); };
   call.admission.reset();  // Sessions have a limit of their own.
   const std::string name =
       absl::StrCat("Session ", session.id, " of tenant ", Quote(session.tenant().name));
@@ -40,12 +51,32 @@ absl::Status OpenSession(const Backend& backend, Call& call) {
   response.set_session(session.key);
   response.set_id(session.id);
   Encode(backend.core.device().info(), response.mutable_device());
-  response.set_timeout_ms(absl::ToInt64Milliseconds(backend.session_timeout));
+  response.set_timeout_ms(absl::ToInt64Milliseconds(timeout));
   response.set_ticket(opened.ticket);
+  response.set_not_shared_reason(opened.not_shared_reason);
+  response.set_revision(wire::kRevision);
   RETURN_IF_ERROR(Reply(call, {response}, false));
-  for (std::span<const Bytes> ignored; call.Receive(ignored);) {
+  AwaitEnd(call);
+  if (const std::optional<absl::Duration> silence = call.timed_out()) {
+    log::Warn(absl::StrCat(name, " timed out: ", Quote(request.label()), " from ", peer,
+                           " was silent for ", absl::FormatDuration(*silence), "."));
+  } else {
+    log::Debug(name + " ended.");
   }
-  log::Debug(name + " ended.");
+  return absl::OkStatus();
+}
+
+absl::Status Hold(Core& core, Call& call) {
+  v1::FindRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  ASSIGN_OR_RETURN(const core::SessionPtr session,
+                   core.FindSession(*call.principal, request.session()));
+  ASSIGN_OR_RETURN(const AllocationInfo info, core.Hold(*session, Decode(request.allocation())));
+  const absl::Cleanup let_go = [&] { core.Unhold(*session, info.id); };
+  v1::AllocationInfo response;
+  Encode(info, &response);
+  RETURN_IF_ERROR(Reply(call, {response}, false));
+  AwaitEnd(call);
   return absl::OkStatus();
 }
 
@@ -122,12 +153,14 @@ absl::Status Update(Core& core, Session& session, const v1::UpdateRequest& in,
                               .keep = in.keep(),
                               .ttl = wire::DecodeTtl(in),
                               .contents = wire::DecodeContents(in),
-                              .force = in.force()};
+                              .force = in.force(),
+                              .disown = in.disown()};
   return EncodeResult(core.Update(session, Decode(in.allocation()), options), &out);
 }
 
 absl::Status Free(Core& core, Session& session, const v1::FreeRequest& in, v1::FreeResponse& out) {
-  ASSIGN_OR_RETURN(const uint64_t id, core.Free(session, Decode(in.allocation()), {in.force()}));
+  ASSIGN_OR_RETURN(const uint64_t id,
+                   core.Free(session, Decode(in.allocation()), {in.force()}, in.unless_kept()));
   out.set_allocation(id);
   return absl::OkStatus();
 }
@@ -225,6 +258,7 @@ std::vector<Method> VkmapMethods(const Backend& backend) {
       {VkmapPath("ListAllocations"), Kind::kStream, std::bind_front(ListAllocations, backend)},
       InSession(core, "Allocate", Allocate),
       InSession(core, "Find", Find),
+      {VkmapPath("Hold"), Kind::kStream, std::bind_front(Hold, std::ref(core))},
       InSession(core, "Update", Update),
       InSession(core, "Free", Free),
       InSession(core, "Map", Map),

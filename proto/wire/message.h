@@ -10,6 +10,9 @@
 
 namespace vkmap::wire {
 
+// OpenSessionResponse.revision. It rises when a client cannot otherwise tell that a field is heard.
+inline constexpr uint32_t kRevision = 1;
+
 struct Outgoing {
   const google::protobuf::MessageLite& fields;
   // The message's `data` field, which `fields` leaves empty.

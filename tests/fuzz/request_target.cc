@@ -35,6 +35,8 @@ class ScriptedCall final : public service::Call {
   bool cancelled() const override { return sent_ > 0 && requests_.empty() && watch; }
   std::string peer() const override { return "unix"; }
   void CancelOn(std::shared_ptr<const core::AbortSwitch> /*abort*/) override {}
+  absl::Status HostSession(absl::Duration /*timeout*/) override { return absl::OkStatus(); }
+  std::optional<absl::Duration> timed_out() const override { return std::nullopt; }
 
   bool watch = false;
 
@@ -76,7 +78,8 @@ bool Requests(Bytes input) {
   core::Core core(*device, {.memory = 4 * kMiB, .ranges = 16});
   service::Metrics metrics;
   std::map<std::string, service::Method> methods;
-  for (service::Method& method : service::VkmapMethods({core, metrics, absl::Seconds(30)}))
+  for (service::Method& method :
+       service::VkmapMethods({core, metrics, absl::Seconds(30), absl::Hours(1)}))
     methods[method.path] = method;
   const std::shared_ptr<core::Principal> principal(new core::Principal{&core.GetTenant("t")});
   const std::array sessions = {

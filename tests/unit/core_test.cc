@@ -24,7 +24,7 @@ class CoreTest : public testing::Test {
   bool RandomCall(SessionPtr& session, std::mt19937& random) {
     const std::string name(1, static_cast<char>('a' + random() % 3));
     const WorkOptions work{random() % 2 == 0};
-    switch (random() % 14) {
+    switch (random() % 15) {
       case 0:
       case 1:
         return core_
@@ -61,6 +61,11 @@ class CoreTest : public testing::Test {
         core_.CloseSession(*session);
         session = Open();
         return false;
+      case 12: {
+        const auto held = core_.Hold(*session, name);
+        if (held.ok() && work.asynchronous) core_.Unhold(*session, held->id);
+        return held.ok();
+      }
       default: {
         // Bytes race by design, as in Vulkan, so these move none.
         const auto transfer = core_.BeginTransfer(
@@ -131,6 +136,42 @@ TEST_F(CoreTest, APinKeepsThePagesAndTheChargeUntilItGoes) {
   EXPECT_EQ(Usage(), 4096);
   download.reset();
   EXPECT_EQ(Usage(), 0);
+}
+
+TEST_F(CoreTest, NoTenantGetsAllTheLargeWindows) {
+  Core core(*device_, {.large_windows = 8});
+  core.SetTenants({"a", "b"});
+  std::vector<SessionPtr> sessions;
+  const auto large_among_ten = [&](const char* tenant) {
+    const std::shared_ptr<Principal> principal(new Principal{&core.GetTenant(tenant)});
+    int large = 0;
+    for (int i = 0; i < 10; ++i) {
+      sessions.push_back(core.OpenSession(principal, {.shared_memory = true}).value().session);
+      const std::optional<Window>& window = sessions.back()->window;
+      large += window.value().pages.bytes().size() > kLargeWindowSize ? 1 : 0;
+    }
+    return large;
+  };
+  EXPECT_EQ(large_among_ten("a"), 6);
+  EXPECT_EQ(large_among_ten("b"), 2);
+  for (const SessionPtr& session : sessions) core.CloseSession(*session);
+}
+
+TEST(Pool, SetsPartsAsideAndTakesUnitsBack) {
+  Pool pool(12);
+  std::map<std::string, std::vector<Pool::Unit>> held;
+  const auto take_all = [&](const std::string& tenant) {
+    while (Pool::Unit unit = pool.TryTake(tenant)) held[tenant].push_back(unit);
+    return pool.HeldBy(tenant);
+  };
+  EXPECT_EQ(take_all("a"), 12);
+  pool.SetTenants({"a", "b", "c"});
+  held["a"].resize(9);
+  EXPECT_EQ(take_all("a"), 9);
+  EXPECT_EQ(take_all("b"), 2);
+  held.clear();
+  EXPECT_EQ(take_all("c"), 8);
+  EXPECT_EQ(take_all("a") + take_all("b"), 4);
 }
 
 }  // namespace

@@ -185,7 +185,7 @@ struct AllocationInfo {
   std::string name{};
   uint64_t size = 0;
   uint32_t memory_type = 0;
-  uint64_t owner = 0;  // The session that made it, or 0 once that has ended.
+  uint64_t owner = 0;  // The session that made it, or 0 once that has ended or disowned it.
   bool keep = false;
   absl::Duration ttl = absl::InfiniteDuration();  // The time left.
   uint64_t mapped_by = 0;                         // A session, or 0.
@@ -211,7 +211,8 @@ struct UpdateOptions {
   bool keep = false;     // Keep it from now on, for `ttl`.
   absl::Duration ttl = absl::InfiniteDuration();
   std::optional<Contents> contents{};
-  bool force = false;  // As in FreeOptions, for both allocations.
+  bool force = false;   // As in FreeOptions, for both allocations.
+  bool disown = false;  // With `keep`: have no owner, so that anyone may replace or free it.
 };
 
 struct FreeOptions {

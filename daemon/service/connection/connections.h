@@ -1,0 +1,119 @@
+// The daemon's connections: who gets one, whose it is, and when it has to go.
+//
+// A connection is a stranger's until a call on it shows a credential, and from then on counts
+// against that tenant's share. When there is no room for a new one, the oldest stranger's makes
+// way.
+#ifndef VKMAP_DAEMON_SERVICE_CONNECTION_CONNECTIONS_H_
+#define VKMAP_DAEMON_SERVICE_CONNECTION_CONNECTIONS_H_
+
+#include <condition_variable>
+#include <cstdint>
+#include <list>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "absl/time/time.h"
+#include "common/posix.h"
+#include "daemon/core/core.h"
+#include "daemon/service/connection/relay.h"
+
+namespace vkmap::service {
+
+// Thread-safe.
+class Connection {
+ public:
+  Connection(std::string peer, std::string name, absl::Duration timeout, Relay::Parts parts,
+             Pipes& pipes);
+
+  // "unix", or the TCP peer's address.
+  const std::string& peer() const { return peer_; }
+  // For the log: the peer, with a local one's process, and its tenant once that is known.
+  std::string Describe() const;
+  Relay& relay() { return relay_; }
+
+  // Counts it against `tenant`'s share of `pool`, once. False if that is used up.
+  bool Claim(core::Pool& pool, const std::string& tenant);
+  // Lets its client be silent for at least this long.
+  void Tolerate(absl::Duration timeout);
+  // The timeout, if the client has been silent for that long and still is.
+  std::optional<absl::Duration> TimedOut() const;
+
+ private:
+  friend class Connections;
+
+  // Counts `elapsed` as silence, unless the client was heard. False if it is time to hang up.
+  bool Age(absl::Duration elapsed, absl::Duration grace);
+  // Gives its claims back, for good.
+  void End();
+  // Empty for a stranger.
+  std::string Tenant() const;
+
+  const std::string peer_;
+  const std::string name_;
+  Relay relay_;
+  uint64_t held_ = 0;     // Guarded by Connections::mutex_,
+  bool dropped_ = false;  // like this: it is cut, and no longer counts.
+
+  mutable std::mutex mutex_;
+  std::map<std::string, core::Pool::Unit> claims_;  // Guarded by mutex_. By tenant.
+  absl::Duration timeout_;                          // Guarded by mutex_.
+  absl::Duration silence_;                          // Guarded by mutex_.
+  bool ended_ = false;                              // Guarded by mutex_.
+  bool had_session_ = false;                        // Guarded by mutex_.
+};
+
+// Thread-safe.
+class Connections {
+ public:
+  struct Options {
+    std::optional<TlsConfig> tls;  // For TCP.
+    absl::Duration timeout;        // For a silent TCP client.
+    // How much longer its connection stays open, so that it can be told what happened.
+    absl::Duration grace;
+  };
+
+  Connections(const core::Limits& limits, Options options);
+  ~Connections() { CutAll(); }
+
+  // Starts to relay a client's socket, and returns gRPC's end. If there is no room, that is not
+  // valid, and the log says so.
+  UniqueFd Admit(UniqueFd socket, int family);
+
+  // The connection whose relay has this tag, or null once it has ended.
+  std::shared_ptr<Connection> Find(const std::string& tag);
+
+  // Call a few times a second, from one thread. Returns how many connections there are.
+  size_t Sweep();
+
+  // Hangs up on everyone, and waits for their relays.
+  void CutAll();
+
+ private:
+  using Entries = std::list<std::shared_ptr<Connection>>;
+
+  absl::StatusOr<UniqueFd> Start(UniqueFd socket, int family);
+  void Serve(Entries::iterator entry, const std::string& tag);
+  // These need mutex_.
+  void Account(Connection& connection, uint64_t held);
+  void Shed();
+  absl::Status MakeRoom(std::unique_lock<std::mutex>& lock);
+
+  const core::Limits& limits_;
+  const Options options_;
+  Pipes pipes_;
+  core::Clock::time_point last_sweep_ = core::Clock::now();
+
+  std::mutex mutex_;
+  std::condition_variable ended_;
+  Entries connections_;                              // Guarded by mutex_. Oldest first.
+  std::map<std::string, Entries::iterator> by_tag_;  // Guarded by mutex_.
+  uint64_t held_ = 0;                                // Guarded by mutex_. In all.
+  core::Clock::time_point next_complaint_;           // Guarded by mutex_.
+};
+
+}  // namespace vkmap::service
+
+#endif  // VKMAP_DAEMON_SERVICE_CONNECTION_CONNECTIONS_H_
