@@ -15,9 +15,12 @@
 #include "common/status_macros.h"
 #include "common/text.h"
 #include "common/text_file.h"
+#include "daemon/log.h"
 
 namespace vkmap::service {
 namespace {
+
+constexpr size_t kShortestSecret = 16;
 
 class Reader {
  public:
@@ -46,8 +49,11 @@ class Reader {
 
  private:
   absl::Status Error(const toml::source_region& where, const std::string& problem) const {
-    return absl::InvalidArgumentError(
-        absl::StrCat(path_, ":", where.begin.line, ":", where.begin.column, ": ", problem));
+    return absl::InvalidArgumentError(Place(where) + problem);
+  }
+
+  std::string Place(const toml::source_region& where) const {
+    return absl::StrCat(path_, ":", where.begin.line, ":", where.begin.column, ": ");
   }
 
   absl::StatusOr<TenantConfig> ReadTenant(const toml::table& table) {
@@ -90,6 +96,15 @@ class Reader {
     const bool token = kind != "certificate_name";
     if (token && (value.empty() || !std::all_of(value.begin(), value.end(), absl::ascii_isgraph))) {
       return absl::InvalidArgumentError("a token is printable ASCII, without spaces.");
+    }
+    if (token && value == "...") {
+      return absl::InvalidArgumentError(
+          "the token is a placeholder. Make a real one with: openssl rand -hex 32");
+    }
+    if (token && value.size() < kShortestSecret) {
+      log::Warn(
+          absl::StrCat(Place(node.source()), "this token has fewer than ", kShortestSecret,
+                       " characters, and could be guessed. Make one with: openssl rand -hex 32"));
     }
     if (!credentials_.emplace(token, value).second) {
       return absl::InvalidArgumentError("the same credential is used twice.");

@@ -24,7 +24,8 @@ struct TenantConfig {
   uint64_t memory_limit = kWholeSize;
 };
 
-// An error names the line and never shows a token.
+// Warns in the log of tokens that are too short. A warning or an error names the line, and never
+// shows a token.
 absl::StatusOr<std::vector<TenantConfig>> ReadTenantsFile(const std::string& path);
 
 }  // namespace vkmap::service

@@ -23,7 +23,7 @@ name = "b"
 token_file = "b.token"
 """
 SESSIONLESS = {"OpenSession", "GetDevice", "GetUsage", "ListSessions", "ListAllocations"}
-READ_ONLY = SESSIONLESS | {"Find", "Download", "Watch", "GetSubresourceLayout"}
+READ_ONLY = SESSIONLESS | {"Find", "Hold", "Download", "Watch", "GetSubresourceLayout"}
 IMAGE = {"format": 37, "width": 16, "height": 4, "depth": 1, "mip_levels": 1, "array_layers": 1}
 
 
@@ -152,6 +152,7 @@ def test_reloading(farm):
         ("", "one or more [[tenant]]"),
         ('[[tenant]]\nname = "a"\n', "no token"),
         ('[[tenant]]\nname = "a"\ntoken = ""\n', ":3:9: token must be"),
+        ('[[tenant]]\nname = "a"\ntoken = "..."\n', ":3:9: the token is a placeholder"),
         ('[[tenant]]\nname = "a"\ntokn = "x"\n', "unknown key"),
         ('[[tenant]]\nname = "a"\ntoken = "x"\nread_only_token = "x"\n', "used twice"),
         ('[[tenant]]\nname = "a"\ntoken = "x"\nmemory_limit = -1\n', "not a number"),
@@ -163,6 +164,15 @@ def test_a_bad_tenants_file_stops_the_start(text, problem):
         problem
         in run(BIN / "vkmapd", "--socket", "s", "--tenants", "t.toml", expect=2).stderr.decode()
     )
+
+
+def test_a_short_token_gets_a_warning(start):
+    Path("t.toml").write_text(
+        f'[[tenant]]\nname = "a"\ntoken = "{"q" * 15}"\nread_only_token = "{"q" * 16}"\n'
+    )
+    log = start("--tenants", "t.toml").log()
+    assert log.count("could be guessed") == 1 and "t.toml:3:9: this token" in log
+    assert "qqq" not in log
 
 
 @pytest.fixture
@@ -204,6 +214,10 @@ def test_mutual_tls(start, tls, tenants):
         return ["--tls-ca", "ca.pem", "--tls-cert", f"{name}.pem", "--tls-key", f"{name}.key"]
 
     assert daemon.names(*showing("alice", "ca")) == ["x"]
+    make_certificate("bob", "URI:spiffe://farm/bob,email:alice", "ca")
+    assert daemon.names("--tls-ca", "ca.pem", "--tls-cert", "bob.pem", "--tls-key", "bob.key") == [
+        "x"
+    ]
     daemon.run("ls", *showing("secret-a", "ca"), expect=3)
     daemon.run("ls", *showing("alice", "rogue"), expect=4)
     daemon.run("ls", "--tls-ca", "ca.pem", expect=4, env={"VKMAP_TOKEN": "secret-a"})

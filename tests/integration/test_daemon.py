@@ -118,10 +118,11 @@ def test_users_text_stays_text_in_the_log(start, form):
         assert json.loads(line)["message"] if form == "json" else re.match(r"\d{4}-\S+Z \w+ ", line)
 
 
-def test_metrics(start):
-    Path("t.toml").write_text('[[tenant]]\nname = "c\\"i\\n"\ntoken = "T"\n')
-    daemon = start("--metrics", "127.0.0.1:0", "--tenants", "t.toml")
-    url = "http://127.0.0.1:%s/metrics" % re.search(r"/metrics on port (\d+)", daemon.log())[1]
+@pytest.mark.parametrize("host", ["127.0.0.1", "[::1]"])
+def test_metrics(start, host):
+    Path("t.toml").write_text('[[tenant]]\nname = "c\\"i\\n\\r\\u001b"\ntoken = "T"\n')
+    daemon = start("--metrics", f"{host}:0", "--tenants", "t.toml")
+    url = f"http://{host}:%s/metrics" % re.search(r"/metrics on port (\d+)", daemon.log())[1]
     daemon.put("a", b"x" * 1000, env={"VKMAP_TOKEN": "T"})
     session = Session(daemon.tcp, "T")
     session.download("a")
@@ -132,6 +133,6 @@ def test_metrics(start):
         'vkmap_transfer_bytes_total{direction="read",path="stream"} 1000',
         'vkmap_transfer_seconds_count{path="stream"} 1',
         'vkmap_refusals_total{rule="VUID-VkMemoryMapInfo-size-07960"} 1',
-        'vkmap_memory_bytes{tenant="c\\"i\\n"} 1000',
+        'vkmap_memory_bytes{tenant="c\\"i\\n\\\\x0d\\\\x1b"} 1000',
     ]:
         eventually(lambda: line in opener.open(url).read().decode().splitlines(), 2)

@@ -95,7 +95,8 @@ class Shell:
 
 
 class Daemon:
-    def __init__(self, *flags, fault=None, prefix=(), socket=None):
+    def __init__(self, *flags, fault=None, prefix=(), socket=None, programs=BIN):
+        self.programs = BIN  # Where its clients come from.
         self.folder = Path(tempfile.mkdtemp(prefix="vkmap-"))
         self.socket = Path(socket or self.folder / "vkmap.sock")
         self.children = []
@@ -108,7 +109,7 @@ class Daemon:
         with open(self.folder / "log", "wb") as log:
             self.process = spawn(
                 *prefix,
-                BIN / "vkmapd",
+                programs / "vkmapd",
                 "--socket",
                 self.socket,
                 "--device",
@@ -128,7 +129,7 @@ class Daemon:
 
     def command(self, *words):
         address = [] if "--address" in words else ["--address", self.address]
-        return [BIN / "vkmap", *address, *words]
+        return [self.programs / "vkmap", *address, *words]
 
     def run(self, *words, **options):
         return run(*self.command(*words), **options)

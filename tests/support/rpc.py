@@ -2,6 +2,7 @@
 
 import queue
 import socket
+from pathlib import Path
 
 import grpc
 from vkmap.v1 import vkmap_pb2 as pb
@@ -34,8 +35,13 @@ def span(offset=0, size=WHOLE):
 class Caller:
     """A connection and a credential. Requests are keyword arguments; names are references."""
 
-    def __init__(self, address, token=None):
-        self.channel = grpc.insecure_channel(address, [("grpc.use_local_subchannel_pool", 1)])
+    def __init__(self, address, token=None, ca=None):
+        options = [("grpc.use_local_subchannel_pool", 1)]
+        if ca:
+            credentials = grpc.ssl_channel_credentials(Path(ca).read_bytes())
+            self.channel = grpc.secure_channel(address, credentials, options)
+        else:
+            self.channel = grpc.insecure_channel(address, options)
         self.stub = vkmap_pb2_grpc.VkmapStub(self.channel)
         self.metadata = [("authorization", f"Bearer {token}")] if token else []
         self.key = 0
@@ -78,11 +84,11 @@ class Caller:
 
 
 class Session(Caller):
-    def __init__(self, address, token=None, **options):
-        super().__init__(address, token)
+    def __init__(self, address, token=None, ca=None, **options):
+        super().__init__(address, token, ca)
         self.requests, self.responses = self.open("OpenSession", **options)
         opened = next(self.responses)
-        self.key, self.ticket = opened.session, opened.ticket
+        self.key, self.ticket, self.opened = opened.session, opened.ticket, opened
 
     def close(self):
         self.requests.put(None)
