@@ -1,8 +1,9 @@
 add_library(vkmap SHARED
             src/allocation.cc src/buffer.cc src/channel.cc src/client.cc src/endpoint.cc
-            src/flow.cc src/image.cc src/mapping.cc src/session.cc src/stream.cc src/transfer.cc)
+            src/flow.cc src/fork_guard.cc src/image.cc src/mapping.cc src/session.cc
+            src/stream.cc src/transfer.cc)
 add_library(vkmap::vkmap ALIAS vkmap)
-set_target_properties(vkmap PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1)
+set_target_properties(vkmap PROPERTIES SOVERSION 2)
 target_compile_features(vkmap PUBLIC cxx_std_20)
 target_include_directories(vkmap PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
                                         $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

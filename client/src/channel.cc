@@ -13,7 +13,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
-#include "client/src/endpoint.h"
+#include "client/src/fork_guard.h"
 #include "common/refusal.h"
 #include "common/sockets.h"
 #include "common/status_macros.h"
@@ -37,16 +37,19 @@ gpr_timespec In(absl::Duration time) {
 
 class GrpcChannel final : public Channel {
  public:
-  GrpcChannel(Endpoint endpoint, UniqueFd socket, const std::shared_ptr<grpc::Channel>& channel)
-      : endpoint_(std::move(endpoint)), socket_(std::move(socket)), stub_(channel) {}
+  GrpcChannel(Endpoint endpoint, UniqueFd socket, int grpc_socket,
+              const std::shared_ptr<grpc::Channel>& channel)
+      : endpoint_(std::move(endpoint)),
+        socket_(std::move(socket)),
+        fork_guard_(socket_.get(), grpc_socket),
+        stub_(channel) {}
 
   std::unique_ptr<Call> Start(const char* method, absl::Duration timeout) override;
   absl::Status Unary(const char* method, const wire::Outgoing& request, absl::Duration timeout,
                      absl::FunctionRef<absl::Status(std::span<const Bytes>)> take) override;
-  const std::string& socket_path() const override { return endpoint_.socket_path; }
+  const Endpoint& endpoint() const override { return endpoint_; }
   int socket() const override { return socket_.get(); }
 
-  const Endpoint& endpoint() const { return endpoint_; }
   grpc::GenericStub& stub() { return stub_; }
 
   std::atomic<bool> answered = false;  // The daemon has sent a message on some stream.
@@ -54,6 +57,7 @@ class GrpcChannel final : public Channel {
  private:
   const Endpoint endpoint_;
   const UniqueFd socket_;
+  const ForkGuard fork_guard_;
   grpc::GenericStub stub_;
 };
 
@@ -129,9 +133,7 @@ class CallBase {
       return;
     }
     full_since_ = std::min(full_since_, now);
-    // For TCP, the kernel tells a slow link from a dead one.
-    const bool silent = !channel_.socket_path().empty() && now - full_since_ > kDaemonSilence;
-    if (silent || now - std::max(given_up_, full_since_) > absl::Seconds(2)) {
+    if (now - std::max(given_up_, full_since_) > absl::Seconds(2)) {
       shutdown(channel_.socket(), SHUT_RDWR);
     }
   }
@@ -165,12 +167,15 @@ class CallBase {
         if (channel_.answered) {
           return absl::UnavailableError(absl::StrCat(
               "Lost the connection to ", daemon, ": ", status.error_message(),
-              ". It has stopped, or has ended the session because this side was silent."));
+              ". It has stopped, or the link has failed. Its log says if it hung up."));
         }
         return absl::UnavailableError(absl::StrCat(
             "Cannot reach ", daemon, ": ", status.error_message(), ".",
             channel_.socket_path().empty() ? " Is it running, and do both sides agree on TLS?"
                                            : ""));
+      case absl::StatusCode::kUnimplemented:
+        return {code,
+                absl::StrCat("The ", daemon, " is too old for the call ", path_, ". Upgrade it.")};
       default:
         return {code, status.error_message()};
     }
@@ -314,9 +319,17 @@ absl::StatusOr<std::unique_ptr<Channel>> Channel::Open(const ClientOptions& opti
   wire::KeepGrpcRunning();
   grpc::ChannelArguments arguments;
   for (const auto& [key, value] : wire::TransportArguments()) arguments.SetInt(key, value);
-  const auto half_silence = static_cast<int>(absl::ToInt64Milliseconds(kDaemonSilence / 2));
-  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, half_silence);
-  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, half_silence);
+  // gRPC would blame the daemon for an answer that this process was too stopped to read. So a
+  // local session checks for itself, and a remote one waits as long as it may be stopped. A live
+  // daemon's own pings, every 10 seconds by default, keep this side from sending any.
+  if (endpoint.socket_path.empty()) {
+    const auto milliseconds = [](absl::Duration time) {
+      return static_cast<int>(absl::ToInt64Milliseconds(time));
+    };
+    arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, milliseconds(kDaemonSilence * 0.6));
+    arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS,
+                     milliseconds(std::max(kDaemonSilence / 2, endpoint.session_timeout)));
+  }
 
   if (options.tls && endpoint.socket_path.empty()) {
     ASSIGN_OR_RETURN(const auto credentials, TlsCredentials(*options.tls));
@@ -326,16 +339,35 @@ absl::StatusOr<std::unique_ptr<Channel>> Channel::Open(const ClientOptions& opti
     arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
     arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
     const auto channel = grpc::CreateCustomChannel(endpoint.address, credentials, arguments);
-    return std::make_unique<GrpcChannel>(std::move(endpoint), UniqueFd(), channel);
+    return std::make_unique<GrpcChannel>(std::move(endpoint), UniqueFd(), -1, channel);
   }
   // A socket of our own gives exact errors, and never reconnects behind a session's back.
   ASSIGN_OR_RETURN(UniqueFd socket, ConnectInClear(endpoint, options));
   ASSIGN_OR_RETURN(UniqueFd handle, Duplicate(socket.get()));
   arguments.SetString(GRPC_ARG_DEFAULT_AUTHORITY,
                       endpoint.socket_path.empty() ? endpoint.address : "localhost");
-  const auto channel =
-      grpc::CreateCustomInsecureChannelFromFd("vkmapd", socket.Release(), arguments);
-  return std::make_unique<GrpcChannel>(std::move(endpoint), std::move(handle), channel);
+  const int grpc_socket = socket.Release();
+  const auto channel = grpc::CreateCustomInsecureChannelFromFd("vkmapd", grpc_socket, arguments);
+  return std::make_unique<GrpcChannel>(std::move(endpoint), std::move(handle), grpc_socket,
+                                       channel);
+}
+
+absl::StatusOr<std::unique_ptr<Call>> OpenLastingCall(Channel& channel, const char* method,
+                                                      const google::protobuf::MessageLite& request,
+                                                      google::protobuf::MessageLite& response,
+                                                      absl::Duration timeout) {
+  std::unique_ptr<Call> call = channel.Start(method, absl::InfiniteDuration());
+  call->SetPatience(WaitFor(timeout));
+  call->Send({request}, false);
+  const absl::Status status = ReceiveResponse(*call, response);
+  if (absl::IsCancelled(status))
+    return absl::DeadlineExceededError("vkmapd did not answer in time.");
+  RETURN_IF_ERROR(status);
+  return call;
+}
+
+std::function<bool()> WaitFor(absl::Duration time) {
+  return [time]() mutable { return (time -= kTick) > absl::ZeroDuration(); };
 }
 
 absl::Status MalformedResponse() {

@@ -11,6 +11,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+#include "client/src/endpoint.h"
 #include "proto/wire/message.h"
 #include "vkmap/client.h"
 
@@ -52,11 +53,23 @@ class Channel {
                              absl::Duration timeout,
                              absl::FunctionRef<absl::Status(std::span<const Bytes>)> take) = 0;
 
+  virtual const Endpoint& endpoint() const = 0;
   // Empty for TCP.
-  virtual const std::string& socket_path() const = 0;
+  const std::string& socket_path() const { return endpoint().socket_path; }
   // A descriptor that reports POLLRDHUP when the connection ends, or -1 with TLS.
   virtual int socket() const = 0;
 };
+
+inline constexpr const char* kHealthCheck = "/grpc.health.v1.Health/Check";
+
+// Starts a call that stands for something while it lasts, and waits for its one response.
+absl::StatusOr<std::unique_ptr<Call>> OpenLastingCall(Channel& channel, const char* method,
+                                                      const google::protobuf::MessageLite& request,
+                                                      google::protobuf::MessageLite& response,
+                                                      absl::Duration timeout);
+
+// For SetPatience. Time in which this process is stopped does not count.
+std::function<bool()> WaitFor(absl::Duration time);
 
 absl::Status Parse(std::span<const Bytes> message, google::protobuf::MessageLite& response);
 absl::Status MalformedResponse();

@@ -19,9 +19,9 @@ using wire::Decode;
 using wire::Encode;
 
 template <typename Item, typename Message, typename Request>
-absl::StatusOr<std::vector<Item>> List(Session& session, const char* method,
+absl::StatusOr<std::vector<Item>> List(internal::Channel& channel, const char* method,
                                        absl::Duration timeout) {
-  const std::unique_ptr<internal::Call> call = session.channel().Start(method, timeout);
+  const std::unique_ptr<internal::Call> call = channel.Start(method, timeout);
   call->Send({Request()}, true);
   std::vector<Item> items;
   Message message;
@@ -31,6 +31,18 @@ absl::StatusOr<std::vector<Item>> List(Session& session, const char* method,
   }
   RETURN_IF_ERROR(call->Finish());
   return items;
+}
+
+absl::StatusOr<std::vector<SessionInfo>> SessionsOn(internal::Channel& channel,
+                                                    absl::Duration timeout) {
+  return List<SessionInfo, v1::SessionInfo, v1::ListSessionsRequest>(channel, "ListSessions",
+                                                                     timeout);
+}
+
+absl::StatusOr<std::vector<AllocationInfo>> AllocationsOn(internal::Channel& channel,
+                                                          absl::Duration timeout) {
+  return List<AllocationInfo, v1::AllocationInfo, v1::ListAllocationsRequest>(
+      channel, "ListAllocations", timeout);
 }
 
 absl::StatusOr<AllocationInfo> Create(Session& session, v1::AllocateRequest request,
@@ -113,13 +125,11 @@ absl::StatusOr<std::vector<HeapUsage>> Client::GetUsage() const {
 }
 
 absl::StatusOr<std::vector<SessionInfo>> Client::ListSessions() const {
-  return List<SessionInfo, v1::SessionInfo, v1::ListSessionsRequest>(*session_, "ListSessions",
-                                                                     timeout_);
+  return SessionsOn(session_->channel(), timeout_);
 }
 
 absl::StatusOr<std::vector<AllocationInfo>> Client::ListAllocations() const {
-  return List<AllocationInfo, v1::AllocationInfo, v1::ListAllocationsRequest>(
-      *session_, "ListAllocations", timeout_);
+  return AllocationsOn(session_->channel(), timeout_);
 }
 
 absl::StatusOr<Allocation> Client::Own(absl::StatusOr<AllocationInfo> info) const {
@@ -161,6 +171,20 @@ absl::StatusOr<Allocation> Client::Find(const AllocationRef& allocation) const {
   return Allocation(*this, Decode(info), false);
 }
 
+absl::StatusOr<Allocation> Client::Hold(const AllocationRef& allocation) const {
+  if (session_->revision() < 1) return Find(allocation);
+  RETURN_IF_ERROR(CheckText(allocation.name));
+  v1::FindRequest request;
+  request.set_session(session_->key());
+  Encode(allocation, request.mutable_allocation());
+  v1::AllocationInfo info;
+  ASSIGN_OR_RETURN(std::shared_ptr<void> call,
+                   internal::OpenLastingCall(session_->channel(), "Hold", request, info, timeout_));
+  Allocation held(*this, Decode(info), false);
+  held.hold_ = std::move(call);
+  return held;
+}
+
 absl::StatusOr<AllocationInfo> Client::Update(const AllocationRef& allocation,
                                               const UpdateOptions& options) const {
   v1::UpdateRequest request;
@@ -176,6 +200,7 @@ absl::StatusOr<AllocationInfo> Client::Update(const AllocationRef& allocation,
   request.set_keep(options.keep);
   wire::EncodeTtl(options.ttl, &request);
   request.set_force(options.force);
+  request.set_disown(options.disown);
   ASSIGN_OR_RETURN(const auto info,
                    session_->InvokeOn<v1::AllocationInfo>(allocation, "Update", request, timeout_));
   return Decode(info);
@@ -184,10 +209,7 @@ absl::StatusOr<AllocationInfo> Client::Update(const AllocationRef& allocation,
 absl::Status Client::Free(const AllocationRef& allocation, FreeOptions options) const {
   v1::FreeRequest request;
   request.set_force(options.force);
-  ASSIGN_OR_RETURN(const auto response,
-                   session_->InvokeOn<v1::FreeResponse>(allocation, "Free", request, timeout_));
-  if (const auto mapping = session_->FindMapping(response.allocation())) mapping->ended = true;
-  return absl::OkStatus();
+  return session_->Free(allocation, request, timeout_);
 }
 
 absl::StatusOr<SubresourceLayout> Client::GetSubresourceLayout(const AllocationRef& image,
@@ -255,7 +277,7 @@ absl::Status Client::Watch(const AllocationRef& allocation,
       return absl::OkStatus();
     }
   }
-  const absl::Status status = call->Finish();
+  const absl::Status status = session_->Explain(call->Finish());
   return absl::IsCancelled(status) ? absl::OkStatus() : status;
 }
 
@@ -288,6 +310,16 @@ absl::Status Client::Wait(absl::Span<const uint64_t> work) const {
   return session_->Invoke<v1::WaitResponse>("Wait", request, timeout_).status();
 }
 
+absl::StatusOr<std::vector<SessionInfo>> ListSessions(const ClientOptions& options) {
+  ASSIGN_OR_RETURN(const auto channel, internal::Channel::Open(options));
+  return SessionsOn(*channel, options.timeout);
+}
+
+absl::StatusOr<std::vector<AllocationInfo>> ListAllocations(const ClientOptions& options) {
+  ASSIGN_OR_RETURN(const auto channel, internal::Channel::Open(options));
+  return AllocationsOn(*channel, options.timeout);
+}
+
 absl::Status CheckHealth(const ClientOptions& options) {
   ASSIGN_OR_RETURN(const auto channel, internal::Channel::Open(options));
   // These stand in for grpc.health.v1's messages, whose descriptors a program may link itself.
@@ -295,7 +327,7 @@ absl::Status CheckHealth(const ClientOptions& options) {
   constexpr int kServing = 1;
   v1::Status response;
   RETURN_IF_ERROR(channel->Unary(
-      "/grpc.health.v1.Health/Check", {v1::GetDeviceRequest()}, options.timeout,
+      internal::kHealthCheck, {v1::GetDeviceRequest()}, options.timeout,
       [&](std::span<const Bytes> message) { return internal::Parse(message, response); }));
   if (response.code() == kServing) return absl::OkStatus();
   return Refuse(absl::StatusCode::kUnavailable, "use the daemon",

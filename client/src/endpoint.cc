@@ -20,6 +20,17 @@ absl::StatusOr<Endpoint> FindEndpoint(const ClientOptions& options) {
   if (!std::all_of(endpoint.token.begin(), endpoint.token.end(), absl::ascii_isgraph)) {
     return absl::InvalidArgumentError("A token is printable ASCII, without spaces.");
   }
+  if (options.session_timeout) {
+    endpoint.session_timeout = *options.session_timeout;
+  } else if (const std::string text = GetEnv("VKMAP_SESSION_TIMEOUT"); !text.empty()) {
+    const absl::StatusOr<absl::Duration> timeout = ParseDuration(text);
+    if (!timeout.ok())
+      return absl::InvalidArgumentError(
+          absl::StrCat("VKMAP_SESSION_TIMEOUT: ", timeout.status().message()));
+    endpoint.session_timeout = *timeout;
+  }
+  endpoint.session_timeout =
+      std::clamp(endpoint.session_timeout, absl::ZeroDuration(), absl::Milliseconds(INT32_MAX));
   if (endpoint.address.empty()) {
     if (const absl::Status status = CheckDefaultSocketFolder(); !status.ok()) {
       return absl::UnavailableError(status.message());
@@ -62,7 +73,8 @@ absl::StatusOr<UniqueFd> ConnectInClear(const Endpoint& endpoint, const ClientOp
         Connect(address, SOCK_STREAM,
                 std::clamp(options.timeout, absl::Milliseconds(1), absl::Seconds(10)));
     if (socket.ok()) {
-      PrepareForGrpc(socket->get(), address.family(), kDaemonSilence);
+      PrepareForGrpc(socket->get(), address.family(),
+                     std::max(kDaemonSilence, endpoint.session_timeout));
       return socket;
     }
     failure = socket.status();

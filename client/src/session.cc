@@ -2,6 +2,7 @@
 
 #include <poll.h>
 #include <sys/eventfd.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -12,20 +13,12 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
-#include "absl/time/clock.h"
 #include "common/refusal.h"
 #include "common/text.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/descriptors.h"
 
 namespace vkmap::internal {
-namespace {
-
-std::function<bool()> Until(absl::Duration timeout) {
-  return [deadline = absl::Now() + timeout] { return absl::Now() < deadline; };
-}
-
-}  // namespace
 
 absl::Status CheckText(const std::string& text) {
   if (IsUtf8(text)) return absl::OkStatus();
@@ -55,18 +48,17 @@ absl::Status Session::Handshake() {
   wire::Encode(options_.features, request.mutable_features());
   request.set_warnings_as_errors(options_.warnings_as_errors);
   request.set_shared_memory(stream_reason_.empty());
-  call_ = channel_->Start("OpenSession", absl::InfiniteDuration());
-  call_->SetPatience(Until(options_.timeout));
-  call_->Send({request}, false);
+  const absl::Duration wanted = channel_->endpoint().session_timeout;
+  request.set_timeout_ms(absl::ToInt64Milliseconds(wanted));
   v1::OpenSessionResponse response;
-  if (absl::Status status = ReceiveResponse(*call_, response); !status.ok()) {
-    return absl::IsCancelled(status) ? absl::DeadlineExceededError("vkmapd did not answer in time.")
-                                     : status;
-  }
+  ASSIGN_OR_RETURN(call_,
+                   OpenLastingCall(*channel_, "OpenSession", request, response, options_.timeout));
   key_ = response.session();
   id_ = response.id();
+  revision_ = response.revision();
   device_ = wire::Decode(response.device());
 
+  if (stream_reason_.empty()) stream_reason_ = response.not_shared_reason();
   if (stream_reason_.empty()) {
     if (const absl::Status status = MapWindow(response.ticket()); !status.ok()) {
       stream_reason_ = PagesOutOfReach(status);
@@ -78,6 +70,17 @@ absl::Status Session::Handshake() {
     return Refuse(
         absl::StatusCode::kFailedPrecondition, "use shared memory",
         {.rule = "VKMAP-needs-direct", .message = stream_reason_ + ".", .field = "transport"});
+  }
+
+  const bool timed = channel_->socket_path().empty() || revision_ < 1;
+  if (timed && response.timeout_ms() < request.timeout_ms()) {
+    Report(
+        {{.rule = "VKMAP-limit-session-timeout",
+          .message = absl::StrCat("The session times out after ",
+                                  absl::FormatDuration(absl::Milliseconds(response.timeout_ms())),
+                                  " of silence, not ", absl::FormatDuration(wanted),
+                                  ", as the daemon grants no more."),
+          .range = {0, 0}}});
   }
 
   stop_ = UniqueFd(eventfd(0, EFD_CLOEXEC));
@@ -108,9 +111,24 @@ void Session::KeepAlive(absl::Duration interval) {
   pthread_sigmask(SIG_BLOCK, &all, nullptr);  // Signals are for the program's own threads.
   std::array<pollfd, 2> ends = {{{stop_.get(), POLLIN, 0}, {channel_->socket(), POLLRDHUP, 0}}};
   const auto milliseconds = static_cast<int>(absl::ToInt64Milliseconds(interval));
-  while (poll(ends.data(), ends.size(), milliseconds) <= 0 && call_->Poll()) {
+  for (absl::Duration unchecked;
+       poll(ends.data(), ends.size(), milliseconds) <= 0 && call_->Poll();) {
+    if (channel_->socket_path().empty() || (unchecked += interval) < kDaemonSilence / 2) continue;
+    unchecked = absl::ZeroDuration();
+    if (!DaemonAnswers()) shutdown(channel_->socket(), SHUT_RDWR);
   }
   over_ = true;
+}
+
+// Any answer will do.
+bool Session::DaemonAnswers() {
+  bool patient = true;
+  const std::unique_ptr<Call> call = channel_->Start(kHealthCheck, absl::InfiniteDuration());
+  call->SetPatience(
+      [&, wait = WaitFor(kDaemonSilence / 2)] { return (patient = wait()) && !over_; });
+  call->Send({v1::GetDeviceRequest()}, true);
+  call->Finish().IgnoreError();
+  return patient;
 }
 
 void Session::Close() {
@@ -127,10 +145,28 @@ void Session::Close() {
 // Waiting for the status means that others find everything released afterwards.
 void Session::EndCall() {
   if (!call_) return;
-  call_->SetPatience(Until(std::min(options_.timeout, absl::Seconds(5))));
+  call_->SetPatience(WaitFor(std::min(options_.timeout, absl::Seconds(5))));
   call_->CloseSend();
   call_->Finish().IgnoreError();
   call_.reset();
+}
+
+absl::Status Session::Free(const AllocationRef& allocation, v1::FreeRequest& request,
+                           absl::Duration timeout) {
+  ASSIGN_OR_RETURN(const auto response,
+                   InvokeOn<v1::FreeResponse>(allocation, "Free", request, timeout));
+  if (const auto mapping = FindMapping(response.allocation())) mapping->ended = true;
+  return absl::OkStatus();
+}
+
+absl::Status Session::Explain(absl::Status status) {
+  if (!absl::IsAborted(status) || !channel_->socket_path().empty()) return status;
+  v1::FindRequest nothing;
+  absl::Status answer =
+      Invoke<v1::AllocationInfo>("Find", nothing, std::min(options_.timeout, absl::Seconds(5)))
+          .status();
+  const std::vector<Violation> violations = GetViolations(answer);
+  return !violations.empty() && violations.front().field == "timeout_ms" ? answer : status;
 }
 
 void Session::Report(const std::vector<Warning>& warnings) const {

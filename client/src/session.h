@@ -51,6 +51,7 @@ class Session {
   const ClientOptions& options() const { return options_; }
   uint64_t key() const { return key_; }
   uint64_t id() const { return id_; }
+  uint32_t revision() const { return revision_; }  // Of the daemon's protocol.
   const DeviceInfo& device() const { return device_; }
 
   // Makes a unary call in this session.
@@ -72,6 +73,13 @@ class Session {
     wire::Encode(allocation, request.mutable_allocation());
     return Invoke<Response>(method, request, timeout);
   }
+
+  absl::Status Free(const AllocationRef& allocation, v1::FreeRequest& request,
+                    absl::Duration timeout);
+
+  // A call that the daemon cancels cannot say why. If `status` is such a one's, and the session
+  // has timed out, returns that instead.
+  absl::Status Explain(absl::Status status);
 
   void Report(const std::vector<Warning>& warnings) const;
 
@@ -102,11 +110,13 @@ class Session {
   absl::Status MapWindow(const std::string& ticket);
   void EndCall();
   void KeepAlive(absl::Duration interval);
+  bool DaemonAnswers();
 
   const ClientOptions options_;
   std::unique_ptr<Channel> channel_;
   uint64_t key_ = 0;
   uint64_t id_ = 0;
+  uint32_t revision_ = 0;
   DeviceInfo device_;
   std::string stream_reason_;
   PageMapping window_;

@@ -126,7 +126,7 @@ void Declare(const Session& session, const TransferSpec& spec, v1::Transfer* out
 }
 
 absl::Status Stream(Session& session, const TransferSpec& spec, Flow& flow) {
-  return flow.writes() ? Send(session, spec, flow) : Receive(session, spec, flow);
+  return session.Explain(flow.writes() ? Send(session, spec, flow) : Receive(session, spec, flow));
 }
 
 }  // namespace vkmap::internal

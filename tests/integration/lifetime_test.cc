@@ -1,10 +1,14 @@
 // Owners, sessions, and a daemon that goes away.
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <array>
 #include <csignal>
 #include <optional>
 
 #include "absl/time/clock.h"
+#include "common/sockets.h"
 #include "tests/support/fixture.h"
 
 namespace vkmap::test {
@@ -73,6 +77,22 @@ TEST_P(Lifetimes, OnlyKeptAllocationsOutliveTheSessionAndOnlyForTheirTime) {
   EXPECT_EQ(Rules(other.Allocate(1)), RuleSet{"VKMAP-session-open"});
   EXPECT_TRUE(Eventually([&] { return Usage() == 10; }));
   EXPECT_TRUE(absl::IsNotFound(client_.Find("brief").status()));
+}
+
+TEST_P(Lifetimes, AForkedChildDoesNotHoldTheConnectionOpen) {
+  const auto sockets = [] {
+    int connected = 0;
+    for (int fd = 3; fd < 256; ++fd) connected += SocketAddress::PeerOf(fd).ok() ? 1 : 0;
+    return connected;
+  };
+  const Allocation memory = Allocate(1);
+  const int before = sockets();
+  const pid_t child = fork();
+  if (child == 0) _exit(before - sockets());
+  int status = 0;
+  ASSERT_EQ(waitpid(child, &status, 0), child);
+  EXPECT_EQ(WEXITSTATUS(status), 2);  // The library's descriptor, and gRPC's.
+  EXPECT_EQ(Rules(memory.Map()), RuleSet{});
 }
 
 TEST_P(Lifetimes, CallsFailAndPointersLastWhenTheDaemonDies) {

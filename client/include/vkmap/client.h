@@ -72,6 +72,10 @@ struct ClientOptions {
   std::function<void(const Warning&)> on_warning{};  // By default, a line on standard error.
   // For each call that moves no bytes; transfers have TransferOptions::timeout.
   absl::Duration timeout = absl::Seconds(60);
+  // Over TCP, how long this process may be silent, as in a debugger, and keep its session. By
+  // default VKMAP_SESSION_TIMEOUT, else the daemon's. If the daemon grants less, there is a
+  // warning.
+  std::optional<absl::Duration> session_timeout{};
 };
 
 struct TransferOptions {
@@ -163,6 +167,9 @@ class VKMAP_API Client {
                                     const AllocateOptions& options = {}) const;
   // The result does not own the allocation.
   absl::StatusOr<Allocation> Find(const AllocationRef& allocation) const;
+  // Like Find, for reading one whole version: while the result lives, it can be downloaded even
+  // if it is replaced. Freeing it still ends that. Release 1's daemon can only Find.
+  absl::StatusOr<Allocation> Hold(const AllocationRef& allocation) const;
   absl::StatusOr<AllocationInfo> Update(const AllocationRef& allocation,
                                         const UpdateOptions& options) const;
   // Also ends its mapping, and aborts transfers.
@@ -211,6 +218,7 @@ class VKMAP_API Client {
   absl::Status Wait(absl::Span<const uint64_t> work = {}) const;
 
  private:
+  friend class Allocation;
   friend class Mapping;
   Client(std::shared_ptr<internal::Session> session, absl::Duration timeout);
   absl::StatusOr<Allocation> Own(absl::StatusOr<AllocationInfo> info) const;
@@ -221,6 +229,11 @@ class VKMAP_API Client {
 
 // OK if the daemon is up and its device works. Needs no credential.
 VKMAP_API absl::Status CheckHealth(const ClientOptions& options = {});
+
+// As Client's, but with no session, so they work when the tenant can open no more.
+VKMAP_API absl::StatusOr<std::vector<SessionInfo>> ListSessions(const ClientOptions& options = {});
+VKMAP_API absl::StatusOr<std::vector<AllocationInfo>> ListAllocations(
+    const ClientOptions& options = {});
 
 // The session's mapping of an allocation. Unmaps when destroyed.
 class VKMAP_API Mapping {
@@ -265,7 +278,7 @@ class VKMAP_API Mapping {
   std::shared_ptr<internal::MappingState> state_;
 };
 
-// One VkDeviceMemory. Frees it when destroyed, unless it is kept or came from Find.
+// One VkDeviceMemory. Frees it when destroyed, unless it is kept, found or held.
 // That first waits for the session's pending work, if any uses it. If another
 // session maps it, or has work on it, it goes when this session ends.
 class VKMAP_API Allocation {
@@ -306,6 +319,7 @@ class VKMAP_API Allocation {
   Client client_;
   AllocationInfo info_;
   bool owned_;
+  std::shared_ptr<void> hold_;
 };
 
 }  // namespace vkmap
