@@ -36,7 +36,7 @@ absl::StatusOr<Payload> OpenExpected(Context& context, const Client& client,
                                      const Arguments& arguments) {
   const std::string& name = arguments.file;
   if (arguments.against_allocation || (name != "-" && access(name.c_str(), F_OK) != 0)) {
-    absl::StatusOr<Allocation> other = client.Find(name);
+    absl::StatusOr<Allocation> other = client.Hold(name);
     if (other.ok()) return FromAllocation(*std::move(other));
     if (arguments.against_allocation || !absl::IsNotFound(other.status())) return other.status();
     return BadInput("There is neither a file nor an allocation named " + QuotePath(name) + ".");

@@ -118,8 +118,9 @@ absl::StatusOr<Route> SaveTexels(const Allocation& allocation, const Arguments& 
   return route;
 }
 
-absl::StatusOr<Route> SaveRows(Context& context, const Arguments& arguments, OutputFile& file) {
-  ASSIGN_OR_RETURN(const Selection selection, Select(context, arguments));
+absl::StatusOr<Route> SaveRows(Allocation allocation, const Arguments& arguments,
+                               OutputFile& file) {
+  ASSIGN_OR_RETURN(const Selection selection, Select(std::move(allocation), arguments));
   inspect::NpyWriter writer(selection.row);
   const std::optional<Contents>& own = selection.allocation.info().contents;
   // With its own type, it keeps its own shape. A lone element may have none.
@@ -132,8 +133,7 @@ absl::StatusOr<Route> SaveRows(Context& context, const Arguments& arguments, Out
                                 ProgressBar().options());
 }
 
-absl::StatusOr<Route> Save(Context& context, const Allocation& allocation,
-                           const Arguments& arguments, OutputFile& file) {
+absl::StatusOr<Route> Save(Allocation allocation, const Arguments& arguments, OutputFile& file) {
   const bool png = !arguments.raw && HasExtension(arguments.file, ".png");
   const bool npy = !arguments.raw && HasExtension(arguments.file, ".npy");
   const bool typed = arguments.type || arguments.layout;
@@ -146,7 +146,7 @@ absl::StatusOr<Route> Save(Context& context, const Allocation& allocation,
     return BadInput("The picture options are for saving a .png file, or texels as a .npy file.");
   }
   if (texels) return (png ? SavePng : SaveTexels)(allocation, arguments, file);
-  if (npy) return SaveRows(context, arguments, file);
+  if (npy) return SaveRows(std::move(allocation), arguments, file);
   return allocation.client().Download(
       allocation, {{arguments.offset.value_or(0), arguments.size.value_or(kWholeSize)}},
       Sink([&](Bytes piece) { return file.Write(piece); }), ProgressBar().options());
@@ -158,9 +158,9 @@ absl::Status Get(Context& context, const Arguments& arguments) {
   const bool to_stdout = IsStandardOutput(arguments.file);
   if (to_stdout) context.YieldStandardOutput();
   ASSIGN_OR_RETURN(const Client client, context.client());
-  ASSIGN_OR_RETURN(const Allocation allocation, client.Find(arguments.name));
+  ASSIGN_OR_RETURN(Allocation allocation, client.Hold(arguments.name));
   ASSIGN_OR_RETURN(const auto file, OutputFile::Create(arguments.file));
-  ASSIGN_OR_RETURN(const Route route, Save(context, allocation, arguments, *file));
+  ASSIGN_OR_RETURN(const Route route, Save(std::move(allocation), arguments, *file));
   RETURN_IF_ERROR(file->Commit());
   context.Report(RouteFields(route, file->size()),
                  to_stdout ? ""

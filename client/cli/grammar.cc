@@ -260,6 +260,8 @@ void AddGlobals(Syntax root, Globals& globals) {
   root.Flag("--json", globals.json, "Print one JSON object a command");
   root.Add("--timeout", "TIME", client.timeout, ParseDuration,
            "For each call that moves no bytes (60s)");
+  root.Add("--session-timeout", "TIME", client.session_timeout, ParseDuration,
+           "Over TCP, keep the session if stopped this long (VKMAP_SESSION_TIMEOUT)");
   root.Flag("--warnings-as-errors", client.warnings_as_errors,
             "Fail on a missing flush or invalidate");
   root.app().add_flag_callback(

@@ -34,7 +34,8 @@ absl::StatusOr<Route> PutWhole(const Client& client, const Arguments& arguments,
                                      .replace = arguments.replace,
                                      .keep = true,
                                      .ttl = arguments.ttl,
-                                     .force = arguments.force}));
+                                     .force = arguments.force,
+                                     .disown = true}));
   return route;
 }
 

@@ -72,17 +72,22 @@ absl::StatusOr<Route> Selection::ForEachBlock(const std::function<absl::Status(B
 
 absl::StatusOr<Selection> Select(Context& context, const Arguments& arguments,
                                  uint64_t default_count, uint64_t untyped_row_size) {
+  ASSIGN_OR_RETURN(const Client client, context.client());
+  ASSIGN_OR_RETURN(Allocation allocation, client.Hold(arguments.name));
+  return Select(std::move(allocation), arguments, default_count, untyped_row_size);
+}
+
+absl::StatusOr<Selection> Select(Allocation allocation, const Arguments& arguments,
+                                 uint64_t default_count, uint64_t untyped_row_size) {
   ASSIGN_OR_RETURN(std::optional<inspect::RowType> row,
                    TypeArgument(arguments, arguments.layout.value_or(Layout::kStd430)));
-  ASSIGN_OR_RETURN(const Client client, context.client());
-  ASSIGN_OR_RETURN(Allocation allocation, client.Find(arguments.name));
   Selection selection{std::move(allocation)};
   const AllocationInfo& info = selection.allocation.info();
   const uint64_t offset = arguments.offset.value_or(0);
   const Range within = Resolve({offset, arguments.size.value_or(kWholeSize)}, info.size);
   if (!EndsBy(within, info.size)) {  // The daemon has the words for that.
     RETURN_IF_ERROR(
-        client
+        selection.allocation.client()
             .Download(selection.allocation, {within}, Sink([](Bytes) { return absl::OkStatus(); }))
             .status());
   }

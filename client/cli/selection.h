@@ -40,6 +40,10 @@ struct Selection {
 };
 
 // Untyped, --count is in units of `untyped_row_size` bytes.
+absl::StatusOr<Selection> Select(Allocation allocation, const Arguments& arguments,
+                                 uint64_t default_count = kWholeSize,
+                                 uint64_t untyped_row_size = 1);
+// The same, of the named allocation as it is now, even if it is replaced meanwhile.
 absl::StatusOr<Selection> Select(Context& context, const Arguments& arguments,
                                  uint64_t default_count = kWholeSize,
                                  uint64_t untyped_row_size = 1);

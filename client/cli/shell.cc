@@ -1,5 +1,6 @@
 // shell: reads commands a line at a time, and runs them in one session.
 #include <fcntl.h>
+#include <poll.h>
 #include <unistd.h>
 
 #include <array>
@@ -19,13 +20,19 @@ class LineReader {
  public:
   explicit LineReader(int fd) : fd_(fd) {}
 
-  // Empty at the end of the input.
+  // Empty at the end of the input. Ctrl-C drops what has been typed, and gives an empty line.
   absl::StatusOr<std::optional<std::string>> Next() {
     constexpr size_t kMaxLineSize = 4 * kMiB;
     size_t end = text_.find('\n');
     while (end == std::string::npos && !ended_) {
       if (text_.size() > kMaxLineSize)
         return BadInput("A line is longer than the limit of " + FormatSize(kMaxLineSize) + ".");
+      // Unlike read, poll is not restarted after a signal.
+      if (pollfd input{fd_, POLLIN, 0};
+          Interrupted() || (poll(&input, 1, -1) < 0 && Interrupted())) {
+        text_.clear();
+        return "";
+      }
       std::array<char, 16384> block;
       const ssize_t got = RetryOnInterrupt([&] { return read(fd_, block.data(), block.size()); });
       if (got < 0) return BadInput(ErrnoError("Cannot read the script"));
@@ -118,10 +125,16 @@ absl::Status Shell(Context& context, const Arguments& arguments) {
 
   LineReader reader(context.script_on_stdin ? STDIN_FILENO : file.get());
   ExitStatus first_failure = kDone;
+  // On a terminal, Ctrl-C clears the line or stops the command, and keeps the session.
+  std::optional<InterruptGuard> guard;
+  if (interactive) guard.emplace();
   for (uint64_t number = 1;; ++number) {
-    if (interactive) std::fputs("vkmap> ", stderr);
+    if (interactive) {
+      InterruptGuard::Rearm();
+      std::fputs("vkmap> ", stderr);
+    }
     ASSIGN_OR_RETURN(const std::optional<std::string> text, reader.Next());
-    if (!text && interactive) std::fputs("\n", stderr);
+    if (interactive && (!text || Interrupted())) std::fputs("\n", stderr);
     const Line line = SplitWords(text.value_or("exit"));
     if (line.columns.empty()) continue;
     if (line.problem.empty() && line.words.size() == 1 &&
@@ -130,9 +143,6 @@ absl::Status Shell(Context& context, const Arguments& arguments) {
 
     const absl::StatusOr<Arguments> command =
         line.problem.empty() ? ParseShellLine(line.words) : BadInput(line.problem);
-    std::optional<InterruptGuard>
-        guard;  // At the prompt, Ctrl-C stops the command and keeps the session.
-    if (interactive) guard.emplace();
     const ExitStatus status = context.Run(
         command,
         interactive ? "" : absl::StrCat(origin, ":", number, ":", ColumnOf(line, command.status())),

@@ -136,8 +136,11 @@ absl::Status Info(Context& context, const Arguments& /*arguments*/) {
 }
 
 absl::Status List(Context& context, const Arguments& /*arguments*/) {
-  ASSIGN_OR_RETURN(const Client client, context.client());
-  ASSIGN_OR_RETURN(const std::vector<AllocationInfo> allocations, client.ListAllocations());
+  const absl::StatusOr<Client> client = context.client();
+  if (!client.ok() && !absl::IsResourceExhausted(client.status())) return client.status();
+  ASSIGN_OR_RETURN(
+      const std::vector<AllocationInfo> allocations,
+      client.ok() ? client->ListAllocations() : ListAllocations(context.client_options()));
   Json list = Json::array();
   Table table({"NAME", "SIZE", "TYPE", "LIFETIME", "MAPPED BY", "CONTENTS"}, "lrrl");
   for (const AllocationInfo& info : allocations) {
@@ -158,12 +161,14 @@ absl::Status List(Context& context, const Arguments& /*arguments*/) {
 }
 
 absl::Status Sessions(Context& context, const Arguments& /*arguments*/) {
-  ASSIGN_OR_RETURN(const Client client, context.client());
-  ASSIGN_OR_RETURN(const std::vector<SessionInfo> sessions, client.ListSessions());
+  const absl::StatusOr<Client> client = context.client();
+  if (!client.ok() && !absl::IsResourceExhausted(client.status())) return client.status();
+  ASSIGN_OR_RETURN(const std::vector<SessionInfo> sessions,
+                   client.ok() ? client->ListSessions() : ListSessions(context.client_options()));
   Json list = Json::array();
   Table table({"SESSION", "AGE", "ALLOCATIONS", "MEMORY", "MAPPINGS", "PEER", "LABEL"}, "rrrrrl");
   for (const SessionInfo& info : sessions) {
-    const bool self = info.id == client.session_id();
+    const bool self = client.ok() && info.id == client->session_id();
     list.push_back({{"id", info.id},
                     {"label", info.label},
                     {"peer", info.peer},

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cstdio>
 #include <cwchar>
 #include <utility>
@@ -16,7 +17,7 @@
 namespace vkmap::cli {
 namespace {
 
-volatile std::sig_atomic_t interrupted = 0;
+std::atomic<int64_t> interrupted_ms = 0;  // When, on the monotonic clock. 0 if not.
 
 size_t Width(std::string_view text) {
   size_t width = 0;
@@ -124,16 +125,27 @@ void ProgressBar::Draw(uint64_t done, uint64_t total) {
 
 InterruptGuard::InterruptGuard() {
   struct sigaction action {};
-  action.sa_handler = [](int) { interrupted = 1; };
-  action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
+  action.sa_handler = [](int number) {
+    timespec now{};
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    const int64_t now_ms = now.tv_sec * 1000 + now.tv_nsec / 1'000'000 + 1;
+    int64_t first_ms = 0;
+    if (interrupted_ms.compare_exchange_strong(first_ms, now_ms) || now_ms - first_ms < 1000)
+      return;
+    signal(number, SIG_DFL);
+    raise(number);
+  };
+  action.sa_flags = SA_RESTART;
   sigaction(SIGINT, &action, &previous_);
 }
 
 InterruptGuard::~InterruptGuard() {
   sigaction(SIGINT, &previous_, nullptr);
-  interrupted = 0;
+  Rearm();
 }
 
-bool Interrupted() { return interrupted != 0; }
+void InterruptGuard::Rearm() { interrupted_ms = 0; }
+
+bool Interrupted() { return interrupted_ms != 0; }
 
 }  // namespace vkmap::cli

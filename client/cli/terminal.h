@@ -59,12 +59,16 @@ class ProgressBar {
   bool drawn_ = false;
 };
 
-// While one lives, the first Ctrl-C only sets Interrupted(). A second ends the process.
+// While one lives, Ctrl-C only sets Interrupted(). If that goes unheeded for a second, another
+// ends the process.
 class InterruptGuard {
  public:
   InterruptGuard();
   InterruptGuard(const InterruptGuard&) = delete;
   ~InterruptGuard();
+
+  // Clears Interrupted().
+  static void Rearm();
 
  private:
   struct sigaction previous_ {};

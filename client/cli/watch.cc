@@ -23,11 +23,22 @@ uint64_t RowsOnScreen() {
 
 class Watcher {
  public:
-  Watcher(const Selection& selection, bool json)
-      : selection_(selection),
-        json_(json),
-        now_(selection.rows * selection.row.stride),
-        before_(now_.size()) {}
+  Watcher(Selection selection, bool json) : selection_(std::move(selection)), json_(json) {
+    Reset();
+  }
+
+  // Goes on with the allocation that has replaced the old one. If that has the same rows, it is
+  // one more change. If not, the view starts afresh.
+  void Follow(Selection selection) {
+    const bool alike = selection.range == selection_.range && selection.typed == selection_.typed &&
+                       selection.row.declaration == selection_.row.declaration &&
+                       selection.row.stride == selection_.row.stride;
+    selection_ = std::move(selection);
+    replaced_ = shown_ > 0;
+    if (!alike) Reset();
+  }
+
+  const Selection& selection() const { return selection_; }
 
   // False if the daemon sent what was not asked for.
   bool Apply(const Change& change) {
@@ -48,19 +59,17 @@ class Watcher {
     Json changes = Json::array();
     uint64_t changed = 0;
     for (const Range range : touched) {
-      if (shown_ > 0)
+      if (!fresh_)
         changed += selection_.typed ? ListValues(range, changes) : ListBytes(range, changes);
     }
     absl::Status status;
-    if (shown_ == 0 || changed > 0) {
-      status = Context::Print(json_ ? Dump({{"ok", true},
-                                            {"change", shown_},
-                                            {"changed", changed},
-                                            {"changes", changes}}) +
-                                          "\n"
-                                    : Frame(changed));
+    if (fresh_ || changed > 0) {
+      Json line = {{"ok", true}, {"change", shown_}, {"changed", changed}, {"changes", changes}};
+      if (replaced_) line["replaced"] = true;
+      status = Context::Print(json_ ? Dump(line) + "\n" : Frame(changed));
       ++shown_;
     }
+    fresh_ = replaced_ = false;
     for (const Range range : touched)
       std::memcpy(&before_[range.offset], &now_[range.offset], range.size);
     return status;
@@ -69,6 +78,13 @@ class Watcher {
   uint64_t shown() const { return shown_; }
 
  private:
+  void Reset() {
+    now_.assign(selection_.rows * selection_.row.stride, {});
+    before_ = now_;
+    touched_.clear();
+    fresh_ = true;
+  }
+
   uint64_t ListValues(Range rows, Json& out) const {
     const inspect::RowType& type = selection_.row;
     uint64_t count = 0;
@@ -104,34 +120,40 @@ class Watcher {
   std::string Frame(uint64_t changed) const {
     const char* const start = isatty(STDOUT_FILENO) != 0 ? "\x1b[H\x1b[J" : shown_ > 0 ? "\n" : "";
     const std::string title = absl::StrCat(
-        start, Quote(selection_.allocation.info().name),
-        shown_ == 0 ? ", at the start"
-                    : absl::StrCat(", change ", shown_, ": ", changed,
-                                   selection_.typed ? " of these values" : " of these bytes"),
+        start, Quote(selection_.allocation.info().name), replaced_ ? ", replaced" : "",
+        fresh_ ? shown_ == 0 ? ", at the start" : " by one of another size or type"
+               : absl::StrCat(", change ", shown_, ": ", changed,
+                              selection_.typed ? " of these values" : " of these bytes"),
         "\n");
-    const Bytes before = shown_ == 0 ? Bytes() : before_;
+    const Bytes before = fresh_ ? Bytes() : before_;
     if (!selection_.typed) return title + HexDump(selection_.range.offset, now_, before);
     Table table = RowTable(selection_);
     AddRows(selection_, 0, now_, before, table);
     return title + table.Take();
   }
 
-  const Selection& selection_;
+  Selection selection_;
   const bool json_;
   std::vector<std::byte> now_;
   std::vector<std::byte> before_;
   std::vector<Range> touched_;  // Whole rows of now_, since the last look.
   uint64_t shown_ = 0;
+  bool fresh_ = true;      // There is nothing before to compare with.
+  bool replaced_ = false;  // Since the last look.
 };
 
 }  // namespace
 
 absl::Status Watch(Context& context, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(
-      const Selection selection,
-      Select(context, arguments, context.json() ? kWholeSize : RowsOnScreen(), kHexRowSize));
+  ASSIGN_OR_RETURN(const Client client, context.client());
+  const auto select = [&](Allocation allocation) {
+    return Select(std::move(allocation), arguments, context.json() ? kWholeSize : RowsOnScreen(),
+                  kHexRowSize);
+  };
+  ASSIGN_OR_RETURN(Allocation first, client.Find(arguments.name));
+  ASSIGN_OR_RETURN(Selection selection, select(std::move(first)));
   const InterruptGuard guard;
-  Watcher watcher(selection, context.json());
+  Watcher watcher(std::move(selection), context.json());
   absl::Status status;
   const auto on_change = [&](const Change& change) {
     if (!watcher.Apply(change))
@@ -141,10 +163,18 @@ absl::Status Watch(Context& context, const Arguments& arguments) {
            watcher.shown() <= arguments.changes.value_or(kWholeSize);
   };
   context.SkipReport();
-  RETURN_IF_ERROR(selection.allocation.client().Watch(
-      selection.allocation, on_change,
-      {selection.range, arguments.interval, [] { return !Interrupted(); }}));
-  return status;
+  while (true) {
+    const Selection& watched = watcher.selection();
+    absl::Status end =
+        client.Watch(watched.allocation, on_change,
+                     {watched.range, arguments.interval, [] { return !Interrupted(); }});
+    if (end.ok()) return status;
+    if (!absl::IsAborted(end) && !absl::IsNotFound(end)) return end;
+    absl::StatusOr<Allocation> successor = client.Find(arguments.name);
+    if (!successor.ok() || successor->info().id == watched.allocation.info().id) return end;
+    ASSIGN_OR_RETURN(Selection next, select(*std::move(successor)));
+    watcher.Follow(std::move(next));
+  }
 }
 
 }  // namespace vkmap::cli

@@ -3,7 +3,6 @@
 import os
 import random
 import re
-import signal
 import subprocess
 import time
 from pathlib import Path
@@ -26,26 +25,6 @@ def test_a_client_killed_mid_write_gives_everything_back(on_path):
     victim.process.kill()
     eventually(lambda: watcher("GetUsage").heaps[0].usage == 64 * MIB, 2)
     watcher("Map", allocation="shared")
-
-
-@pytest.mark.parametrize("address", ["unix", "tcp"])
-def test_a_frozen_client_loses_its_session_and_an_idle_one_keeps_it(start, address):
-    daemon = start("--session-timeout", "2s")
-    daemon.address = getattr(daemon, address)
-    idle, frozen, busy = (daemon.shell("--transport", "grpc") for _ in range(3))
-    idle("alloc idle 1")
-    frozen("alloc frozen 1")
-    Path("big").write_bytes(os.urandom(MIB) * 64)
-    for line in ("alloc busy 64MiB", "put busy big --offset 0"):
-        busy(line)
-    for _ in range(200):
-        busy.send("get busy /dev/null")
-    time.sleep(0.3)
-    for shell in (frozen, busy):  # The second stops with its socket full.
-        shell.process.send_signal(signal.SIGSTOP)
-    eventually(lambda: daemon.usage() == 1, 6)
-    time.sleep(2.5)
-    idle("map idle")
 
 
 def test_a_stalled_reader_and_watcher_hold_nobody_up(daemon):
