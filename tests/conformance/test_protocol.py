@@ -6,7 +6,7 @@ import sys
 import grpc
 import pytest
 from google.protobuf import descriptor_pb2
-from harness import BUILD, REPO, run
+from harness import BUILD, REPO, eventually, run
 from rpc import Caller, Session, pb, rules, span
 
 FIELD = descriptor_pb2.FieldDescriptorProto
@@ -117,3 +117,20 @@ def test_zero_runs_are_sent_only_when_accepted(daemon):
     (packed,) = session("Download", allocation="a", ranges=[{}], accept_zero_runs=True)
     assert (len(plain.data), list(plain.zero_runs)) == (1 << 20, [])
     assert (packed.data, list(packed.zero_runs)) == (b"", [1 << 20, 0])
+
+
+def test_what_the_proto_says_of_empty_and_zero_fields(daemon):
+    session = Session(daemon.tcp)
+    session("Allocate", name="a", size=4)
+    assert [part.total_size for part in session("Download", allocation="a")] == [0]
+    assert session("Watch", allocation="a", interval_ms=0).last_of_look
+    image = {"format": 37, "width": 1, "height": 1, "mip_levels": 1, "array_layers": 1}
+    assert "VUID-VkImageCreateInfo-extent-00946" in session.rules("Allocate", image=image)
+    session("Allocate", name="b", size=4, keep=True, ttl_ms=0)
+    eventually(lambda: session.rules("Find", allocation="b"))
+
+
+def test_a_client_cannot_forge_the_header_that_names_its_connection(daemon):
+    caller = Caller(daemon.tcp)
+    caller.metadata = [("vkmap-stream", "forged:1")]
+    assert caller("GetDevice").software

@@ -34,7 +34,7 @@ def test_docs_code_and_tests_have_the_same_ids():
     code = ids("daemon/**/*.cc", "client/src/*.cc", "client/cli/*.cc")
     assert len(code) > 100
     assert ids("docs/rules.md") == code
-    assert ids("tests/conformance/test_*.py") == code
+    assert ids("tests/conformance/test_*.py", "tests/integration/test_*.py") == code
     docs = (REPO / "docs/rules.md").read_text()
     for rule in code:
         assert re.sub("(VkMemory(Map|Unmap)Info)-", r"\1KHR-", rule) in docs
@@ -246,14 +246,41 @@ def test_connection_limit(start):
     daemon.run("ls")
 
 
-def test_running_out_of_descriptors_spares_everyone_else(start):
-    daemon = start(prefix=["prlimit", "--nofile=200"])
-    session = Session(daemon.unix)
-    outcomes = [session.rules("Allocate", size=1) for _ in range(100)]
-    assert outcomes[0] == set() and outcomes[-1] == {"VKMAP-limit-descriptors"}
-    assert len(daemon.names()) == outcomes.count(set())
-    session.close()
-    daemon.put("a", b"x")
+@pytest.mark.parametrize("kind", ["0", "noncoherent"])
+def test_short_of_descriptors_an_allocation_is_staged_and_an_import_refused(start, kind):
+    daemon = start("--emulate", prefix=["prlimit", "--nofile=200"])
+    shell = daemon.shell()
+    routes = []
+    for number in range(100):
+        shell(f"alloc a{number} 256 --memory {kind}")
+        routes.append(shell(f"map a{number}"))
+    assert (routes[0]["path"], routes[-1]["path"]) == ("direct", "staged")
+    assert "descriptors" in routes[-1]["reason"]
+    for line in ("write a99 0 --hex ab", "flush a99", "alloc odd 1"):
+        shell(line)
+    assert daemon.get("a99")[0] == 0xAB
+    session = Session(daemon.unix, shared_memory=True)
+    assert session.rules("BeginImport") == {"VKMAP-limit-descriptors"}
+    shell("free a0")
+    session("BeginImport")
+
+
+def test_message_size(session):
+    session("Allocate", name="big", size=8 * MIB)
+
+    def upload(size):
+        request = session.request("Upload", allocation="big", ranges=[span(0, 4 * MIB - 100)])
+        request.data = bytes(4 * MIB - 100)
+        message = request.SerializeToString()
+        message += b"\x78\x80\x00" * ((size - len(message)) % 2)  # Unknown fields.
+        message += b"\x78\x00" * ((size - len(message)) // 2)
+        return rules(
+            lambda: session.channel.stream_unary("/vkmap.v1.Vkmap/Upload")(iter([message]))
+        )
+
+    assert upload(4 * MIB) == set()
+    for size in (4 * MIB + 1, 4 * MIB + 65535, 4 * MIB + 65536):
+        assert upload(size) == {"VKMAP-limit-message-size"}
 
 
 def test_a_lost_device(start):

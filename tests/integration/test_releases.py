@@ -1,0 +1,124 @@
+"""Release 1, built from git history, with today's daemon, command and headers."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy
+import pytest
+from harness import BIN, BUILD, MIB, REPO, SANITIZED, make_certificate, run
+
+RELEASE = REPO / "build-release-1"
+OLD = RELEASE / "build/bin"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def built():
+    run(REPO / "scripts/build-release", 1, timeout=600)
+
+
+@pytest.fixture(params=["old command", "old daemon"])
+def mixed(request, start):
+    """A daemon of one release, whose commands are of the other."""
+    make_certificate("server", "IP:127.0.0.1")
+    Path("t.toml").write_text('[[tenant]]\nname = "a"\ntoken = "T"\nmemory_limit = "1GiB"\n')
+    old_daemon = request.param == "old daemon"
+    flags = [
+        "--emulate",
+        "--tenants",
+        "t.toml",
+        "--tls-cert",
+        "server.pem",
+        "--tls-key",
+        "server.key",
+    ]
+    daemon = start(*flags, programs=OLD if old_daemon else BIN)
+    daemon.programs = BIN if old_daemon else OLD
+    return daemon
+
+
+@pytest.mark.parametrize("path", ["direct", "stream"])
+def test_the_commands_work_across_releases(mixed, path, monkeypatch):
+    monkeypatch.setenv("VKMAP_TOKEN", "T")
+    way = ["--address", mixed.tcp, "--tls-ca", "server.pem"] if path == "stream" else []
+    data = os.urandom(9 * MIB)
+    Path("data").write_bytes(data)
+    numpy.save("x.npy", numpy.array([[1, numpy.nan], [3, 4]], "f4"))
+    shell = mixed.shell(*way)
+    assert shell("put a data")["path"] == path
+    assert shell("put a data --replace --memory device")["path"] == path.replace("direct", "staged")
+    assert mixed.get("a", *way) == data and shell("diff a data")["equal"]
+    shell("put x x.npy")
+    assert shell("view x")["rows"] == [[1], ["nan"], [3], [4]]
+    assert shell("summary x")["fields"][0]["first_nan"] == 1
+    assert shell("watch x --changes 0")["change"] == 0
+    for line in ("alloc n 1000 --memory noncoherent", "map n", "write n 0 --hex ff"):
+        shell(line)
+    assert shell("copy n a")["warnings"][0]["rule"] == "VKMAP-missing-flush"
+    assert mixed.json(*way, "free", "n", expect=3)["rules"] == ["VKMAP-in-use"]
+    assert shell("flush n 1 256", ok=False)["rules"] == ["VUID-VkMappedMemoryRange-offset-00687"]
+    assert mixed.names(*way) == ["a", "x", "n"]
+    assert len(shell("sessions")["sessions"]) == 1 and shell("info")["software"]
+    mixed.run(*way, "health")
+
+
+def test_an_old_daemon_cannot_grant_a_longer_timeout_and_the_client_is_told(start):
+    (warning,) = start(programs=OLD).json("--session-timeout", "1h", "ls")["warnings"]
+    assert "after 30s" in warning["message"]
+
+
+def compile_against_today(*sources, flags=()):
+    abseil = run("pkg-config", "--libs", "absl_statusor", "absl_time").stdout.decode().split()
+    run("cmake", "--install", BUILD, "--prefix", "prefix")
+    (library,) = Path.cwd().glob("prefix/**/libvkmap.so")
+    sanitize = ["-fsanitize=address,undefined"] if SANITIZED else []
+    link = [library, f"-Wl,-rpath,{library.parent}", *abseil]
+    run("g++", "-std=c++20", "-Iprefix/include", "-I.", *sanitize, *sources, *link, *flags)
+
+
+def test_the_old_examples_build_against_todays_headers(daemon):
+    examples, env = RELEASE / "client/examples", {"VKMAP_ADDRESS": daemon.unix}
+    compile_against_today(examples / "round_trip.cc")
+    assert b"Round trip on the direct path" in run("./a.out", env=env).stdout
+    run(
+        "glslangValidator",
+        "-V",
+        "--vn",
+        "kParticlesSpirv",
+        "-o",
+        "particles_spirv.h",
+        examples / "particles.comp",
+    )
+    compile_against_today(examples / "particles.cc", examples / "compute.cc", flags=["-lvulkan"])
+    run("./a.out", "3", env=env)
+
+
+def test_the_old_stock_client_with_the_old_proto(daemon):
+    plugin = "--plugin=protoc-gen-grpc=/usr/bin/grpc_python_plugin"
+    run(
+        "protoc",
+        "-I",
+        RELEASE / "proto",
+        plugin,
+        "--python_out=.",
+        "--grpc_out=.",
+        "vkmap/v1/vkmap.proto",
+    )
+    example = RELEASE / "client/examples/stock_client.py"
+    output = run(sys.executable, example, daemon.tcp, env={"PYTHONPATH": "."}).stdout
+    assert b"came back the same" in output
+
+
+def test_an_owner_spares_a_kept_allocation_on_an_old_daemon(start):
+    Path("keep.cc").write_text(
+        "#include <vkmap/client.h>\n"
+        "int main() {\n"
+        "  auto client = vkmap::Client::Connect();\n"
+        '  auto kept = client->Allocate(1, {.name = "kept"});\n'
+        '  return client->Update("kept", {.keep = true}).ok() ? 0 : 1;\n'
+        "}\n"
+    )
+    compile_against_today("keep.cc")
+    daemon = start(programs=OLD)
+    run("./a.out", env={"VKMAP_ADDRESS": daemon.unix})
+    assert daemon.names() == ["kept"]
