@@ -6,13 +6,13 @@ add_library(vkmap::vkmap ALIAS vkmap)
 set_target_properties(vkmap PROPERTIES SOVERSION 2)
 target_compile_features(vkmap PUBLIC cxx_std_20)
 target_include_directories(vkmap PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+                                        $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/common/include>
                                         $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(vkmap PUBLIC absl::span absl::statusor absl::time PRIVATE vkmap_grpc)
 install(TARGETS vkmap EXPORT vkmap LIBRARY COMPONENT client NAMELINK_COMPONENT development)
 install(DIRECTORY include/ TYPE INCLUDE COMPONENT development)
 
 if(VKMAP_BUILD_CLI)
-  add_subdirectory(inspect)
   add_subdirectory(cli)
 endif()
 if(VKMAP_BUILD_TESTS)

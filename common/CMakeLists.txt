@@ -1,6 +1,17 @@
 add_library(vkmap_common STATIC
-            bulk_copy.cc pages.cc posix.cc refusal.cc sockets.cc text.cc text_file.cc)
-target_include_directories(vkmap_common PUBLIC
-                           ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/client/include)
+            base/bulk_copy.cc base/refusal.cc base/text.cc
+            system/pages.cc system/posix.cc system/sockets.cc system/text_file.cc)
+target_include_directories(vkmap_common PUBLIC ${PROJECT_SOURCE_DIR} include)
 target_link_libraries(vkmap_common PUBLIC
                       absl::statusor absl::str_format absl::strings absl::time Threads::Threads)
+install(DIRECTORY include/ TYPE INCLUDE COMPONENT development)
+
+add_library(vkmap_rules STATIC EXCLUDE_FROM_ALL
+            rules/access_rules.cc rules/checker.cc rules/image_rules.cc rules/map_rules.cc
+            rules/memory_rules.cc)
+target_link_libraries(vkmap_rules PUBLIC vkmap_common)
+
+# The library needs none of this, nor its dependencies.
+if(VKMAP_BUILD_CLI)
+  add_subdirectory(data)
+endif()

@@ -6,11 +6,6 @@ find_package(Vulkan REQUIRED)
 pkg_check_modules(PROMETHEUS REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
 
-add_library(vkmap_rules STATIC
-            rules/access_rules.cc rules/checker.cc rules/image_rules.cc rules/map_rules.cc
-            rules/memory_rules.cc)
-target_link_libraries(vkmap_rules PUBLIC vkmap_common)
-
 add_library(vkmap_log STATIC log.cc)
 target_link_libraries(vkmap_log PUBLIC vkmap_common PRIVATE spdlog::spdlog)
 
@@ -20,7 +15,7 @@ target_link_libraries(vkmap_device PUBLIC vkmap_rules PRIVATE vkmap_log Vulkan::
 
 add_library(vkmap_core STATIC
             core/allocations.cc core/host_cache.cc core/ledger.cc core/limits.cc core/mappings.cc
-            core/pool.cc core/sessions.cc core/tickets.cc core/transfer.cc core/transfers.cc core/warnings.cc
+            core/pool.cc core/sessions.cc core/tickets.cc core/transfer.cc core/transfer_admission.cc core/warnings.cc
             core/watcher.cc core/work.cc host_memory.cc)
 target_link_libraries(vkmap_core PUBLIC vkmap_device PRIVATE PkgConfig::XXHASH)
 

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "absl/strings/str_replace.h"
-#include "common/text.h"
+#include "common/base/text.h"
 #include "spdlog/logger.h"
 #include "spdlog/sinks/stdout_sinks.h"
 

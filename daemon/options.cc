@@ -6,7 +6,7 @@
 #include <map>
 
 #include "absl/strings/numbers.h"
-#include "common/text.h"
+#include "common/base/text.h"
 #include "daemon/host_memory.h"
 
 namespace vkmap {

@@ -7,5 +7,5 @@ add_executable(vkmap_cli
                watch.cc)
 set_target_properties(vkmap_cli PROPERTIES OUTPUT_NAME vkmap)
 target_link_libraries(vkmap_cli PRIVATE
-                      vkmap vkmap_inspect CLI11::CLI11 nlohmann_json::nlohmann_json)
+                      vkmap vkmap_data CLI11::CLI11 nlohmann_json::nlohmann_json)
 install(TARGETS vkmap_cli RUNTIME COMPONENT client)

@@ -5,8 +5,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
-#include "common/posix.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "common/system/posix.h"
 
 namespace vkmap::cli {
 namespace {
@@ -45,8 +45,8 @@ absl::Status BadInput(const absl::Status& cause) {
   return absl::InvalidArgumentError(cause.message());
 }
 
-Json ToJson(const inspect::Value& value) {
-  if (!std::isfinite(inspect::ToDouble(value))) return inspect::FormatExact(value);
+Json ToJson(const data::Value& value) {
+  if (!std::isfinite(data::ToDouble(value))) return data::FormatExact(value);
   return std::visit([](auto number) { return Json(number); }, value);
 }
 

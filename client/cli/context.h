@@ -11,8 +11,8 @@
 
 #include "absl/status/statusor.h"
 #include "client/cli/commands.h"
-#include "client/inspect/scalar.h"
-#include "common/status_macros.h"
+#include "common/base/status_macros.h"
+#include "common/data/types/scalar.h"
 #include "vkmap/client.h"
 
 namespace vkmap::cli {
@@ -26,7 +26,7 @@ absl::Status BadInput(const std::string& message);
 absl::Status BadInput(const absl::Status& cause);
 
 // Floats keep every digit. NaN and the infinities are the strings "nan", "inf" and "-inf".
-Json ToJson(const inspect::Value& value);
+Json ToJson(const data::Value& value);
 // On one line, in ASCII.
 std::string Dump(const Json& json);
 

@@ -1,5 +1,5 @@
 // diff.
-#include "client/inspect/diff.h"
+#include "common/data/statistics/diff.h"
 
 #include <unistd.h>
 
@@ -10,15 +10,15 @@
 #include "client/cli/context.h"
 #include "client/cli/payload.h"
 #include "client/cli/selection.h"
-#include "client/inspect/rows.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "common/data/types/rows.h"
 #include "vkmap/image.h"
 
 namespace vkmap::cli {
 namespace {
 
-using inspect::Column;
-using inspect::RowType;
+using data::Column;
+using data::RowType;
 
 Payload FromAllocation(Allocation other) {
   const auto shared = std::make_shared<Allocation>(std::move(other));
@@ -52,8 +52,7 @@ absl::StatusOr<Payload> Relaid(const Payload& array, const RowType& from, const 
   for (size_t i = 0; i < std::max(in, out); ++i) {
     const Column& has = from.columns[i % in];
     const Column& wanted = to.columns[i % out];
-    const bool widened =
-        has.scalar == inspect::Scalar::kF32 && wanted.scalar == inspect::Scalar::kBf16;
+    const bool widened = has.scalar == data::Scalar::kF32 && wanted.scalar == data::Scalar::kBf16;
     if ((has.scalar != wanted.scalar && !widened) || (in % out != 0 && out % in != 0)) {
       return BadInput(absl::StrCat("The array's ", Quote(has.name), " (", InfoOf(has.scalar).name,
                                    ") does not line up with the allocation's ", Quote(wanted.name),
@@ -85,9 +84,8 @@ absl::StatusOr<Payload> Relaid(const Payload& array, const RowType& from, const 
 // The size of an image's texels, if they are like the picture's.
 absl::StatusOr<uint64_t> TexelsLike(const Allocation& allocation, const ImageInfo& picture) {
   const std::optional<ImageInfo>& image = allocation.info().image;
-  const auto format = inspect::FromVulkan(picture.format);
-  if (!image || image->three_dimensional || !format ||
-      inspect::FromVulkan(image->format) != format) {
+  const auto format = data::FromVulkan(picture.format);
+  if (!image || image->three_dimensional || !format || data::FromVulkan(image->format) != format) {
     return BadInput(
         "A picture compares only with a 2D image of the format that put would give it. --raw "
         "compares the file's bytes.");
@@ -98,7 +96,7 @@ absl::StatusOr<uint64_t> TexelsLike(const Allocation& allocation, const ImageInf
 // Takes the allocation's bytes, and compares them with as many expected ones.
 class Comparison {
  public:
-  Comparison(const RowType& row, inspect::Tolerance tolerance, const Payload& expected)
+  Comparison(const RowType& row, data::Tolerance tolerance, const Payload& expected)
       : row_(row),
         expected_(expected),
         left_(expected.size),
@@ -123,7 +121,7 @@ class Comparison {
     return different;
   }
 
-  const inspect::Differ& differ() const { return differ_; }
+  const data::Differ& differ() const { return differ_; }
 
  private:
   void ReadExpected(uint64_t size) {
@@ -142,15 +140,15 @@ class Comparison {
   const Payload& expected_;
   uint64_t seen_ = 0;
   uint64_t left_;
-  inspect::RowSplitter splitter_;
-  inspect::Differ differ_;
+  data::RowSplitter splitter_;
+  data::Differ differ_;
   std::vector<std::byte> block_;
   absl::Status status_;
 };
 
-void ReportValues(const Selection& selection, const inspect::Differ& differ, Json& fields,
+void ReportValues(const Selection& selection, const data::Differ& differ, Json& fields,
                   std::string& text) {
-  const auto describe = [&](const inspect::Difference& found) {
+  const auto describe = [&](const data::Difference& found) {
     const Column& column = selection.row.columns[found.column];
     return Json{{"row", found.row},
                 {"field", column.name},
@@ -161,18 +159,18 @@ void ReportValues(const Selection& selection, const inspect::Differ& differ, Jso
   };
   Table table({selection.typed ? "ROW" : "OFFSET", "FIELD", "ACTUAL", "EXPECTED", "ERROR"}, "rlr");
   fields["first"] = Json::array();
-  for (const inspect::Difference& found : differ.examples()) {
+  for (const data::Difference& found : differ.examples()) {
     fields["first"].push_back(describe(found));
     table.AddText({selection.Label(found.row),
                    selection.typed ? selection.row.columns[found.column].name : "byte",
-                   inspect::FormatExact(found.actual), inspect::FormatExact(found.expected),
-                   inspect::FormatBrief(found.error)});
+                   data::FormatExact(found.actual), data::FormatExact(found.expected),
+                   data::FormatBrief(found.error)});
   }
   if (!differ.examples().empty()) text += table.Take();
-  const std::optional<inspect::Difference>& largest = differ.largest();
+  const std::optional<data::Difference>& largest = differ.largest();
   fields["largest"] = largest ? describe(*largest) : Json();
   if (!largest || !selection.typed) return;
-  absl::StrAppend(&text, "The largest error is ", inspect::FormatBrief(largest->error), ", in row ",
+  absl::StrAppend(&text, "The largest error is ", data::FormatBrief(largest->error), ", in row ",
                   selection.Label(largest->row), ", ",
                   Printable(selection.row.columns[largest->column].name), ".\n");
 }
@@ -187,7 +185,7 @@ absl::Status Diff(Context& context, const Arguments& arguments) {
   uint64_t size = allocation.info().size;
   if (picture) {
     ASSIGN_OR_RETURN(size, TexelsLike(allocation, *picture));
-    const auto format = inspect::FromVulkan(picture->format).value_or(inspect::TexelFormat{});
+    const auto format = data::FromVulkan(picture->format).value_or(data::TexelFormat{});
     selection.row =
         MakeRowType(MakeVector(format.scalar, format.channels, Layout::kScalar), Layout::kScalar);
     selection.shape = {picture->height, picture->width};

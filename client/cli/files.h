@@ -7,8 +7,8 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "common/posix.h"
-#include "common/ranges.h"
+#include "common/base/ranges.h"
+#include "common/system/posix.h"
 
 namespace vkmap::cli {
 

@@ -3,14 +3,14 @@
 #include "client/cli/context.h"
 #include "client/cli/files.h"
 #include "client/cli/selection.h"
-#include "client/inspect/npy.h"
-#include "client/inspect/picture.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "common/data/formats/npy.h"
+#include "common/data/formats/picture.h"
 
 namespace vkmap::cli {
 namespace {
 
-using inspect::Picture;
+using data::Picture;
 
 // Fills in the texels of `picture`, whose rows start at `offset` and lie `pitch` bytes apart.
 absl::StatusOr<Route> FetchRows(const Allocation& allocation, uint64_t offset, uint64_t pitch,
@@ -48,7 +48,7 @@ absl::StatusOr<Route> FetchImage(const Allocation& allocation, const ImageInfo& 
   ASSIGN_OR_RETURN(const SubresourceLayout layout,
                    allocation.client().GetSubresourceLayout(
                        allocation, {.mip_level = mip, .array_layer = layer}));
-  const auto format = arguments.format ? arguments.format : inspect::FromVulkan(image.format);
+  const auto format = arguments.format ? arguments.format : data::FromVulkan(image.format);
   if (!format || format->size() != layout.texel_size) {
     return BadInput(absl::StrCat("The image has VkFormat ", image.format, ". Give a --format of ",
                                  layout.texel_size, " bytes a texel to read it as, or --raw."));
@@ -93,14 +93,14 @@ absl::StatusOr<Route> SavePng(const Allocation& allocation, const Arguments& arg
                               OutputFile& file) {
   Picture picture;
   ASSIGN_OR_RETURN(Route route, FetchPicture(allocation, arguments, picture));
-  const auto range = arguments.auto_range ? inspect::FindRange(picture) : arguments.range;
+  const auto range = arguments.auto_range ? data::FindRange(picture) : arguments.range;
   ASSIGN_OR_RETURN(const std::vector<std::byte> png,
-                   inspect::EncodePng(inspect::Develop(picture, range)));
+                   data::EncodePng(data::Develop(picture, range)));
   RETURN_IF_ERROR(file.Write(png));
   return route;
 }
 
-absl::Status WriteHeader(const inspect::NpyWriter& writer, const std::vector<uint64_t>& shape,
+absl::Status WriteHeader(const data::NpyWriter& writer, const std::vector<uint64_t>& shape,
                          OutputFile& file) {
   const std::string header = writer.Header(shape);
   return file.Write(std::as_bytes(std::span(header)));
@@ -111,8 +111,8 @@ absl::StatusOr<Route> SaveTexels(const Allocation& allocation, const Arguments& 
                                  OutputFile& file) {
   Picture picture;
   ASSIGN_OR_RETURN(Route route, FetchPicture(allocation, arguments, picture));
-  const inspect::RowType channel = MakeRowType(MakeScalar(picture.format.scalar), Layout::kScalar);
-  RETURN_IF_ERROR(WriteHeader(inspect::NpyWriter(channel),
+  const data::RowType channel = MakeRowType(MakeScalar(picture.format.scalar), Layout::kScalar);
+  RETURN_IF_ERROR(WriteHeader(data::NpyWriter(channel),
                               {picture.height, picture.width, picture.format.channels}, file));
   RETURN_IF_ERROR(file.Write(picture.texels));
   return route;
@@ -121,11 +121,11 @@ absl::StatusOr<Route> SaveTexels(const Allocation& allocation, const Arguments& 
 absl::StatusOr<Route> SaveRows(Allocation allocation, const Arguments& arguments,
                                OutputFile& file) {
   ASSIGN_OR_RETURN(const Selection selection, Select(std::move(allocation), arguments));
-  inspect::NpyWriter writer(selection.row);
+  data::NpyWriter writer(selection.row);
   const std::optional<Contents>& own = selection.allocation.info().contents;
   // With its own type, it keeps its own shape. A lone element may have none.
   const bool shaped = own && !arguments.type &&
-                      inspect::ElementCount(selection.shape) == selection.rows &&
+                      data::ElementCount(selection.shape) == selection.rows &&
                       own->shape == selection.shape;
   RETURN_IF_ERROR(
       WriteHeader(writer, shaped ? selection.shape : std::vector{selection.rows}, file));

@@ -8,8 +8,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "client/cli/commands.h"
-#include "common/status_macros.h"
-#include "common/text.h"
+#include "common/base/status_macros.h"
+#include "common/base/text.h"
 
 namespace vkmap::cli {
 namespace {
@@ -165,7 +165,7 @@ void AddGet(Syntax root, Arguments& a) {
                     return valid ? absl::OkStatus()
                                  : NotA(text, "\"auto\" or a range such as 0:255");
                   });
-  get.Add("--format", "FORMAT", a.format, inspect::ParseTexelFormat,
+  get.Add("--format", "FORMAT", a.format, data::ParseTexelFormat,
           "A plain buffer's texels: rgba8, bgra8, rgba16f, r32f...");
   get.Add("--width", "N", a.width, Parse32, "Its width");
   get.Add("--height", "N", a.height, Parse32, "Its height (all the rows that fit)");

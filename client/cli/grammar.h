@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/inspect/diff.h"
-#include "client/inspect/picture.h"
+#include "common/data/formats/picture.h"
+#include "common/data/statistics/diff.h"
 #include "vkmap/client.h"
 
 namespace vkmap::cli {
@@ -46,18 +46,18 @@ struct Arguments {
   std::vector<uint64_t> shape;
   std::optional<uint64_t> count;
   bool csv = false;
-  inspect::Tolerance tolerance;
+  data::Tolerance tolerance;
   bool against_allocation = false;
   absl::Duration interval = absl::Milliseconds(100);
   std::optional<uint64_t> changes;
 
-  std::optional<inspect::TexelFormat> format;
+  std::optional<data::TexelFormat> format;
   std::optional<uint64_t> width;
   std::optional<uint64_t> height;
   std::optional<uint64_t> pitch;
   uint64_t mip = 0;
   uint64_t layer = 0;
-  std::optional<inspect::ValueRange> range;
+  std::optional<data::ValueRange> range;
   bool auto_range = false;
 
   bool keep_going = false;

@@ -9,7 +9,7 @@
 #include "client/cli/files.h"
 #include "client/cli/payload.h"
 #include "client/cli/selection.h"
-#include "common/text.h"
+#include "common/base/text.h"
 #include "vkmap/buffer.h"
 
 namespace vkmap::cli {

@@ -6,15 +6,15 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/cli/files.h"
-#include "client/inspect/npy.h"
-#include "client/inspect/picture.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "common/data/formats/npy.h"
+#include "common/data/formats/picture.h"
 
 namespace vkmap::cli {
 namespace {
 
 absl::StatusOr<Payload> FromNpy(const std::shared_ptr<InputFile>& file, Bytes bytes) {
-  ASSIGN_OR_RETURN(const inspect::NpyArray array, inspect::ParseNpy(bytes));
+  ASSIGN_OR_RETURN(const data::NpyArray array, data::ParseNpy(bytes));
   const auto next = [file, array, done = uint64_t{0}, block = std::vector<std::byte>()]() mutable {
     const uint64_t stride = array.row.stride;
     block.resize(std::min(RoundUp(kMiB, stride), array.data.size() - done));
@@ -27,12 +27,12 @@ absl::StatusOr<Payload> FromNpy(const std::shared_ptr<InputFile>& file, Bytes by
 }
 
 absl::StatusOr<Payload> FromPng(Bytes bytes) {
-  const auto picture = std::make_shared<inspect::Picture>();
-  ASSIGN_OR_RETURN(*picture, inspect::DecodePng(bytes));
+  const auto picture = std::make_shared<data::Picture>();
+  ASSIGN_OR_RETURN(*picture, data::DecodePng(bytes));
   return Payload{
       .size = picture->texels.size(),
       .read = FromBlocks([picture] { return Bytes(picture->texels); }),
-      .image = ImageInfo{inspect::ToVulkan(picture->format), picture->width, picture->height}};
+      .image = ImageInfo{data::ToVulkan(picture->format), picture->width, picture->height}};
 }
 
 }  // namespace

@@ -6,16 +6,16 @@
 #include <optional>
 
 #include "client/cli/context.h"
-#include "client/inspect/type.h"
+#include "common/data/types/type.h"
 
 namespace vkmap::cli {
 
 struct Payload {
   uint64_t size = 0;
-  Source::Callback read;                // Gives the bytes in order.
-  std::optional<inspect::RowType> row;  // Of an array, in the scalar layout,
-  std::vector<uint64_t> shape;          // and its shape.
-  std::optional<ImageInfo> image;       // Of a picture, whose texels are tightly packed.
+  Source::Callback read;             // Gives the bytes in order.
+  std::optional<data::RowType> row;  // Of an array, in the scalar layout,
+  std::vector<uint64_t> shape;       // and its shape.
+  std::optional<ImageInfo> image;    // Of a picture, whose texels are tightly packed.
 };
 
 // Goes by the extension, unless `raw`.

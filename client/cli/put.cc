@@ -3,8 +3,8 @@
 #include "client/cli/context.h"
 #include "client/cli/payload.h"
 #include "client/cli/selection.h"
-#include "common/refusal.h"
-#include "common/text.h"
+#include "common/base/refusal.h"
+#include "common/base/text.h"
 #include "vkmap/image.h"
 
 namespace vkmap::cli {

@@ -5,29 +5,29 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "client/inspect/declaration.h"
-#include "client/inspect/picture.h"
-#include "client/inspect/rows.h"
-#include "common/text.h"
-#include "common/text_file.h"
+#include "common/base/text.h"
+#include "common/data/formats/picture.h"
+#include "common/data/types/declaration.h"
+#include "common/data/types/rows.h"
+#include "common/system/text_file.h"
 
 namespace vkmap::cli {
 
-absl::StatusOr<std::optional<inspect::RowType>> TypeArgument(const Arguments& arguments,
-                                                             Layout layout) {
+absl::StatusOr<std::optional<data::RowType>> TypeArgument(const Arguments& arguments,
+                                                          Layout layout) {
   if (!arguments.type) return std::nullopt;
   if (!arguments.type->starts_with('@'))
-    return inspect::ParseRowType(DecodeText(*arguments.type), layout, "--as");
+    return data::ParseRowType(DecodeText(*arguments.type), layout, "--as");
   const std::string path = arguments.type->substr(1);
   const absl::StatusOr<std::string> text = ReadTextFile(path);
   if (!text.ok()) return BadInput(text.status());
-  return inspect::ParseRowType(*text, layout, path);
+  return data::ParseRowType(*text, layout, path);
 }
 
 absl::StatusOr<std::optional<Contents>> ContentsArgument(const Arguments& arguments,
                                                          uint64_t size) {
   const Layout layout = arguments.layout.value_or(Layout::kStd430);
-  ASSIGN_OR_RETURN(const std::optional<inspect::RowType> row, TypeArgument(arguments, layout));
+  ASSIGN_OR_RETURN(const std::optional<data::RowType> row, TypeArgument(arguments, layout));
   if (!row) {
     if (arguments.layout || !arguments.shape.empty())
       return BadInput("--layout and --shape need --as.");
@@ -35,8 +35,7 @@ absl::StatusOr<std::optional<Contents>> ContentsArgument(const Arguments& argume
   }
   const uint64_t fit = row->RowsIn(size);
   const std::vector<uint64_t> shape = arguments.shape.empty() ? std::vector{fit} : arguments.shape;
-  if (const uint64_t count = inspect::ElementCount(shape);
-      size > 0 && (count == 0 || count > fit)) {
+  if (const uint64_t count = data::ElementCount(shape); size > 0 && (count == 0 || count > fit)) {
     return BadInput(absl::StrCat(
         "The ", size, " bytes hold ", fit, " elements of ", row->stride, " bytes",
         arguments.shape.empty() ? "." : absl::StrCat(", and the shape has ", count, ".")));
@@ -55,7 +54,7 @@ std::string Selection::Label(uint64_t index) const {
 
 absl::StatusOr<Route> Selection::ForEachBlock(const std::function<absl::Status(Bytes)>& take,
                                               const TransferOptions& options) const {
-  inspect::RowSplitter splitter(row.stride);
+  data::RowSplitter splitter(row.stride);
   absl::Status status;
   const auto pass_on = [&](Bytes block) {
     if (status.ok()) status = take(block);
@@ -79,7 +78,7 @@ absl::StatusOr<Selection> Select(Context& context, const Arguments& arguments,
 
 absl::StatusOr<Selection> Select(Allocation allocation, const Arguments& arguments,
                                  uint64_t default_count, uint64_t untyped_row_size) {
-  ASSIGN_OR_RETURN(std::optional<inspect::RowType> row,
+  ASSIGN_OR_RETURN(std::optional<data::RowType> row,
                    TypeArgument(arguments, arguments.layout.value_or(Layout::kStd430)));
   Selection selection{std::move(allocation)};
   const AllocationInfo& info = selection.allocation.info();
@@ -93,24 +92,23 @@ absl::StatusOr<Selection> Select(Allocation allocation, const Arguments& argumen
   }
 
   if (!row && info.contents && !arguments.raw) {
-    ASSIGN_OR_RETURN(row, inspect::ParseRowType(info.contents->type,
-                                                arguments.layout.value_or(info.contents->layout),
-                                                "the type of " + Quote(info.name)));
-    const uint64_t count = inspect::ElementCount(info.contents->shape);
+    ASSIGN_OR_RETURN(row, data::ParseRowType(info.contents->type,
+                                             arguments.layout.value_or(info.contents->layout),
+                                             "the type of " + Quote(info.name)));
+    const uint64_t count = data::ElementCount(info.contents->shape);
     if (offset % row->stride == 0 && count > 0 && count <= row->RowsIn(info.size))
       selection.shape = info.contents->shape;
   }
   selection.typed = row.has_value();
-  selection.row =
-      row ? *std::move(row)
-          : inspect::MakeRowType(inspect::MakeScalar(inspect::Scalar::kU8), Layout::kScalar);
+  selection.row = row ? *std::move(row)
+                      : data::MakeRowType(data::MakeScalar(data::Scalar::kU8), Layout::kScalar);
   const uint64_t stride = selection.row.stride;
   if (offset % stride == 0) selection.first_row = offset / stride;
 
   uint64_t available = selection.row.RowsIn(within.size);
   if (!selection.shape.empty()) {
-    available = std::min(
-        available, Resolve({selection.first_row}, inspect::ElementCount(selection.shape)).size);
+    available = std::min(available,
+                         Resolve({selection.first_row}, data::ElementCount(selection.shape)).size);
   }
   const uint64_t count = arguments.count.value_or(default_count);
   selection.rows =
@@ -122,16 +120,16 @@ absl::StatusOr<Selection> Select(Allocation allocation, const Arguments& argumen
 
 Table RowTable(const Selection& selection) {
   std::vector<std::string> header = {"row"};
-  for (const inspect::Column& column : selection.row.columns) header.push_back(column.name);
+  for (const data::Column& column : selection.row.columns) header.push_back(column.name);
   return {header, "r"};
 }
 
 void AddRows(const Selection& selection, uint64_t index, Bytes rows, Bytes before, Table& table) {
   for (uint64_t start = 0; start < rows.size(); start += selection.row.stride) {
     std::vector<Table::Cell> cells = {{selection.Label(index++)}};
-    for (const inspect::Column& column : selection.row.columns) {
+    for (const data::Column& column : selection.row.columns) {
       const uint64_t at = start + column.offset;
-      cells.push_back({inspect::FormatBrief(inspect::LoadValue(column.scalar, &rows[at])),
+      cells.push_back({data::FormatBrief(data::LoadValue(column.scalar, &rows[at])),
                        !before.empty() &&
                            std::memcmp(&rows[at], &before[at], InfoOf(column.scalar).size) != 0});
     }

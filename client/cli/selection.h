@@ -10,13 +10,13 @@
 #include "absl/functional/function_ref.h"
 #include "client/cli/context.h"
 #include "client/cli/terminal.h"
-#include "client/inspect/type.h"
+#include "common/data/types/type.h"
 
 namespace vkmap::cli {
 
 // The type that --as gives, if any.
-absl::StatusOr<std::optional<inspect::RowType>> TypeArgument(const Arguments& arguments,
-                                                             Layout layout);
+absl::StatusOr<std::optional<data::RowType>> TypeArgument(const Arguments& arguments,
+                                                          Layout layout);
 
 // What --as, --layout and --shape say about `size` new bytes, if anything.
 absl::StatusOr<std::optional<Contents>> ContentsArgument(const Arguments& arguments, uint64_t size);
@@ -25,7 +25,7 @@ struct Selection {
   Allocation allocation;
   // From --as, or else from the allocation. Without either, `row` is u8.
   bool typed = false;
-  inspect::RowType row;
+  data::RowType row;
   std::vector<uint64_t> shape;  // The allocation's own, where it applies.
   Range range;                  // Of the selected rows. The last may lack its padding.
   uint64_t rows = 0;

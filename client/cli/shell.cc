@@ -8,9 +8,9 @@
 #include "absl/strings/str_cat.h"
 #include "client/cli/context.h"
 #include "client/cli/terminal.h"
-#include "common/posix.h"
-#include "common/text.h"
-#include "common/text_file.h"
+#include "common/base/text.h"
+#include "common/system/posix.h"
+#include "common/system/text_file.h"
 
 namespace vkmap::cli {
 namespace {

@@ -3,8 +3,8 @@
 #include "absl/strings/str_join.h"
 #include "client/cli/context.h"
 #include "client/cli/terminal.h"
-#include "client/inspect/picture.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "common/data/formats/picture.h"
 
 namespace vkmap::cli {
 namespace {
@@ -24,11 +24,11 @@ std::string Seconds(absl::Duration time) {
 
 std::string Describe(const AllocationInfo& info) {
   if (const std::optional<ImageInfo>& image = info.image) {
-    const auto format = inspect::FromVulkan(image->format);
+    const auto format = data::FromVulkan(image->format);
     return absl::StrCat(
         "image ", image->width, "x", image->height,
         image->three_dimensional ? absl::StrCat("x", image->depth) : "", " ",
-        format ? inspect::NameOf(*format) : absl::StrCat("format ", image->format),
+        format ? data::NameOf(*format) : absl::StrCat("format ", image->format),
         image->array_layers > 1 ? absl::StrCat(", ", image->array_layers, " layers") : "",
         image->mip_levels > 1 ? absl::StrCat(", ", image->mip_levels, " mip levels") : "");
   }

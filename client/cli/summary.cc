@@ -1,5 +1,5 @@
 // summary.
-#include "client/inspect/summary.h"
+#include "common/data/statistics/summary.h"
 
 #include <algorithm>
 
@@ -7,12 +7,12 @@
 #include "absl/strings/str_format.h"
 #include "client/cli/context.h"
 #include "client/cli/selection.h"
-#include "common/text.h"
+#include "common/base/text.h"
 
 namespace vkmap::cli {
 namespace {
 
-using inspect::ColumnSummary;
+using data::ColumnSummary;
 
 std::string Sparkline(const std::array<uint64_t, 16>& bins) {
   const uint64_t most = std::max<uint64_t>(*std::ranges::max_element(bins), 1);
@@ -24,16 +24,16 @@ std::string Sparkline(const std::array<uint64_t, 16>& bins) {
   return line + "|";
 }
 
-Json FieldsOf(const Selection& selection, const inspect::Column& column,
+Json FieldsOf(const Selection& selection, const data::Column& column,
               const ColumnSummary& summary) {
   Json fields = {
       {"name", column.name}, {"type", InfoOf(column.scalar).name}, {"count", summary.count}};
   const auto add_extreme = [&](const std::string& key,
-                               const std::optional<inspect::Extreme>& extreme) {
+                               const std::optional<data::Extreme>& extreme) {
     fields[key] = extreme ? ToJson(extreme->value) : Json();
     fields["first_" + key] = extreme ? Json(selection.first_row + extreme->first) : Json();
   };
-  const auto add_count = [&](const char* key, const char* first_key, inspect::Occurrences found) {
+  const auto add_count = [&](const char* key, const char* first_key, data::Occurrences found) {
     fields[key] = found.count;
     fields[first_key] = found.count > 0 ? Json(selection.first_row + found.first) : Json();
   };
@@ -48,12 +48,12 @@ Json FieldsOf(const Selection& selection, const inspect::Column& column,
   return fields;
 }
 
-std::vector<std::string> CellsOf(const Selection& selection, const inspect::Column& column,
+std::vector<std::string> CellsOf(const Selection& selection, const data::Column& column,
                                  const ColumnSummary& summary) {
-  const auto extreme = [](const std::optional<inspect::Extreme>& found) {
-    return found ? inspect::FormatBrief(found->value) : "-";
+  const auto extreme = [](const std::optional<data::Extreme>& found) {
+    return found ? data::FormatBrief(found->value) : "-";
   };
-  const auto count = [&](inspect::Occurrences found) {
+  const auto count = [&](data::Occurrences found) {
     return found.count == 0
                ? "0"
                : absl::StrCat(found.count, " (row ", selection.Label(found.first), ")");
@@ -62,7 +62,7 @@ std::vector<std::string> CellsOf(const Selection& selection, const inspect::Colu
   return {column.name,
           extreme(summary.min),
           extreme(summary.max),
-          mean ? inspect::FormatBrief(*mean) : "-",
+          mean ? data::FormatBrief(*mean) : "-",
           count(summary.zeros),
           count(summary.nans),
           count(summary.infinities),
@@ -73,7 +73,7 @@ std::vector<std::string> CellsOf(const Selection& selection, const inspect::Colu
 
 absl::Status Summary(Context& context, const Arguments& arguments) {
   ASSIGN_OR_RETURN(const Selection selection, Select(context, arguments));
-  inspect::Summarizer summarizer(selection.row, selection.rows);
+  data::Summarizer summarizer(selection.row, selection.rows);
   const auto add = [&](Bytes rows) {
     summarizer.Add(rows);
     return absl::OkStatus();

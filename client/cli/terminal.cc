@@ -11,8 +11,8 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_format.h"
 #include "absl/time/clock.h"
-#include "common/posix.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "common/system/posix.h"
 
 namespace vkmap::cli {
 namespace {

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "absl/time/time.h"
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 #include "vkmap/client.h"
 
 namespace vkmap::cli {

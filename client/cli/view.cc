@@ -5,8 +5,8 @@
 #include "absl/strings/str_replace.h"
 #include "client/cli/context.h"
 #include "client/cli/selection.h"
-#include "client/inspect/rows.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "common/data/types/rows.h"
 
 namespace vkmap::cli {
 namespace {
@@ -22,10 +22,10 @@ std::string CsvName(const std::string& name) {
 
 // The values of one row, with commas between them.
 template <typename Format>
-void AppendValues(const inspect::RowType& type, const std::byte* row, Format format,
+void AppendValues(const data::RowType& type, const std::byte* row, Format format,
                   std::string& out) {
-  for (const inspect::Column& column : type.columns) {
-    out += format(inspect::LoadValue(column.scalar, row + column.offset));
+  for (const data::Column& column : type.columns) {
+    out += format(data::LoadValue(column.scalar, row + column.offset));
     out += ',';
   }
   out.pop_back();
@@ -33,14 +33,14 @@ void AppendValues(const inspect::RowType& type, const std::byte* row, Format for
 
 absl::Status ViewCsv(const Selection& selection) {
   std::string out;
-  for (const inspect::Column& column : selection.row.columns) out += CsvName(column.name) + ',';
+  for (const data::Column& column : selection.row.columns) out += CsvName(column.name) + ',';
   out.back() = '\n';
   RETURN_IF_ERROR(Context::Print(out));
   return selection
       .ForEachBlock([&](Bytes rows) {
         out.clear();
         for (uint64_t at = 0; at < rows.size(); at += selection.row.stride) {
-          AppendValues(selection.row, &rows[at], inspect::FormatExact, out);
+          AppendValues(selection.row, &rows[at], data::FormatExact, out);
           out += '\n';
         }
         return Context::Print(out);
@@ -56,7 +56,7 @@ absl::Status ViewJson(Context& context, const Selection& selection) {
   }
   fields["stride"] = selection.row.stride;
   fields["first_row"] = selection.first_row;
-  for (const inspect::Column& column : selection.row.columns) {
+  for (const data::Column& column : selection.row.columns) {
     fields["fields"].push_back(
         {{"name", column.name}, {"type", InfoOf(column.scalar).name}, {"offset", column.offset}});
   }
@@ -69,7 +69,7 @@ absl::Status ViewJson(Context& context, const Selection& selection) {
           out += std::exchange(opener, ",[");
           AppendValues(
               selection.row, &rows[at],
-              [](const inspect::Value& value) { return Dump(ToJson(value)); }, out);
+              [](const data::Value& value) { return Dump(ToJson(value)); }, out);
           out += ']';
         }
         return Context::Print(out);
@@ -78,7 +78,7 @@ absl::Status ViewJson(Context& context, const Selection& selection) {
 }
 
 absl::Status ViewHex(const Selection& selection) {
-  inspect::RowSplitter lines(kHexRowSize);
+  data::RowSplitter lines(kHexRowSize);
   uint64_t offset = selection.range.offset;
   std::string out;
   RETURN_IF_ERROR(selection

@@ -7,7 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/cli/context.h"
 #include "client/cli/selection.h"
-#include "common/text.h"
+#include "common/base/text.h"
 
 namespace vkmap::cli {
 namespace {
@@ -86,10 +86,10 @@ class Watcher {
   }
 
   uint64_t ListValues(Range rows, Json& out) const {
-    const inspect::RowType& type = selection_.row;
+    const data::RowType& type = selection_.row;
     uint64_t count = 0;
     for (uint64_t row = rows.offset; row < End(rows); row += type.stride) {
-      for (const inspect::Column& column : type.columns) {
+      for (const data::Column& column : type.columns) {
         const uint64_t at = row + column.offset;
         if (std::memcmp(&now_[at], &before_[at], InfoOf(column.scalar).size) == 0) continue;
         ++count;

@@ -5,8 +5,8 @@
 #include <tuple>
 #include <vector>
 
-#include "common/ranges.h"
-#include "common/status_macros.h"
+#include "common/base/ranges.h"
+#include "common/base/status_macros.h"
 
 namespace vkmap {
 namespace {

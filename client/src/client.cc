@@ -6,7 +6,7 @@
 
 #include "client/src/session.h"
 #include "client/src/transfer.h"
-#include "common/refusal.h"
+#include "common/base/refusal.h"
 #include "proto/wire/chunk.h"
 #include "proto/wire/convert.h"
 

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "common/posix.h"
+#include "common/system/posix.h"
 #include "vkmap/client.h"
 
 namespace vkmap::internal {

@@ -4,7 +4,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "client/src/transfer.h"
-#include "common/bulk_copy.h"
+#include "common/base/bulk_copy.h"
 
 namespace vkmap::internal {
 

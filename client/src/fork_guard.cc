@@ -9,7 +9,7 @@
 #include <map>
 #include <mutex>
 
-#include "common/posix.h"
+#include "common/system/posix.h"
 
 namespace vkmap::internal {
 namespace {

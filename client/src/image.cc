@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "common/ranges.h"
-#include "common/status_macros.h"
+#include "common/base/ranges.h"
+#include "common/base/status_macros.h"
 
 namespace vkmap {
 namespace {

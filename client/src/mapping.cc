@@ -3,7 +3,7 @@
 
 #include "client/src/session.h"
 #include "client/src/transfer.h"
-#include "common/refusal.h"
+#include "common/base/refusal.h"
 #include "proto/wire/convert.h"
 #include "vkmap/client.h"
 

@@ -13,8 +13,8 @@
 #include <system_error>
 
 #include "absl/strings/str_cat.h"
-#include "common/refusal.h"
-#include "common/text.h"
+#include "common/base/refusal.h"
+#include "common/base/text.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/descriptors.h"
 

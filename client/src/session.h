@@ -14,8 +14,8 @@
 #include <vector>
 
 #include "client/src/channel.h"
-#include "common/pages.h"
-#include "common/status_macros.h"
+#include "common/base/status_macros.h"
+#include "common/system/pages.h"
 #include "proto/wire/convert.h"
 #include "vkmap/client.h"
 

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <deque>
 
-#include "common/refusal.h"
+#include "common/base/refusal.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/descriptors.h"
 

@@ -128,7 +128,7 @@ class Core {
   absl::StatusOr<std::vector<Warning>> Sync(Session& session, rules::Sync sync,
                                             std::span<const MappedRange> ranges);
 
-  // transfers.cc --------------------------------------------------------------
+  // transfer_admission.cc -----------------------------------------------------
 
   absl::StatusOr<TransferPtr> BeginTransfer(const SessionPtr& session, TransferRequest request);
 

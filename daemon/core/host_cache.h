@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 
 namespace vkmap::core {
 

@@ -10,7 +10,7 @@
 #include <string>
 #include <vector>
 
-#include "common/refusal.h"
+#include "common/base/refusal.h"
 #include "daemon/core/limits.h"
 #include "daemon/core/pool.h"
 #include "daemon/device/device.h"

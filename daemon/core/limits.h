@@ -9,8 +9,8 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "common/ranges.h"
-#include "common/refusal.h"
+#include "common/base/ranges.h"
+#include "common/base/refusal.h"
 #include "vkmap/types.h"
 
 namespace vkmap::core {

@@ -1,6 +1,6 @@
 // Map, unmap, flush and invalidate.
 #include "absl/strings/str_cat.h"
-#include "common/status_macros.h"
+#include "common/base/status_macros.h"
 #include "daemon/core/core.h"
 #include "daemon/core/warnings.h"
 

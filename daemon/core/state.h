@@ -15,11 +15,11 @@
 #include <unordered_map>
 #include <vector>
 
-#include "common/pages.h"
+#include "common/rules/rules.h"
+#include "common/system/pages.h"
 #include "daemon/core/host_cache.h"
 #include "daemon/core/ledger.h"
 #include "daemon/device/device.h"
-#include "daemon/rules/rules.h"
 
 namespace vkmap::core {
 

@@ -1,6 +1,6 @@
 // Tickets: the single-use secrets for which descriptors change hands.
 #include "absl/strings/ascii.h"
-#include "common/status_macros.h"
+#include "common/base/status_macros.h"
 #include "daemon/core/core.h"
 #include "proto/wire/descriptors.h"
 

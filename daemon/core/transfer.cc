@@ -5,9 +5,9 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "common/bulk_copy.h"
-#include "common/refusal.h"
-#include "common/status_macros.h"
+#include "common/base/bulk_copy.h"
+#include "common/base/refusal.h"
+#include "common/base/status_macros.h"
 #include "proto/wire/descriptors.h"
 
 namespace vkmap::core {

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 #include "daemon/core/state.h"
 
 namespace vkmap::core {

@@ -4,7 +4,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "common/refusal.h"
+#include "common/base/refusal.h"
 
 namespace vkmap::core {
 

@@ -6,7 +6,7 @@
 #include <bit>
 #include <utility>
 
-#include "common/status_macros.h"
+#include "common/base/status_macros.h"
 
 namespace vkmap::core {
 namespace {

@@ -8,9 +8,9 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "common/refusal.h"
-#include "common/status_macros.h"
-#include "common/text.h"
+#include "common/base/refusal.h"
+#include "common/base/status_macros.h"
+#include "common/base/text.h"
 #include "daemon/log.h"
 
 namespace vkmap::device {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "common/status_macros.h"
+#include "common/base/status_macros.h"
 #include "daemon/device/context.h"
 #include "daemon/device/image.h"
 #include "daemon/device/memory.h"

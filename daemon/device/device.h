@@ -9,9 +9,9 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "common/pages.h"
-#include "common/ranges.h"
-#include "daemon/rules/rules.h"
+#include "common/base/ranges.h"
+#include "common/rules/rules.h"
+#include "common/system/pages.h"
 #include "vkmap/types.h"
 
 namespace vkmap::device {

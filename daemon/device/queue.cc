@@ -1,5 +1,5 @@
 // Work on the device's queue.
-#include "common/status_macros.h"
+#include "common/base/status_macros.h"
 #include "daemon/device/context.h"
 
 namespace vkmap::device {

@@ -6,7 +6,7 @@
 #include <algorithm>
 
 #include "absl/strings/match.h"
-#include "common/refusal.h"
+#include "common/base/refusal.h"
 
 namespace vkmap::service {
 

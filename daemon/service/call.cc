@@ -1,7 +1,7 @@
 #include "daemon/service/call.h"
 
-#include "common/refusal.h"
-#include "common/status_macros.h"
+#include "common/base/refusal.h"
+#include "common/base/status_macros.h"
 #include "daemon/core/limits.h"
 
 namespace vkmap::service {

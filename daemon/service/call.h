@@ -9,7 +9,7 @@
 #include <string>
 
 #include "absl/status/status.h"
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 #include "daemon/core/state.h"
 #include "daemon/core/transfer.h"
 #include "proto/wire/message.h"

@@ -7,7 +7,7 @@
 #include <thread>
 #include <utility>
 
-#include "common/sockets.h"
+#include "common/system/sockets.h"
 #include "proto/wire/descriptors.h"
 
 namespace vkmap::service {

@@ -6,7 +6,7 @@
 #include <list>
 #include <mutex>
 
-#include "common/posix.h"
+#include "common/system/posix.h"
 #include "daemon/core/core.h"
 
 namespace vkmap::service {

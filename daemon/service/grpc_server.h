@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "absl/status/statusor.h"
-#include "common/posix.h"
+#include "common/system/posix.h"
 #include "daemon/service/authenticator.h"
 #include "daemon/service/connection/connections.h"
 #include "daemon/service/methods.h"

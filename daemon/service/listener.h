@@ -12,8 +12,8 @@
 #include <thread>
 
 #include "absl/status/statusor.h"
-#include "common/posix.h"
-#include "common/sockets.h"
+#include "common/system/posix.h"
+#include "common/system/sockets.h"
 
 namespace vkmap::service {
 

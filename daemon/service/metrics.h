@@ -8,7 +8,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "common/sockets.h"
+#include "common/system/sockets.h"
 #include "daemon/core/core.h"
 
 namespace vkmap::service {

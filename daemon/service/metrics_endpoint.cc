@@ -7,7 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 
 namespace vkmap::service {
 namespace {

@@ -2,7 +2,7 @@
 #include <array>
 #include <thread>
 
-#include "common/status_macros.h"
+#include "common/base/status_macros.h"
 #include "daemon/service/methods.h"
 #include "google/protobuf/descriptor.h"
 #include "google/protobuf/descriptor.pb.h"

@@ -11,10 +11,10 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
-#include "common/posix.h"
-#include "common/status_macros.h"
-#include "common/text.h"
-#include "common/text_file.h"
+#include "common/base/status_macros.h"
+#include "common/base/text.h"
+#include "common/system/posix.h"
+#include "common/system/text_file.h"
 #include "daemon/log.h"
 
 namespace vkmap::service {

@@ -3,7 +3,7 @@
 #include <chrono>
 #include <thread>
 
-#include "common/status_macros.h"
+#include "common/base/status_macros.h"
 #include "daemon/core/watcher.h"
 #include "daemon/service/methods.h"
 #include "proto/wire/chunk.h"

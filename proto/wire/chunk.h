@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 
 namespace vkmap::wire {
 

@@ -3,7 +3,7 @@
 #include <set>
 
 #include "absl/strings/str_cat.h"
-#include "common/refusal.h"
+#include "common/base/refusal.h"
 
 namespace vkmap::wire {
 namespace {

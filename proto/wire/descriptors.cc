@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "common/sockets.h"
-#include "common/status_macros.h"
+#include "common/base/status_macros.h"
+#include "common/system/sockets.h"
 
 namespace vkmap::wire {
 namespace {

@@ -7,7 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "common/posix.h"
+#include "common/system/posix.h"
 
 namespace vkmap::wire {
 

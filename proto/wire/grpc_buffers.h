@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 #include "grpcpp/support/byte_buffer.h"
 #include "grpcpp/support/slice.h"
 #include "proto/wire/message.h"

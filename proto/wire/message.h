@@ -5,7 +5,7 @@
 #include <memory>
 #include <string>
 
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 #include "google/protobuf/message_lite.h"
 
 namespace vkmap::wire {

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 
 namespace vkmap::wire {
 

@@ -6,7 +6,7 @@
 #include <random>
 #include <stdexcept>
 
-#include "common/text.h"
+#include "common/base/text.h"
 #include "tests/bench/baselines.h"
 #include "tests/bench/link.h"
 

@@ -7,7 +7,7 @@
 #include <stdexcept>
 
 #include "absl/strings/str_cat.h"
-#include "common/text.h"
+#include "common/base/text.h"
 #include "plain.grpc.pb.h"
 #include "proto/wire/transport_arguments.h"
 #include "tests/bench/baselines.h"

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 #include "tests/support/process.h"
 
 namespace vkmap::bench {

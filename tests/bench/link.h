@@ -4,7 +4,7 @@
 
 #include <thread>
 
-#include "common/posix.h"
+#include "common/system/posix.h"
 
 namespace vkmap::bench {
 

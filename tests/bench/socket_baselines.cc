@@ -10,8 +10,8 @@
 #include <thread>
 
 #include "absl/strings/str_cat.h"
-#include "common/sockets.h"
-#include "common/text.h"
+#include "common/base/text.h"
+#include "common/system/sockets.h"
 #include "tests/bench/baselines.h"
 
 namespace vkmap::bench {

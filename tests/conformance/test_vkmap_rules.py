@@ -31,7 +31,7 @@ def test_docs_code_and_tests_have_the_same_ids():
             found for found in re.findall(r"\b(?:VUID|VKMAP)-[\w-]*\w", text) if "KHR" not in found
         }
 
-    code = ids("daemon/**/*.cc", "client/src/*.cc", "client/cli/*.cc")
+    code = ids(*(f"{part}/**/*.cc" for part in ("common", "daemon", "client")))
     assert len(code) > 100
     assert ids("docs/rules.md") == code
     assert ids("tests/conformance/test_*.py", "tests/integration/test_*.py") == code

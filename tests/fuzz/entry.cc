@@ -1,5 +1,5 @@
 // libFuzzer's way in. VKMAP_FUZZ_TARGET names the target.
-#include "common/posix.h"
+#include "common/system/posix.h"
 #include "tests/fuzz/targets.h"
 
 // NOLINTNEXTLINE(readability-identifier-naming)

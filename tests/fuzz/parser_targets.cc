@@ -3,10 +3,10 @@
 
 #include <array>
 
-#include "client/inspect/declaration.h"
-#include "client/inspect/npy.h"
-#include "client/inspect/picture.h"
-#include "common/text_file.h"
+#include "common/data/formats/npy.h"
+#include "common/data/formats/picture.h"
+#include "common/data/types/declaration.h"
+#include "common/system/text_file.h"
 #include "daemon/service/connection/stream_meter.h"
 #include "proto/wire/chunk.h"
 #include "proto/wire/descriptors.h"
@@ -69,7 +69,7 @@ bool Descriptor(Bytes input) {
   return accepted;
 }
 
-bool SameColumns(const inspect::RowType& a, const inspect::RowType& b) {
+bool SameColumns(const data::RowType& a, const data::RowType& b) {
   return a.stride == b.stride &&
          std::ranges::equal(a.columns, b.columns, [](const auto& x, const auto& y) {
            return x.name == y.name && x.offset == y.offset && x.scalar == y.scalar;
@@ -78,28 +78,28 @@ bool SameColumns(const inspect::RowType& a, const inspect::RowType& b) {
 
 bool Declaration(Bytes input) {
   const auto layout = static_cast<Layout>(input.size() % 3);
-  const auto row = inspect::ParseRowType(DecodeText(AsText(input)), layout, "fuzz");
+  const auto row = data::ParseRowType(DecodeText(AsText(input)), layout, "fuzz");
   if (!row.ok()) return false;
   uint64_t end = 0;
-  for (const inspect::Column& column : row->columns) {
+  for (const data::Column& column : row->columns) {
     Require(column.offset >= end, "columns are in order, and apart");
     end = column.offset + InfoOf(column.scalar).size;
   }
   Require(end <= row->stride, "columns lie inside the row");
-  const auto again = inspect::ParseRowType(row->declaration, layout, "fuzz");
+  const auto again = data::ParseRowType(row->declaration, layout, "fuzz");
   Require(again.ok() && SameColumns(*row, *again), "the stored declaration means the same");
-  inspect::NpyWriter(*row).Convert(std::vector<std::byte>(row->stride));
+  data::NpyWriter(*row).Convert(std::vector<std::byte>(row->stride));
   return true;
 }
 
 bool Npy(Bytes input) {
-  const auto array = inspect::ParseNpy(input);
+  const auto array = data::ParseNpy(input);
   if (!array.ok()) return false;
   std::vector<std::byte> data(array->data.size());
   array->Read(0, data);
-  inspect::NpyWriter writer(array->row);
+  data::NpyWriter writer(array->row);
   const std::string file = writer.Header(array->shape) + AsText(writer.Convert(data));
-  const auto again = inspect::ParseNpy(std::as_bytes(std::span(file)));
+  const auto again = data::ParseNpy(std::as_bytes(std::span(file)));
   Require(again.ok() && std::ranges::equal(again->data, data), "we read what we write");
   return true;
 }
@@ -128,9 +128,9 @@ bool Frames(Bytes input) {
 }
 
 bool Png(Bytes input) {
-  const auto picture = inspect::DecodePng(input);
+  const auto picture = data::DecodePng(input);
   if (picture.ok())
-    Require(inspect::EncodePng(inspect::Develop(*picture, {})).ok(), "we can save what we read");
+    Require(data::EncodePng(data::Develop(*picture, {})).ok(), "we can save what we read");
   return picture.ok();
 }
 

@@ -7,7 +7,7 @@
 #include <map>
 #include <string>
 
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 
 namespace vkmap::fuzz {
 

@@ -5,7 +5,7 @@
 
 #include <filesystem>
 
-#include "common/pages.h"
+#include "common/system/pages.h"
 #include "tests/support/fixture.h"
 
 namespace vkmap::test {

@@ -8,7 +8,7 @@
 #include <optional>
 
 #include "absl/time/clock.h"
-#include "common/sockets.h"
+#include "common/system/sockets.h"
 #include "tests/support/fixture.h"
 
 namespace vkmap::test {

@@ -13,7 +13,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "common/posix.h"
+#include "common/system/posix.h"
 #include "vkmap/client.h"
 
 namespace vkmap::test {

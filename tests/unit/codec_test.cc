@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "common/refusal.h"
+#include "common/base/refusal.h"
 #include "proto/wire/chunk.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/zero_runs.h"

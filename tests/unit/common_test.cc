@@ -3,9 +3,9 @@
 #include <filesystem>
 #include <fstream>
 
-#include "common/ranges.h"
-#include "common/text.h"
-#include "common/text_file.h"
+#include "common/base/ranges.h"
+#include "common/base/text.h"
+#include "common/system/text_file.h"
 #include "daemon/host_memory.h"
 
 namespace vkmap {

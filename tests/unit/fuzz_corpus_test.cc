@@ -5,7 +5,7 @@
 #include <random>
 #include <set>
 
-#include "common/posix.h"
+#include "common/system/posix.h"
 #include "tests/fuzz/targets.h"
 
 namespace vkmap::fuzz {

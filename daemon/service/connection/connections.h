@@ -16,7 +16,7 @@
 #include <string>
 
 #include "absl/time/time.h"
-#include "common/posix.h"
+#include "common/system/posix.h"
 #include "daemon/core/core.h"
 #include "daemon/service/connection/relay.h"
 

@@ -11,8 +11,8 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
-#include "common/posix.h"
-#include "common/ranges.h"
+#include "common/base/ranges.h"
+#include "common/system/posix.h"
 
 namespace vkmap::service {
 

@@ -13,7 +13,7 @@
 #include <string>
 
 #include "absl/status/status.h"
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 
 namespace vkmap::service {
 

@@ -11,9 +11,9 @@
 #include <cstring>
 
 #include "absl/strings/str_cat.h"
-#include "common/status_macros.h"
-#include "common/text.h"
-#include "common/text_file.h"
+#include "common/base/status_macros.h"
+#include "common/base/text.h"
+#include "common/system/text_file.h"
 
 namespace vkmap::service {
 namespace {

@@ -8,7 +8,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
-#include "common/ranges.h"
+#include "common/base/ranges.h"
 
 struct ssl_st;
 struct ssl_ctx_st;

@@ -1,0 +1,61 @@
+// Compares rows of values, in one pass and constant memory.
+#ifndef VKMAP_COMMON_DATA_STATISTICS_DIFF_H_
+#define VKMAP_COMMON_DATA_STATISTICS_DIFF_H_
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "common/base/ranges.h"
+#include "common/data/types/type.h"
+
+namespace vkmap::data {
+
+// Values agree if |actual - expected| <= absolute + relative * |expected|. Two
+// NaNs agree; an infinity agrees only with itself. Padding is not compared.
+struct Tolerance {
+  double absolute = 0;
+  double relative = 0;
+};
+
+struct Difference {
+  uint64_t row = 0;
+  size_t column = 0;
+  Value actual;
+  Value expected;
+  double error = 0;  // NaN if one side is.
+};
+
+class Differ {
+ public:
+  static constexpr size_t kExamples = 10;
+
+  // `row` outlives it.
+  Differ(const RowType& row, Tolerance tolerance) : row_(row), tolerance_(tolerance) {}
+
+  // Takes the next whole rows of both sides.
+  void Add(Bytes actual, Bytes expected);
+
+  uint64_t differences() const { return differences_; }
+  // The first few, in memory order.
+  const std::vector<Difference>& examples() const { return examples_; }
+  // The largest error, tolerated or not. Empty if all numbers are equal.
+  const std::optional<Difference>& largest() const { return largest_; }
+
+ private:
+  template <typename T>
+  void AddBatch(std::span<const T> actual, std::span<const T> expected, uint64_t first_row,
+                size_t column);
+  bool WantsExampleAt(uint64_t row, size_t column) const;
+
+  const RowType& row_;
+  const Tolerance tolerance_;
+  uint64_t rows_seen_ = 0;
+  uint64_t differences_ = 0;
+  std::vector<Difference> examples_;
+  std::optional<Difference> largest_;
+};
+
+}  // namespace vkmap::data
+
+#endif  // VKMAP_COMMON_DATA_STATISTICS_DIFF_H_

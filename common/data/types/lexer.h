@@ -1,0 +1,30 @@
+// Splits shader source into tokens.
+#ifndef VKMAP_COMMON_DATA_TYPES_LEXER_H_
+#define VKMAP_COMMON_DATA_TYPES_LEXER_H_
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+
+namespace vkmap::data {
+
+struct Token {
+  enum class Kind { kWord, kNumber, kQuoted, kSymbol, kEnd };
+  Kind kind = Kind::kEnd;
+  std::string text;
+  uint32_t line = 1;
+  uint32_t column = 1;  // In characters.
+};
+
+// "`origin`:LINE:COLUMN: `problem`".
+absl::Status ErrorAt(const std::string& origin, const Token& token, const std::string& problem);
+
+// Drops comments, and ends with a kEnd token. `text` is decoded: UTF-8, with "\n".
+absl::StatusOr<std::vector<Token>> Tokenize(std::string_view text, const std::string& origin);
+
+}  // namespace vkmap::data
+
+#endif  // VKMAP_COMMON_DATA_TYPES_LEXER_H_

@@ -1,0 +1,117 @@
+// The scalar types, and their values.
+#ifndef VKMAP_COMMON_DATA_TYPES_SCALAR_H_
+#define VKMAP_COMMON_DATA_TYPES_SCALAR_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <span>
+#include <string>
+#include <type_traits>
+#include <variant>
+
+namespace vkmap::data {
+
+enum class Scalar { kU8, kU16, kU32, kU64, kI8, kI16, kI32, kI64, kF16, kBf16, kF32, kF64, kB8 };
+
+struct ScalarInfo {
+  const char* name;
+  uint32_t size;
+  char numpy_kind;  // 0 if NumPy has none.
+};
+
+inline constexpr std::array<ScalarInfo, 13> kScalars = {{
+    {"u8", 1, 'u'},
+    {"u16", 2, 'u'},
+    {"u32", 4, 'u'},
+    {"u64", 8, 'u'},
+    {"i8", 1, 'i'},
+    {"i16", 2, 'i'},
+    {"i32", 4, 'i'},
+    {"i64", 8, 'i'},
+    {"f16", 2, 'f'},
+    {"bf16", 2, 0},
+    {"f32", 4, 'f'},
+    {"f64", 8, 'f'},
+    {"b8", 1, 'b'},
+}};
+
+constexpr const ScalarInfo& InfoOf(Scalar scalar) { return kScalars[static_cast<size_t>(scalar)]; }
+
+// The 16-bit floats, which become float when they are loaded.
+struct Half {
+  uint16_t bits;
+  explicit operator float() const;
+};
+struct BrainFloat {
+  uint16_t bits;
+  explicit operator float() const;
+};
+
+template <typename Stored>
+using Loaded = std::conditional_t<std::is_arithmetic_v<Stored>, Stored, float>;
+
+template <typename Stored>
+Loaded<Stored> Load(const std::byte* at) {
+  Stored stored;
+  std::memcpy(&stored, at, sizeof stored);
+  return static_cast<Loaded<Stored>>(stored);
+}
+
+// Loads values that lie `stride` bytes apart.
+template <typename Stored>
+void LoadColumn(const std::byte* first, size_t stride, std::span<Loaded<Stored>> out) {
+  if (std::is_arithmetic_v<Stored> && stride == sizeof(Stored)) {
+    std::memcpy(out.data(), first, out.size_bytes());
+    return;
+  }
+  for (size_t i = 0; i < out.size(); ++i) out[i] = Load<Stored>(first + i * stride);
+}
+
+// Calls `visit` with a value of the C++ type that stores `scalar`.
+template <typename Visit>
+auto WithStoredType(Scalar scalar, Visit visit) {
+  // clang-format off
+  switch (scalar) {
+    case Scalar::kU16: return visit(uint16_t{});
+    case Scalar::kU32: return visit(uint32_t{});
+    case Scalar::kU64: return visit(uint64_t{});
+    case Scalar::kI8: return visit(int8_t{});
+    case Scalar::kI16: return visit(int16_t{});
+    case Scalar::kI32: return visit(int32_t{});
+    case Scalar::kI64: return visit(int64_t{});
+    case Scalar::kF16: return visit(Half{});
+    case Scalar::kBf16: return visit(BrainFloat{});
+    case Scalar::kF32: return visit(float{});
+    case Scalar::kF64: return visit(double{});
+    default: return visit(uint8_t{});
+  }
+  // clang-format on
+}
+
+// Any scalar's value, without loss.
+using Value = std::variant<uint64_t, int64_t, float, double>;
+
+template <typename T>
+Value ToValue(T number) {
+  if constexpr (std::is_floating_point_v<T>) {
+    return number;
+  } else if constexpr (std::is_signed_v<T>) {
+    return int64_t{number};
+  } else {
+    return uint64_t{number};
+  }
+}
+
+Value LoadValue(Scalar scalar, const std::byte* at);
+double ToDouble(const Value& value);
+
+// The shortest text that reads back as the same value; or "nan", "inf", "-inf".
+std::string FormatExact(const Value& value);
+// The same, with floats cut to seven digits.
+std::string FormatBrief(const Value& value);
+
+}  // namespace vkmap::data
+
+#endif  // VKMAP_COMMON_DATA_TYPES_SCALAR_H_

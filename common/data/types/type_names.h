@@ -1,0 +1,16 @@
+// The built-in type names: vkmap's own, GLSL's and HLSL's.
+#ifndef VKMAP_COMMON_DATA_TYPES_TYPE_NAMES_H_
+#define VKMAP_COMMON_DATA_TYPES_TYPE_NAMES_H_
+
+#include <string>
+
+#include "common/data/types/type.h"
+
+namespace vkmap::data {
+
+// Null if `name` is not one. `row_major` is the qualifier, which only matrices heed.
+TypePtr BuiltInType(const std::string& name, bool row_major, Layout layout);
+
+}  // namespace vkmap::data
+
+#endif  // VKMAP_COMMON_DATA_TYPES_TYPE_NAMES_H_
