@@ -8,7 +8,7 @@ target_compile_features(vkmap PUBLIC cxx_std_20)
 target_include_directories(vkmap PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
                                         $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/common/include>
                                         $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(vkmap PUBLIC absl::span absl::statusor absl::time PRIVATE vkmap_grpc)
+target_link_libraries(vkmap PUBLIC absl::span absl::statusor absl::time PRIVATE vkmap_grpc vkmap_rules)
 install(TARGETS vkmap EXPORT vkmap LIBRARY COMPONENT client NAMELINK_COMPONENT development)
 install(DIRECTORY include/ TYPE INCLUDE COMPONENT development)
 

@@ -6,7 +6,7 @@ target_link_libraries(vkmap_common PUBLIC
                       absl::statusor absl::str_format absl::strings absl::time Threads::Threads)
 install(DIRECTORY include/ TYPE INCLUDE COMPONENT development)
 
-add_library(vkmap_rules STATIC EXCLUDE_FROM_ALL
+add_library(vkmap_rules STATIC
             rules/access_rules.cc rules/checker.cc rules/image_rules.cc rules/map_rules.cc
             rules/memory_rules.cc)
 target_link_libraries(vkmap_rules PUBLIC vkmap_common)

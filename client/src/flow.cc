@@ -1,12 +1,18 @@
-// The caller's end of a transfer.
+#include "client/src/flow.h"
+
 #include <cstring>
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
-#include "client/src/transfer.h"
 #include "common/base/bulk_copy.h"
 
 namespace vkmap::internal {
+
+void Declare(const Session& session, const TransferSpec& spec, v1::Transfer* out) {
+  out->set_session(session.key());
+  wire::Encode(spec.allocation, out->mutable_allocation());
+  wire::Encode(spec.ranges, out->mutable_ranges());
+}
 
 Flow::Flow(const Sink* sink, const Source* source, const TransferOptions& options)
     : sink_(sink), source_(source), options_(options) {

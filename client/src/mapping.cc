@@ -4,6 +4,7 @@
 #include "client/src/session.h"
 #include "client/src/transfer.h"
 #include "common/base/refusal.h"
+#include "common/rules/rules.h"
 #include "proto/wire/convert.h"
 #include "vkmap/client.h"
 
@@ -12,11 +13,6 @@ namespace {
 
 using internal::MappingState;
 using internal::Session;
-
-uintptr_t PlacedAddress(const MapOptions& options) {
-  if ((options.flags & kMapPlaced) == 0 || options.extensions.empty()) return 0;
-  return options.extensions.front().placed_address;  // A valid chain has no other structure.
-}
 
 void DropPages(MappingState& mapping, bool reserve) {
   mapping.ended = true;
@@ -55,7 +51,7 @@ absl::StatusOr<Mapping> Client::Map(const AllocationRef& allocation,
   request.set_flags(options.flags);
   wire::Encode(options.extensions, request.mutable_extensions());
   request.set_legacy(options.legacy);
-  const uintptr_t address = PlacedAddress(options);
+  const uintptr_t address = rules::PlacedAddress(options);
   const std::lock_guard lock(session_->remap_mutex());
   if (address != 0) wire::Encode(session_->LowestPagesFrom(address), request.mutable_occupied());
   ASSIGN_OR_RETURN(const auto grant,

@@ -1,7 +1,7 @@
-// The stream path: bytes as gRPC chunks.
+#include "client/src/stream.h"
+
 #include <algorithm>
 
-#include "client/src/transfer.h"
 #include "proto/wire/chunk.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/zero_runs.h"
@@ -118,12 +118,6 @@ absl::Status Send(Session& session, const TransferSpec& spec, Flow& flow) {
 }
 
 }  // namespace
-
-void Declare(const Session& session, const TransferSpec& spec, v1::Transfer* out) {
-  out->set_session(session.key());
-  wire::Encode(spec.allocation, out->mutable_allocation());
-  wire::Encode(spec.ranges, out->mutable_ranges());
-}
 
 absl::Status Stream(Session& session, const TransferSpec& spec, Flow& flow) {
   return session.Explain(flow.writes() ? Send(session, spec, flow) : Receive(session, spec, flow));

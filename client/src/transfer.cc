@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <deque>
 
+#include "client/src/stream.h"
 #include "common/base/refusal.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/descriptors.h"

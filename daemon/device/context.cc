@@ -248,10 +248,8 @@ absl::StatusOr<void*> Context::Map(VkDeviceMemory memory) {
 absl::StatusOr<uint32_t> Context::ImportableTypes(const void* pointer) {
   VkMemoryHostPointerPropertiesEXT properties{
       .sType = VK_STRUCTURE_TYPE_MEMORY_HOST_POINTER_PROPERTIES_EXT};
-  RETURN_IF_ERROR(Check(
-      get_host_pointer_properties_(device_, VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT,
-                                   pointer, &properties),
-      "vkGetMemoryHostPointerPropertiesEXT"));
+  RETURN_IF_ERROR(Check(get_host_pointer_properties_(device_, kHostPages, pointer, &properties),
+                        "vkGetMemoryHostPointerPropertiesEXT"));
   return properties.memoryTypeBits;
 }
 

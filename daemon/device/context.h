@@ -16,6 +16,8 @@
 
 namespace vkmap::device {
 
+inline constexpr auto kHostPages = VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
+
 // Owns a Vulkan object that belongs to a VkDevice.
 template <typename Handle, auto Destroy>
 class Owned {

@@ -14,7 +14,6 @@ namespace {
 
 constexpr VkImageUsageFlags kUsage =
     VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
-constexpr auto kHostPages = VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
 
 // Bytes a texel, or 0 for anything but Vulkan 1.0's uncompressed colour formats.
 uint32_t TexelSize(uint32_t format) {
