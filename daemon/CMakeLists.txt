@@ -15,7 +15,8 @@ target_link_libraries(vkmap_device PUBLIC vkmap_rules PRIVATE vkmap_log Vulkan::
 
 add_library(vkmap_core STATIC
             core/allocations.cc core/host_cache.cc core/ledger.cc core/limits.cc core/mappings.cc
-            core/pool.cc core/sessions.cc core/tickets.cc core/transfer.cc core/transfer_admission.cc core/warnings.cc
+            core/pool.cc core/sessions.cc core/state.cc core/storehouse.cc core/tickets.cc
+            core/transfer.cc core/transfer_admission.cc core/warnings.cc
             core/watcher.cc core/work.cc host_memory.cc)
 target_link_libraries(vkmap_core PUBLIC vkmap_device PRIVATE PkgConfig::XXHASH)
 

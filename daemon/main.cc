@@ -135,7 +135,7 @@ absl::Status Run(const DaemonOptions& options, const Config& config) {
                    service::GrpcServer::Start(
                        {core, metrics, options.session_timeout, options.max_session_timeout},
                        authenticator, connections));
-  service::DescriptorServer descriptors(core);
+  service::DescriptorServer descriptors(core.tickets());
 
   std::string addresses = "unix:" + options.socket;
   std::unique_ptr<Listener> tcp;

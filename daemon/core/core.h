@@ -14,27 +14,20 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "daemon/core/ledger.h"
 #include "daemon/core/limits.h"
 #include "daemon/core/state.h"
+#include "daemon/core/storehouse.h"
+#include "daemon/core/tickets.h"
 #include "daemon/core/transfer.h"
 
 namespace vkmap::core {
 
-using SessionPtr = std::shared_ptr<Session>;
 using TransferPtr = std::unique_ptr<Transfer, std::function<void(Transfer*)>>;
 
 struct OpenedSession {
   SessionPtr session;
   std::string ticket;             // For the window, if there is one.
   std::string not_shared_reason;  // If one was asked for, and there is none.
-};
-
-struct AllocateRequest {
-  uint64_t size = 0;
-  AllocateOptions options;
-  std::optional<ImageInfo> image;
-  std::string import_ticket;
 };
 
 struct MapGrant {
@@ -77,6 +70,8 @@ class Core {
 
   const device::Device& device() const { return device_; }
   const Limits& limits() const { return limits_; }
+  Tickets& tickets() { return tickets_; }
+  Pool& connections() { return connections_; }
 
   // sessions.cc ---------------------------------------------------------------
 
@@ -85,7 +80,6 @@ class Core {
   // Says for whom parts of the descriptors, windows, connections and the device's allocation
   // count are set aside.
   void SetTenants(const std::set<std::string>& tenants);
-  Pool& connections() { return connections_; }
   // Counts a call against the tenant's limit on streams, while the result lives.
   // Unary calls get an allowance beyond it, so that stalled streams can be freed.
   absl::StatusOr<std::shared_ptr<void>> AdmitCall(Tenant& tenant, bool streaming) const;
@@ -104,6 +98,8 @@ class Core {
   // allocations.cc ------------------------------------------------------------
 
   absl::StatusOr<AllocationInfo> Allocate(Session& session, const AllocateRequest& request);
+  // Returns the ticket with which to send a memfd.
+  absl::StatusOr<std::string> BeginImport(Session& session);
   absl::StatusOr<AllocationInfo> Find(Session& session, const AllocationRef& ref);
   // Like Find. Until Unhold, the session can find and download it by id, even if it is replaced.
   absl::StatusOr<AllocationInfo> Hold(Session& session, const AllocationRef& ref);
@@ -142,73 +138,22 @@ class Core {
   // An empty `ids` means all of the session's work.
   absl::Status Wait(Session& session, std::span<const uint64_t> ids);
 
-  // tickets.cc ----------------------------------------------------------------
-
-  absl::StatusOr<std::string> BeginImport(Session& session);
-  // Uses up a ticket. Takes `fd` for an import; otherwise returns a descriptor to send.
-  absl::StatusOr<UniqueFd> RedeemTicket(const std::string& secret, UniqueFd fd);
-
  private:
-  using AllocationPtr = std::shared_ptr<Allocation>;
-  using WorkList = std::vector<std::shared_ptr<Work>>;
-  // Declared before the lock is taken, so that what it holds is destroyed after its release.
-  using Garbage = std::vector<std::shared_ptr<const void>>;
-  enum class Needs { kReading, kWriting };
-
-  struct Ticket {
-    enum class Kind { kShare, kAwaitingImport, kImported };
-    Kind kind = Kind::kShare;
-    Session* session = nullptr;
-    Clock::time_point expires;
-    int fd = -1;
-    std::shared_ptr<const void> pin;  // Keeps `fd` open, unless that is the session's window.
-    Pool::Unit descriptor;            // For an import.
-  };
-
-  void CheckLabels(const std::string& name, const std::optional<Contents>& contents,
-                   absl::Duration ttl, bool keep, Findings& out) const;
-  absl::Status CheckRangeCount(size_t count, const char* action) const;
-
   // Takes the mutex, if the session is open, has the right, and the device works.
   absl::StatusOr<std::unique_lock<std::mutex>> Enter(const Session& session, Needs needs);
 
   // These need the mutex.
-  // For reading, a replaced allocation that the session holds is found too.
-  static AllocationPtr Lookup(const Session& session, const AllocationRef& ref,
-                              Needs needs = Needs::kWriting);
-  static void Disown(Allocation& allocation);
-  void DropHold(Session& session, uint64_t id, Garbage& garbage);
-  void AbortTransfer(const Transfer& transfer, const char* reason, Garbage& garbage);
-  void KeepForHolders(const AllocationPtr& allocation, Garbage& garbage);
-  rules::Memory StateOf(const Allocation* allocation, const Session& caller) const;
-  static AllocationInfo InfoOf(const Allocation& allocation);
-  static std::string NameOf(const Allocation* allocation, const AllocationRef& ref);
-  static std::string NameOf(const Session& session);
-  static WorkList PendingWork(const Session& session, std::span<const uint64_t> ids);
-  static void BumpEpoch(Session& session);
-  static uint64_t UncheckedEpoch(const Allocation& allocation, const Session& session);
-  static void CheckUnclaimed(const Allocation& allocation, const Session& session, Findings& out);
-  std::string WhyNotDirect(const Allocation& allocation, const Session& session) const;
   absl::StatusOr<Transfer::Grant> GrantTransfer(Session& session, const Allocation& allocation,
                                                 TransferRequest request);
+  void AbortTransfer(const Transfer& transfer, const char* reason, Garbage& garbage);
+  void EndMapping(Allocation& allocation, const char* reason, Garbage& garbage);
   void Keep(Allocation& allocation, absl::Duration ttl);
   void Unlist(Allocation& allocation, const char* reason, Garbage& garbage);
   void Remove(Allocation& allocation, const char* reason, Garbage& garbage);
-  void EndMapping(Allocation& allocation, const char* reason, Garbage& garbage);
-  absl::StatusOr<std::string> IssueTicket(Session& session, Ticket::Kind kind, int fd,
-                                          std::shared_ptr<const void> pin);
-  void DropTicket(const std::string& secret, Garbage& garbage);
+  void KeepForHolders(const AllocationPtr& allocation, Garbage& garbage);
+  void DropHold(Session& session, uint64_t id, Garbage& garbage);
 
   // These take it themselves.
-  absl::StatusOr<std::shared_ptr<const Storage>> CreateStorage(Session& session,
-                                                               const AllocateRequest& request,
-                                                               device::MemoryRequest& memory,
-                                                               Findings findings,
-                                                               const std::string& action);
-  absl::StatusOr<std::optional<Window>> CreateWindow(const Tenant& tenant);
-  // Sets the request's pages, and returns the descriptor that they count as.
-  absl::StatusOr<Pool::Unit> TakeImport(Session& session, const std::string& secret,
-                                        device::MemoryRequest& memory);
   absl::Status AwaitEmulatedWork(Session& session, std::span<const MappedRange> ranges);
   void EndTransfer(Transfer* transfer);
   absl::StatusOr<WorkGrant> Launch(
@@ -218,16 +163,13 @@ class Core {
 
   device::Device& device_;
   const Limits limits_;
-  Ledger ledger_;
+  Storehouse storehouse_;
+  Tickets tickets_;
   Pool connections_;
-  Pool windows_;
-  Pool large_windows_;
-  Pool shared_pages_;
 
   std::mutex mutex_;
   std::map<std::string, std::unique_ptr<Tenant>> tenants_;        // Guarded by mutex_.
   std::unordered_map<uint64_t, SessionPtr> sessions_;             // Guarded by mutex_. By key.
-  std::unordered_map<std::string, Ticket> tickets_;               // Guarded by mutex_.
   std::set<std::pair<Clock::time_point, Allocation*>> expiries_;  // Guarded by mutex_.
   uint64_t last_allocation_ = 0;                                  // Guarded by mutex_.
 };

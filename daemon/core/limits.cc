@@ -23,6 +23,34 @@ absl::Status CheckLimit(const char* rule, const char* what, uint64_t value, uint
   return findings.ok() ? absl::OkStatus() : findings.ToStatus(action);
 }
 
+void Malformed(const char* field, const char* message, Findings& out) {
+  out.Add(absl::StatusCode::kInvalidArgument,
+          {.rule = "VKMAP-request-valid", .message = message, .field = field});
+}
+
+void CheckLabels(const Limits& limits, const std::string& name,
+                 const std::optional<Contents>& contents, absl::Duration ttl, bool keep,
+                 Findings& out) {
+  CheckLimit("VKMAP-limit-name-length", "bytes in a name or label (--max-name-length)", name.size(),
+             limits.name_length, out);
+  if (contents) {
+    CheckLimit("VKMAP-limit-contents-size", "bytes in a description of contents",
+               contents->type.size() + contents->shape.size() * sizeof(uint64_t),
+               limits.contents_size, out);
+    if (contents->layout < Layout::kStd430 || contents->layout > Layout::kScalar) {
+      Malformed("contents", "the contents have an unknown layout.", out);
+    }
+  }
+  if (ttl != absl::InfiniteDuration() && !keep) {
+    Malformed("ttl", "only a kept allocation takes a time to live.", out);
+  }
+}
+
+absl::Status CheckRangeCount(const Limits& limits, size_t count, const char* action) {
+  return CheckLimit("VKMAP-limit-ranges", "list entries a call (--max-ranges)", count,
+                    limits.ranges, action);
+}
+
 Violation PoolExhausted(const char* rule, const char* what, uint64_t held) {
   return {.rule = rule,
           .message = absl::StrCat("the tenant has ", held, " ", what,

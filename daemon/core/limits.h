@@ -51,6 +51,15 @@ void CheckLimit(const char* rule, const char* what, uint64_t value, uint64_t lim
 absl::Status CheckLimit(const char* rule, const char* what, uint64_t value, uint64_t limit,
                         const char* action);
 
+// Adds the finding for a request whose fields do not fit together.
+void Malformed(const char* field, const char* message, Findings& out);
+
+// What a client attaches to a session or an allocation.
+void CheckLabels(const Limits& limits, const std::string& name,
+                 const std::optional<Contents>& contents, absl::Duration ttl, bool keep,
+                 Findings& out);
+absl::Status CheckRangeCount(const Limits& limits, size_t count, const char* action);
+
 // Why a session or an allocation takes a slower path.
 inline constexpr const char* kShortOfDescriptors =
     "the daemon has no more descriptors for this tenant (RLIMIT_NOFILE)";

@@ -41,28 +41,14 @@ absl::Status Apply(rules::Sync sync, const SyncTarget& target) {
 
 }  // namespace
 
-std::string Core::WhyNotDirect(const Allocation& allocation, const Session& session) const {
-  const std::string& reason = device_.info().memory_types[allocation.memory_type].not_direct_reason;
-  if (!session.window) return "the session has no shared memory";
-  if (session.principal->read_only) return "a read-only client never gets an allocation's pages";
-  if (!reason.empty()) return reason;
-  if (allocation.storage->short_of_descriptors) return kShortOfDescriptors;
-  return allocation.storage->memory->fd() < 0 ? "the driver cannot put this image on shared pages"
-                                              : "";
-}
-
-// Until the epoch moves on, being inside the mapping is all that an access must satisfy.
-uint64_t Core::UncheckedEpoch(const Allocation& allocation, const Session& session) {
-  return allocation.pending.empty() && !allocation.storage->cache ? session.epoch : 0;
-}
-
 absl::StatusOr<MapGrant> Core::Map(Session& session, const AllocationRef& ref,
                                    const MapOptions& options, std::vector<Range> occupied) {
-  RETURN_IF_ERROR(CheckRangeCount(std::max(occupied.size(), options.extensions.size()), "map"));
+  RETURN_IF_ERROR(
+      CheckRangeCount(limits_, std::max(occupied.size(), options.extensions.size()), "map"));
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
   const AllocationPtr allocation = Lookup(session, ref);
   rules::MapContext context{device_.info().limits, session.options.features, std::move(occupied),
-                            allocation ? WhyNotDirect(*allocation, session) : ""};
+                            allocation ? WhyNotDirect(device_.info(), *allocation, session) : ""};
   const uint64_t placed_address = rules::PlacedAddress(options);
   if (placed_address != 0) {
     for (const Allocation* other : session.mapped) {
@@ -72,15 +58,14 @@ absl::StatusOr<MapGrant> Core::Map(Session& session, const AllocationRef& ref,
     }
   }
   Findings findings;
-  rules::CheckMap(StateOf(allocation.get(), session), options, context, findings);
+  rules::CheckMap(StateOf(device_.info(), allocation.get(), session), options, context, findings);
   if (!allocation || !findings.ok())
     return findings.ToStatus("map " + NameOf(allocation.get(), ref));
 
   MapGrant grant{.allocation = allocation->id, .range = Resolve(options.range, allocation->size)};
   if (context.not_direct_reason.empty()) {
-    ASSIGN_OR_RETURN(grant.ticket,
-                     IssueTicket(session, Ticket::Kind::kShare, allocation->storage->host_fd(),
-                                 allocation->storage));
+    ASSIGN_OR_RETURN(grant.ticket, tickets_.IssueShare(session, allocation->storage->host_fd(),
+                                                       allocation->storage));
     grant.epoch = UncheckedEpoch(*allocation, session);
   } else if (session.window) {
     grant.not_direct_reason = context.not_direct_reason;
@@ -92,13 +77,13 @@ absl::StatusOr<MapGrant> Core::Map(Session& session, const AllocationRef& ref,
 
 absl::StatusOr<uint64_t> Core::Unmap(Session& session, const AllocationRef& ref,
                                      const UnmapOptions& options) {
-  RETURN_IF_ERROR(CheckRangeCount(options.extensions.size(), "unmap"));
+  RETURN_IF_ERROR(CheckRangeCount(limits_, options.extensions.size(), "unmap"));
   Garbage garbage;
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
   const AllocationPtr allocation = Lookup(session, ref);
   Findings findings;
-  rules::CheckUnmap(StateOf(allocation.get(), session), options, session.options.features,
-                    findings);
+  rules::CheckUnmap(StateOf(device_.info(), allocation.get(), session), options,
+                    session.options.features, findings);
   if (!allocation || !findings.ok()) {
     return findings.ToStatus("unmap " + NameOf(allocation.get(), ref));
   }
@@ -116,7 +101,7 @@ void Core::EndMapping(Allocation& allocation, const char* reason, Garbage& garba
     // The next holder must see no late bytes. This is one chunk's memcpy, never the peer.
     if (rules::IsWrite(transfer->access_)) transfer->abort_->AwaitCopy();
   }
-  DropTicket(mapping->ticket, garbage);
+  tickets_.Drop(mapping->ticket, garbage);
   mapping->holder->mapped.erase(&allocation);
   BumpEpoch(*mapping->holder);
 }
@@ -142,7 +127,7 @@ absl::Status Core::AwaitEmulatedWork(Session& session, std::span<const MappedRan
 absl::StatusOr<std::vector<Warning>> Core::Sync(Session& session, rules::Sync sync,
                                                 std::span<const MappedRange> ranges) {
   const char* const verb = sync == rules::Sync::kFlush ? "flush" : "invalidate";
-  RETURN_IF_ERROR(CheckRangeCount(ranges.size(), verb));
+  RETURN_IF_ERROR(CheckRangeCount(limits_, ranges.size(), verb));
   RETURN_IF_ERROR(AwaitEmulatedWork(session, ranges));
   std::map<const Allocation*, SyncTarget> targets;
   {
@@ -154,7 +139,7 @@ absl::StatusOr<std::vector<Warning>> Core::Sync(Session& session, rules::Sync sy
       const AllocationPtr allocation = Lookup(session, ranges[i].allocation);
       SyncTarget& target = targets[allocation.get()];
       if (allocation && !target.allocation) {
-        target = {allocation, StateOf(allocation.get(), session),
+        target = {allocation, StateOf(device_.info(), allocation.get(), session),
                   NameOf(allocation.get(), allocation->id), allocation->pending};
       }
       if (findings.ok()) culprit = allocation ? target.name : NameOf(nullptr, ranges[i].allocation);

@@ -6,7 +6,6 @@
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 #include "daemon/core/core.h"
-#include "proto/wire/descriptors.h"
 
 namespace vkmap::core {
 namespace {
@@ -53,12 +52,10 @@ void CheckFeatures(const SessionOptions& options, const DeviceInfo& device, Find
 Core::Core(device::Device& device, const Limits& limits)
     : device_(device),
       limits_(limits),
-      ledger_(device, limits_),
+      storehouse_(device, limits_, tickets_),
+      tickets_(limits_),
       // A few stay free for clients without a session, so that a full daemon can be looked at.
-      connections_(limits.connections - limits.connections / 16),
-      windows_(limits.windows),
-      large_windows_(limits.large_windows),
-      shared_pages_(limits.shared_pages) {}
+      connections_(limits.connections - limits.connections / 16) {}
 
 Core::~Core() = default;
 
@@ -70,10 +67,8 @@ Tenant& Core::GetTenant(const std::string& name) {
 }
 
 void Core::SetTenants(const std::set<std::string>& tenants) {
-  ledger_.SetTenants(tenants);
-  for (Pool* pool : {&connections_, &windows_, &large_windows_, &shared_pages_}) {
-    pool->SetTenants(tenants);
-  }
+  storehouse_.SetTenants(tenants);
+  connections_.SetTenants(tenants);
 }
 
 absl::StatusOr<std::shared_ptr<void>> Core::AdmitCall(Tenant& tenant, bool streaming) const {
@@ -86,31 +81,20 @@ absl::StatusOr<std::shared_ptr<void>> Core::AdmitCall(Tenant& tenant, bool strea
   return slot;
 }
 
-// Empty if the tenant has had its share of them.
-absl::StatusOr<std::optional<Window>> Core::CreateWindow(const Tenant& tenant) {
-  Pool::Unit descriptor = windows_.TryTake(tenant.name);
-  if (!descriptor) return std::nullopt;
-  Pool::Unit large = large_windows_.TryTake(tenant.name);
-  ASSIGN_OR_RETURN(
-      SharedPages pages,
-      SharedPages::Create(wire::kWindowHeaderSize + (large ? kLargeWindowSize : kSmallWindowSize)));
-  return Window{std::move(descriptor), std::move(large), std::move(pages)};
-}
-
 absl::StatusOr<OpenedSession> Core::OpenSession(std::shared_ptr<Principal> principal,
                                                 SessionOptions options) {
   if (device_.lost()) return device::LostError();
   Tenant& tenant = *principal->tenant;
   OpenedSession opened;
-  std::optional<Window> window;
+  std::shared_ptr<const Window> window;
   if (options.shared_memory) {
-    ASSIGN_OR_RETURN(window, CreateWindow(tenant));
+    ASSIGN_OR_RETURN(window, storehouse_.CreateWindow(tenant));
     if (!window) opened.not_shared_reason = kShortOfDescriptors;
-    options.shared_memory = window.has_value();
+    options.shared_memory = window != nullptr;
   }
   Findings findings;
   CheckFeatures(options, device_.info(), findings);
-  CheckLabels(options.label, std::nullopt, absl::InfiniteDuration(), false, findings);
+  CheckLabels(limits_, options.label, std::nullopt, absl::InfiniteDuration(), false, findings);
 
   const std::lock_guard lock(mutex_);
   CheckLimit("VKMAP-limit-sessions", "sessions a tenant (--max-sessions)",
@@ -126,8 +110,8 @@ absl::StatusOr<OpenedSession> Core::OpenSession(std::shared_ptr<Principal> princ
   Session& session = *opened.session;
   if (session.window) {
     BumpEpoch(session);
-    ASSIGN_OR_RETURN(opened.ticket, IssueTicket(session, Ticket::Kind::kShare,
-                                                session.window->pages.fd(), nullptr));
+    ASSIGN_OR_RETURN(opened.ticket,
+                     tickets_.IssueShare(session, session.window->pages.fd(), session.window));
   }
   sessions_[key] = opened.session;
   tenant.sessions[session.id] = &session;
@@ -166,7 +150,7 @@ void Core::CloseSession(Session& session, std::optional<absl::Duration> timeout)
     BumpEpoch(session);
     for (Transfer* transfer : session.transfers) transfer->abort_->Abort(reason);
     while (!session.mapped.empty()) EndMapping(**session.mapped.begin(), reason, garbage);
-    while (!session.tickets.empty()) DropTicket(std::string(*session.tickets.begin()), garbage);
+    tickets_.DropAllOf(session, garbage);
     while (!session.held.empty()) DropHold(session, *session.held.begin(), garbage);
     for (Allocation* allocation : std::exchange(session.owned, {})) {
       allocation->owner = nullptr;
@@ -201,11 +185,11 @@ std::vector<SessionInfo> Core::ListSessions(const Tenant& tenant) {
 }
 
 std::vector<HeapUsage> Core::GetUsage(const Tenant& tenant) {
-  return ledger_.Usage(tenant.name, tenant.memory_limit);
+  return storehouse_.ledger().Usage(tenant.name, tenant.memory_limit);
 }
 
 std::vector<TenantStats> Core::GetStats() {
-  std::map<std::string, Ledger::Account> accounts = ledger_.Accounts();
+  std::map<std::string, Ledger::Account> accounts = storehouse_.ledger().Accounts();
   const std::lock_guard lock(mutex_);
   std::vector<TenantStats> stats;
   stats.reserve(tenants_.size());
@@ -222,28 +206,12 @@ void Core::Sweep(Clock::time_point now) {
   while (!expiries_.empty() && expiries_.begin()->first <= now) {
     Remove(*expiries_.begin()->second, "the allocation's time to live ended.", garbage);
   }
-  std::vector<std::string> expired;
-  for (const auto& [secret, ticket] : tickets_) {
-    if (ticket.expires <= now) expired.push_back(secret);
-  }
-  for (const std::string& secret : expired) DropTicket(secret, garbage);
+  tickets_.DropExpired(now, garbage);
   if (!device_.lost()) return;
   for (const auto& [key, session] : sessions_) {
     BumpEpoch(*session);
     for (Transfer* transfer : session->transfers) transfer->abort_->Abort("the device is lost.");
   }
-}
-
-std::string Core::NameOf(const Session& session) {
-  return absl::StrCat("session ", session.id, " (", Quote(session.options.label), " from ",
-                      session.options.peer, ")");
-}
-
-// Sends the client's next direct access to the daemon, to be checked.
-void Core::BumpEpoch(Session& session) {
-  if (!session.window) return;
-  std::atomic_ref(*reinterpret_cast<uint64_t*>(session.window->pages.bytes().data()))
-      .store(++session.epoch);
 }
 
 }  // namespace vkmap::core

@@ -11,6 +11,7 @@
 #include <memory>
 #include <optional>
 #include <set>
+#include <span>
 #include <string>
 #include <unordered_map>
 #include <vector>
@@ -30,9 +31,17 @@ struct Session;
 struct Work;
 class Transfer;
 
+using AllocationPtr = std::shared_ptr<Allocation>;
+using SessionPtr = std::shared_ptr<Session>;
+using WorkList = std::vector<std::shared_ptr<Work>>;
+// Declared before a lock is taken, so that what it holds is destroyed after its release.
+using Garbage = std::vector<std::shared_ptr<const void>>;
+
 // An allocation's bytes. A reference to this is a pin: the pages and the charge
 // for them go with the last one. Constant once made.
 struct Storage {
+  uint32_t type = 0;
+  uint64_t size = 0;
   std::unique_ptr<Ledger::Charge> charge;
   std::vector<Pool::Unit> descriptors;
   bool short_of_descriptors = false;  // So its pages are not shared, though its type's could be.
@@ -133,7 +142,7 @@ struct Session {
   const uint64_t id;
   const std::shared_ptr<Principal> principal;
   const SessionOptions options;
-  const std::optional<Window> window;
+  const std::shared_ptr<const Window> window;  // Null without shared memory.
   const Clock::time_point opened = Clock::now();
 
   bool closed = false;
@@ -143,10 +152,38 @@ struct Session {
   std::multiset<uint64_t> held;  // Allocations' ids.
   std::set<Transfer*> transfers;
   Transfer* staged = nullptr;  // The one that has the window.
-  std::set<std::string> tickets;
 
   Tenant& tenant() const { return *principal->tenant; }
 };
+
+// These need the core's mutex. ------------------------------------------------
+
+enum class Needs { kReading, kWriting };
+
+// Null if there is none. For reading, a replaced allocation that the session holds is found too.
+AllocationPtr Lookup(const Session& session, const AllocationRef& ref,
+                     Needs needs = Needs::kWriting);
+// An empty `ids` means all of the session's work.
+WorkList PendingWork(const Session& session, std::span<const uint64_t> ids);
+
+rules::Memory StateOf(const DeviceInfo& device, const Allocation* allocation,
+                      const Session& caller);
+AllocationInfo InfoOf(const Allocation& allocation);
+// How messages call them.
+std::string NameOf(const Allocation* allocation, const AllocationRef& ref);
+std::string NameOf(const Session& session);
+// Empty if the session can map the allocation's own pages.
+std::string WhyNotDirect(const DeviceInfo& device, const Allocation& allocation,
+                         const Session& session);
+
+// Adds a finding if another session owns or maps it.
+void CheckUnclaimed(const Allocation& allocation, const Session& session, Findings& out);
+void Disown(Allocation& allocation);
+
+// Until the epoch moves on from this, being inside the mapping is all that an access must satisfy.
+uint64_t UncheckedEpoch(const Allocation& allocation, const Session& session);
+// Sends the client's next direct access to the daemon, to be checked.
+void BumpEpoch(Session& session);
 
 }  // namespace vkmap::core
 

@@ -1,7 +1,10 @@
-// Tickets: the single-use secrets for which descriptors change hands.
+#include "daemon/core/tickets.h"
+
+#include <utility>
+#include <vector>
+
 #include "absl/strings/ascii.h"
 #include "common/base/status_macros.h"
-#include "daemon/core/core.h"
 #include "proto/wire/descriptors.h"
 
 namespace vkmap::core {
@@ -16,47 +19,60 @@ absl::Status TicketError() {
 
 }  // namespace
 
-absl::StatusOr<std::string> Core::IssueTicket(Session& session, Ticket::Kind kind, int fd,
-                                              std::shared_ptr<const void> pin) {
+absl::StatusOr<std::string> Tickets::Issue(const Session& session, Ticket ticket) {
+  ticket.session = &session;
+  ticket.expires = Clock::now() + absl::ToChronoNanoseconds(limits_.ticket_lifetime);
+  const std::lock_guard lock(mutex_);
+  const auto own = by_session_.find(&session);
   RETURN_IF_ERROR(CheckLimit("VKMAP-limit-tickets", "unused tickets a session (--max-tickets)",
-                             session.tickets.size() + 1, limits_.tickets, "issue a ticket"));
+                             (own == by_session_.end() ? 0 : own->second.size()) + 1,
+                             limits_.tickets, "issue a ticket"));
   std::string secret = RandomBytes(wire::kTicketSize);
-  tickets_[secret] = {kind, &session,
-                      Clock::now() + absl::ToChronoNanoseconds(limits_.ticket_lifetime), fd,
-                      std::move(pin)};
-  session.tickets.insert(secret);
+  tickets_[secret] = std::move(ticket);
+  by_session_[&session].insert(secret);
   return secret;
 }
 
-void Core::DropTicket(const std::string& secret, Garbage& garbage) {
+absl::StatusOr<std::string> Tickets::IssueShare(const Session& session, int fd,
+                                                std::shared_ptr<const void> pin) {
+  return Issue(session, {.kind = Ticket::Kind::kShare, .fd = fd, .pin = std::move(pin)});
+}
+
+absl::StatusOr<std::string> Tickets::IssueImport(const Session& session, Pool::Unit descriptor) {
+  return Issue(session,
+               {.kind = Ticket::Kind::kAwaitingImport, .descriptor = std::move(descriptor)});
+}
+
+void Tickets::Erase(const std::string& secret, Garbage& garbage) {
   auto ticket = tickets_.extract(secret);
   if (ticket.empty()) return;
   garbage.push_back(std::move(ticket.mapped().pin));
-  ticket.mapped().session->tickets.erase(secret);
+  const auto own = by_session_.find(ticket.mapped().session);
+  own->second.erase(secret);
+  if (own->second.empty()) by_session_.erase(own);
 }
 
-absl::StatusOr<std::string> Core::BeginImport(Session& session) {
-  ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
-  if (!session.window) {
-    return Refuse(absl::StatusCode::kFailedPrecondition, "import memory",
-                  {.rule = "VKMAP-needs-direct",
-                   .message = "that needs the direct path, but the session has no shared memory.",
-                   .field = "session"});
-  }
-  const std::string& tenant = session.tenant().name;
-  Pool::Unit descriptor = shared_pages_.TryTake(tenant);
-  if (!descriptor) {
-    return Refuse(absl::StatusCode::kResourceExhausted, "import memory",
-                  PoolExhausted("VKMAP-limit-descriptors", "descriptors (RLIMIT_NOFILE)",
-                                shared_pages_.HeldBy(tenant)));
-  }
-  ASSIGN_OR_RETURN(std::string secret,
-                   IssueTicket(session, Ticket::Kind::kAwaitingImport, -1, nullptr));
-  tickets_[secret].descriptor = std::move(descriptor);
-  return secret;
+void Tickets::Drop(const std::string& secret, Garbage& garbage) {
+  const std::lock_guard lock(mutex_);
+  Erase(secret, garbage);
 }
 
-absl::StatusOr<UniqueFd> Core::RedeemTicket(const std::string& secret, UniqueFd fd) {
+void Tickets::DropAllOf(const Session& session, Garbage& garbage) {
+  const std::lock_guard lock(mutex_);
+  while (by_session_.contains(&session))
+    Erase(std::string(*by_session_[&session].begin()), garbage);
+}
+
+void Tickets::DropExpired(Clock::time_point now, Garbage& garbage) {
+  const std::lock_guard lock(mutex_);
+  std::vector<std::string> expired;
+  for (const auto& [secret, ticket] : tickets_) {
+    if (ticket.expires <= now) expired.push_back(secret);
+  }
+  for (const std::string& secret : expired) Erase(secret, garbage);
+}
+
+absl::StatusOr<UniqueFd> Tickets::Redeem(const std::string& secret, UniqueFd fd) {
   // Only a memfd is kept: closing some other kinds of file can block for as long as
   // their owner likes, and that must happen on this thread, outside the lock.
   const bool attached = fd.valid();
@@ -72,38 +88,33 @@ absl::StatusOr<UniqueFd> Core::RedeemTicket(const std::string& secret, UniqueFd 
   }
   Ticket& ticket = found->second;
   if (ticket.kind == Ticket::Kind::kAwaitingImport && attached) {
-    ticket = {Ticket::Kind::kImported, ticket.session, ticket.expires, kept->get(), kept,
-              ticket.descriptor};
+    ticket.kind = Ticket::Kind::kImported;
+    ticket.fd = kept->get();
+    ticket.pin = kept;
     return UniqueFd();
   }
   if (ticket.kind != Ticket::Kind::kShare || attached) return TicketError();
   absl::StatusOr<UniqueFd> shared = Duplicate(ticket.fd);
-  DropTicket(secret, garbage);
+  Erase(secret, garbage);
   return shared;
 }
 
-absl::StatusOr<Pool::Unit> Core::TakeImport(Session& session, const std::string& secret,
-                                            device::MemoryRequest& memory) {
-  const uint64_t size = memory.size;
-  Pool::Unit descriptor;
-  Garbage garbage;  // Keeps `fd` open.
-  int fd = -1;
+absl::StatusOr<Tickets::Import> Tickets::TakeImport(const Session& session,
+                                                    const std::string& secret, uint64_t size) {
+  Ticket ticket;
   {
+    Garbage garbage;
     const std::lock_guard lock(mutex_);
     const auto found = tickets_.find(secret);
     if (found == tickets_.end() || found->second.session != &session ||
         found->second.kind != Ticket::Kind::kImported) {
       return TicketError();
     }
-    fd = found->second.fd;
-    descriptor = found->second.descriptor;
-    DropTicket(secret, garbage);
+    ticket = found->second;
+    Erase(secret, garbage);
   }
-  absl::StatusOr<SharedPages> pages = SharedPages::Adopt(fd, size);
-  if (pages.ok()) {
-    memory.pages = *std::move(pages);
-    return descriptor;
-  }
+  absl::StatusOr<SharedPages> pages = SharedPages::Adopt(ticket.fd, size);
+  if (pages.ok()) return Import{*std::move(pages), ticket.descriptor};
   if (absl::IsResourceExhausted(pages.status())) return pages.status();
   std::string problem(pages.status().message());
   problem[0] = absl::ascii_tolower(problem[0]);

@@ -8,11 +8,6 @@
 
 namespace vkmap::core {
 
-absl::Status Core::CheckRangeCount(size_t count, const char* action) const {
-  return CheckLimit("VKMAP-limit-ranges", "list entries a call (--max-ranges)", count,
-                    limits_.ranges, action);
-}
-
 absl::StatusOr<Transfer::Grant> Core::GrantTransfer(Session& session, const Allocation& allocation,
                                                     TransferRequest request) {
   const bool mapped = rules::IsMapped(request.access);
@@ -22,8 +17,8 @@ absl::StatusOr<Transfer::Grant> Core::GrantTransfer(Session& session, const Allo
   for (Range& range : grant.ranges) range = Resolve(range, end);
   if (!request.direct && !request.staged) return grant;
 
-  grant.not_direct_reason =
-      request.direct ? WhyNotDirect(allocation, session) : "the client did not ask for it";
+  grant.not_direct_reason = request.direct ? WhyNotDirect(device_.info(), allocation, session)
+                                           : "the client did not ask for it";
   if (!grant.not_direct_reason.empty()) {
     if (request.staged && session.window) grant.path = Path::kStaged;
     return grant;
@@ -32,9 +27,8 @@ absl::StatusOr<Transfer::Grant> Core::GrantTransfer(Session& session, const Allo
   if (mapped) {
     grant.epoch = UncheckedEpoch(allocation, session);
   } else {
-    ASSIGN_OR_RETURN(grant.ticket,
-                     IssueTicket(session, Ticket::Kind::kShare, allocation.storage->memory->fd(),
-                                 allocation.storage));
+    ASSIGN_OR_RETURN(grant.ticket, tickets_.IssueShare(session, allocation.storage->memory->fd(),
+                                                       allocation.storage));
   }
   return grant;
 }
@@ -44,7 +38,7 @@ absl::StatusOr<TransferPtr> Core::BeginTransfer(const SessionPtr& session,
   constexpr std::array kVerbs = {"read", "write", "download", "upload"};
   const rules::Access access = request.access;
   const char* const verb = kVerbs[static_cast<size_t>(access)];
-  RETURN_IF_ERROR(CheckRangeCount(request.ranges.size(), verb));
+  RETURN_IF_ERROR(CheckRangeCount(limits_, request.ranges.size(), verb));
 
   TransferPtr transfer;
   WorkList pending;
@@ -56,7 +50,7 @@ absl::StatusOr<TransferPtr> Core::BeginTransfer(const SessionPtr& session,
     const AllocationPtr allocation = Lookup(*session, request.allocation, needs);
     name = NameOf(allocation.get(), request.allocation);
     Findings findings;
-    rules::CheckAccess(StateOf(allocation.get(), *session), access, request.ranges,
+    rules::CheckAccess(StateOf(device_.info(), allocation.get(), *session), access, request.ranges,
                        device_.info().limits.non_coherent_atom_size, findings);
     if (!allocation || !findings.ok()) return findings.ToStatus(absl::StrCat(verb, " ", name));
     RETURN_IF_ERROR(CheckLimit("VKMAP-limit-session-streams",
@@ -103,7 +97,7 @@ void Core::EndTransfer(Transfer* transfer) {
   session.transfers.erase(transfer);
   transfer->allocation_->transfers.erase(transfer);
   if (session.staged == transfer) session.staged = nullptr;
-  DropTicket(transfer->grant().ticket, garbage);
+  tickets_.Drop(transfer->grant().ticket, garbage);
 }
 
 }  // namespace vkmap::core

@@ -15,7 +15,7 @@ absl::StatusOr<WorkGrant> Core::Fill(Session& session, const AllocationRef& ref,
     ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
     allocation = Lookup(session, ref);
     Findings findings;
-    rules::CheckFill(StateOf(allocation.get(), session), range, findings);
+    rules::CheckFill(StateOf(device_.info(), allocation.get(), session), range, findings);
     if (!allocation || !findings.ok())
       return findings.ToStatus("fill " + NameOf(allocation.get(), ref));
   }
@@ -36,7 +36,8 @@ absl::StatusOr<WorkGrant> Core::Copy(Session& session, const AllocationRef& sour
     destination = Lookup(session, destination_ref);
     source_name = NameOf(source.get(), source_ref);
     Findings findings;
-    rules::CheckCopy(StateOf(source.get(), session), from, StateOf(destination.get(), session), to,
+    rules::CheckCopy(StateOf(device_.info(), source.get(), session), from,
+                     StateOf(device_.info(), destination.get(), session), to,
                      source && source == destination, findings);
     if (!source || !destination || !findings.ok()) {
       return findings.ToStatus(
@@ -97,23 +98,13 @@ absl::StatusOr<WorkGrant> Core::Launch(
 }
 
 absl::Status Core::Wait(Session& session, std::span<const uint64_t> ids) {
-  RETURN_IF_ERROR(CheckRangeCount(ids.size(), "wait"));
+  RETURN_IF_ERROR(CheckRangeCount(limits_, ids.size(), "wait"));
   WorkList work;
   {
     ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
     work = PendingWork(session, ids);
   }
   return Retire(session.tenant(), work);
-}
-
-Core::WorkList Core::PendingWork(const Session& session, std::span<const uint64_t> ids) {
-  const std::set<uint64_t> wanted(ids.begin(), ids.end());
-  WorkList work;
-  for (const auto& [id, pending] : session.tenant().work) {
-    if (ids.empty() ? pending->submitter == session.id : wanted.contains(id))
-      work.push_back(pending);
-  }
-  return work;
 }
 
 // The caller's list keeps the work alive until after the lock is released.

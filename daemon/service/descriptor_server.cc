@@ -55,7 +55,7 @@ void DescriptorServer::Exchange(UniqueFd connection) {
     waiting_.remove(connection.get());
   }
   const absl::StatusOr<UniqueFd> shared =
-      packet.ok() ? core_.RedeemTicket(packet->bytes, std::move(packet->fd)) : packet.status();
+      packet.ok() ? tickets_.Redeem(packet->bytes, std::move(packet->fd)) : packet.status();
   wire::SendReply(connection.get(), shared.ok(), shared.ok() ? shared->get() : -1).IgnoreError();
 }
 

@@ -7,7 +7,7 @@
 #include <mutex>
 
 #include "common/system/posix.h"
-#include "daemon/core/core.h"
+#include "daemon/core/tickets.h"
 
 namespace vkmap::service {
 
@@ -15,7 +15,7 @@ namespace vkmap::service {
 // descriptor block. When too many are silent, the oldest has to go.
 class DescriptorServer {
  public:
-  explicit DescriptorServer(core::Core& core) : core_(core) {}
+  explicit DescriptorServer(core::Tickets& tickets) : tickets_(tickets) {}
   // Hangs up, and waits for the threads.
   ~DescriptorServer();
 
@@ -25,7 +25,7 @@ class DescriptorServer {
  private:
   void Exchange(UniqueFd connection);
 
-  core::Core& core_;
+  core::Tickets& tickets_;
   std::mutex mutex_;
   std::condition_variable thread_ended_;
   std::list<int> waiting_;  // Guarded by mutex_. Yet to send a ticket, oldest first.

@@ -35,7 +35,7 @@ class CoreTest : public testing::Test {
         return core_.Free(*session, name, {true}).ok();
       case 3: {
         const auto grant = core_.Map(*session, name, {}, {});
-        return grant.ok() && core_.RedeemTicket(grant->ticket, {}).ok();
+        return grant.ok() && core_.tickets().Redeem(grant->ticket, {}).ok();
       }
       case 4:
         return core_.Unmap(*session, name, {}).ok();
@@ -147,8 +147,7 @@ TEST_F(CoreTest, NoTenantGetsAllTheLargeWindows) {
     int large = 0;
     for (int i = 0; i < 10; ++i) {
       sessions.push_back(core.OpenSession(principal, {.shared_memory = true}).value().session);
-      const std::optional<Window>& window = sessions.back()->window;
-      large += window.value().pages.bytes().size() > kLargeWindowSize ? 1 : 0;
+      large += sessions.back()->window->pages.bytes().size() > kLargeWindowSize ? 1 : 0;
     }
     return large;
   };
