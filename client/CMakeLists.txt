@@ -13,6 +13,7 @@ install(TARGETS vkmap EXPORT vkmap LIBRARY COMPONENT client NAMELINK_COMPONENT d
 install(DIRECTORY include/ TYPE INCLUDE COMPONENT development)
 
 if(VKMAP_BUILD_CLI)
+  add_subdirectory(inspect)
   add_subdirectory(cli)
 endif()
 if(VKMAP_BUILD_TESTS)

@@ -1,11 +1,12 @@
 find_package(CLI11 CONFIG REQUIRED)
 find_package(nlohmann_json CONFIG REQUIRED)
 
-add_executable(vkmap_cli
-               context.cc diff.cc files.cc get.cc grammar.cc main.cc memory_commands.cc payload.cc
-               put.cc selection.cc shell.cc status_commands.cc summary.cc terminal.cc view.cc
-               watch.cc)
+file(GLOB commands CONFIGURE_DEPENDS commands/*.cc)
+add_executable(vkmap_cli ${commands}
+               command.cc context.cc globals.cc grammar.cc main.cc options.cc row_table.cc
+               terminal.cc words.cc)
 set_target_properties(vkmap_cli PROPERTIES OUTPUT_NAME vkmap)
-target_link_libraries(vkmap_cli PRIVATE
-                      vkmap vkmap_data CLI11::CLI11 nlohmann_json::nlohmann_json)
+target_link_libraries(vkmap_cli PRIVATE vkmap_inspect CLI11::CLI11 nlohmann_json::nlohmann_json)
+# These only parse and print, and compile much faster so.
+set_source_files_properties(${commands} grammar.cc PROPERTIES COMPILE_OPTIONS -O1)
 install(TARGETS vkmap_cli RUNTIME COMPONENT client)

@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "client/cli/command.h"
 #include "common/base/text.h"
 #include "common/system/posix.h"
 
@@ -39,11 +40,6 @@ Json FailureFields(const absl::Status& status, const std::string& place) {
 }
 
 }  // namespace
-
-absl::Status BadInput(const std::string& message) { return absl::InvalidArgumentError(message); }
-absl::Status BadInput(const absl::Status& cause) {
-  return absl::InvalidArgumentError(cause.message());
-}
 
 Json ToJson(const data::Value& value) {
   if (!std::isfinite(data::ToDouble(value))) return data::FormatExact(value);
@@ -81,9 +77,30 @@ absl::StatusOr<Client> Context::client() {
   return connected;
 }
 
+absl::StatusOr<inspect::Selection> Context::Select(const std::string& name,
+                                                   const inspect::RowChoice& choice) {
+  ASSIGN_OR_RETURN(const Client connected, client());
+  ASSIGN_OR_RETURN(Allocation allocation, connected.Hold(name));
+  return inspect::Select(std::move(allocation), choice);
+}
+
+absl::StatusOr<inspect::Payload> Context::OpenPayload(const std::string& path, bool raw) {
+  if (path == "-" && script_on_stdin) {
+    return BadInput("Standard input carries the shell's commands, so it cannot be a file too.");
+  }
+  ASSIGN_OR_RETURN(const Client connected, client());
+  return inspect::OpenPayload(connected, path, raw);
+}
+
 void Context::Report(const Json& fields, const std::string& text) {
   fields_ = fields;
   text_ = text;
+}
+
+absl::Status Context::ReportWork(const absl::StatusOr<uint64_t>& work) {
+  if (work.ok() && *work != 0)
+    Report({{"work", *work}}, absl::StrCat("Work ", *work, " is pending."));
+  return work.status();
 }
 
 absl::Status Context::Print(std::string_view text) {
@@ -101,16 +118,11 @@ absl::Status Context::OpenJson(const Json& fields, const std::string& key, const
   return Print(absl::StrCat(start, fields.empty() ? "" : ",", Dump(key), ":", opener));
 }
 
-ExitStatus Context::Run(const absl::StatusOr<Arguments>& arguments, const std::string& place,
-                        uint64_t line) {
+ExitStatus Context::Run(const absl::StatusOr<std::unique_ptr<Command>>& command,
+                        const std::string& place, uint64_t line) {
   Report(Json::object(), "");
   success = kDone;
-  absl::Status status = arguments.status();
-  if (arguments.ok() && arguments->command != nullptr) {
-    status = arguments->command(*this, *arguments);
-  } else if (arguments.ok()) {
-    Report({{"help", arguments->help}}, arguments->help);
-  }
+  const absl::Status status = command.ok() ? (*command)->Run(*this) : command.status();
   if (json()) {
     PrintJson(status, place, line);
   } else {

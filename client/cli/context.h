@@ -10,20 +10,22 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/cli/commands.h"
+#include "client/cli/globals.h"
+#include "client/inspect/bad_input.h"
+#include "client/inspect/payload.h"
+#include "client/inspect/selection.h"
 #include "common/base/status_macros.h"
 #include "common/data/types/scalar.h"
 #include "vkmap/client.h"
 
 namespace vkmap::cli {
 
+class Command;
+
+using inspect::BadInput;
 using Json = nlohmann::ordered_json;
 
 enum ExitStatus { kDone = 0, kDifferent = 1, kBadInput = 2, kRefused = 3, kUnreachable = 4 };
-
-// The error for anything that is wrong on this side: usage, or a file.
-absl::Status BadInput(const std::string& message);
-absl::Status BadInput(const absl::Status& cause);
 
 // Floats keep every digit. NaN and the infinities are the strings "nan", "inf" and "-inf".
 Json ToJson(const data::Value& value);
@@ -38,16 +40,22 @@ class Context {
 
   // Runs one command and prints its result or failure. In a script, `place` is
   // "FILE:LINE:COLUMN" and `line` is not 0.
-  ExitStatus Run(const absl::StatusOr<Arguments>& arguments, const std::string& place = "",
-                 uint64_t line = 0);
+  ExitStatus Run(const absl::StatusOr<std::unique_ptr<Command>>& command,
+                 const std::string& place = "", uint64_t line = 0);
 
   // Connects on first use.
   absl::StatusOr<Client> client();
+  // Rows of the named allocation as it is now, even if it is replaced meanwhile.
+  absl::StatusOr<inspect::Selection> Select(const std::string& name,
+                                            const inspect::RowChoice& choice);
+  absl::StatusOr<inspect::Payload> OpenPayload(const std::string& path, bool raw);
   const ClientOptions& client_options() const { return globals_.client; }
   bool json() const { return globals_.json; }
 
   // The command's result, in the form that is wanted. `text` is made printable by the caller.
   void Report(const Json& fields, const std::string& text);
+  // The same for work on the device, which may be pending.
+  absl::Status ReportWork(const absl::StatusOr<uint64_t>& work);
   // Writes to standard output.
   static absl::Status Print(std::string_view text);
   // For a JSON result too large to hold: prints `fields`, then `key` and the start of its

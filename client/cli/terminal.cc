@@ -74,6 +74,10 @@ std::string Table::Take() {
   return out;
 }
 
+std::string Seconds(absl::Duration time) {
+  return absl::FormatDuration(absl::Ceil(time, absl::Seconds(1)));
+}
+
 std::string Hex(Bytes bytes) {
   return absl::BytesToHexString({reinterpret_cast<const char*>(bytes.data()), bytes.size()});
 }
@@ -104,7 +108,7 @@ ProgressBar::~ProgressBar() {
 }
 
 TransferOptions ProgressBar::options() {
-  if (isatty(STDERR_FILENO) == 0) return {};
+  if (isatty(STDERR_FILENO) == 0) return Interruptible();
   return {.progress = [this](uint64_t done, uint64_t total) {
     if (total > 0 && absl::Now() >= next_draw_) Draw(done, total);
     return !Interrupted();
@@ -147,5 +151,9 @@ InterruptGuard::~InterruptGuard() {
 void InterruptGuard::Rearm() { interrupted_ms = 0; }
 
 bool Interrupted() { return interrupted_ms != 0; }
+
+TransferOptions Interruptible() {
+  return {.progress = [](uint64_t, uint64_t) { return !Interrupted(); }};
+}
 
 }  // namespace vkmap::cli

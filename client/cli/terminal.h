@@ -36,6 +36,9 @@ class Table {
   std::vector<std::vector<Cell>> rows_;
 };
 
+// Rounded up to whole seconds.
+std::string Seconds(absl::Duration time);
+
 inline constexpr uint64_t kHexRowSize = 16;
 
 std::string Hex(Bytes bytes);
@@ -75,6 +78,9 @@ class InterruptGuard {
 };
 
 bool Interrupted();
+
+// For a transfer that Ctrl-C stops, under an InterruptGuard. A ProgressBar's is one too.
+TransferOptions Interruptible();
 
 }  // namespace vkmap::cli
 

@@ -1,6 +1,6 @@
 // The user's files. "-" is standard input or output. Every error is INVALID_ARGUMENT.
-#ifndef VKMAP_CLIENT_CLI_FILES_H_
-#define VKMAP_CLIENT_CLI_FILES_H_
+#ifndef VKMAP_CLIENT_INSPECT_FILES_H_
+#define VKMAP_CLIENT_INSPECT_FILES_H_
 
 #include <cstdint>
 #include <memory>
@@ -10,7 +10,7 @@
 #include "common/base/ranges.h"
 #include "common/system/posix.h"
 
-namespace vkmap::cli {
+namespace vkmap::inspect {
 
 // Whether `path` ends in `extension`, in any case.
 bool HasExtension(const std::string& path, const char* extension);
@@ -73,6 +73,6 @@ class OutputFile {
   std::string pending_;  // Small writes, gathered.
 };
 
-}  // namespace vkmap::cli
+}  // namespace vkmap::inspect
 
-#endif  // VKMAP_CLIENT_CLI_FILES_H_
+#endif  // VKMAP_CLIENT_INSPECT_FILES_H_

@@ -1,16 +1,18 @@
-#include "client/cli/payload.h"
+#include "client/inspect/payload.h"
 
 #include <algorithm>
 #include <memory>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "client/cli/files.h"
+#include "client/inspect/bad_input.h"
+#include "client/inspect/files.h"
+#include "common/base/status_macros.h"
 #include "common/base/text.h"
 #include "common/data/formats/npy.h"
 #include "common/data/formats/picture.h"
 
-namespace vkmap::cli {
+namespace vkmap::inspect {
 namespace {
 
 absl::StatusOr<Payload> FromNpy(const std::shared_ptr<InputFile>& file, Bytes bytes) {
@@ -58,10 +60,7 @@ Source::Callback FromBlocks(std::function<absl::StatusOr<Bytes>()> next) {
       };
 }
 
-absl::StatusOr<Payload> OpenPayload(Context& context, const std::string& path, bool raw) {
-  if (path == "-" && context.script_on_stdin)
-    return BadInput("Standard input carries the shell's commands, so it cannot be a file too.");
-  ASSIGN_OR_RETURN(const Client client, context.client());
+absl::StatusOr<Payload> OpenPayload(const Client& client, const std::string& path, bool raw) {
   ASSIGN_OR_RETURN(const auto file,
                    InputFile::Open(path, client.device().limits.max_memory_allocation_size));
   const bool npy = HasExtension(path, ".npy");
@@ -74,4 +73,4 @@ absl::StatusOr<Payload> OpenPayload(Context& context, const std::string& path, b
   return BadInput(absl::StrCat("Cannot read ", QuotePath(path), ": ", payload.status().message()));
 }
 
-}  // namespace vkmap::cli
+}  // namespace vkmap::inspect

@@ -1,18 +1,16 @@
 // summary.
-#include "common/data/statistics/summary.h"
-
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_format.h"
-#include "client/cli/context.h"
-#include "client/cli/selection.h"
-#include "common/base/text.h"
+#include "client/cli/command.h"
+#include "client/cli/terminal.h"
+#include "client/inspect/summarizing.h"
 
 namespace vkmap::cli {
 namespace {
 
 using data::ColumnSummary;
+using inspect::Selection;
 
 std::string Sparkline(const std::array<uint64_t, 16>& bins) {
   const uint64_t most = std::max<uint64_t>(*std::ranges::max_element(bins), 1);
@@ -69,29 +67,38 @@ std::vector<std::string> CellsOf(const Selection& selection, const data::Column&
           Sparkline(summary.Histogram())};
 }
 
-}  // namespace
-
-absl::Status Summary(Context& context, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(const Selection selection, Select(context, arguments));
-  data::Summarizer summarizer(selection.row, selection.rows);
-  const auto add = [&](Bytes rows) {
-    summarizer.Add(rows);
-    return absl::OkStatus();
-  };
-  RETURN_IF_ERROR(selection.ForEachBlock(add, ProgressBar().options()).status());
-
-  Json fields = Json::array();
-  Table table({"FIELD", "MIN", "MAX", "MEAN", "ZEROS", "NANS", "INFINITIES",
-               summarizer.sampled() ? "HISTOGRAM (SAMPLED)" : "HISTOGRAM"},
-              "lrrrrrrl");
-  for (size_t c = 0; c < selection.row.columns.size(); ++c) {
-    fields.push_back(FieldsOf(selection, selection.row.columns[c], summarizer.columns()[c]));
-    table.AddText(CellsOf(selection, selection.row.columns[c], summarizer.columns()[c]));
+class Summary final : public Command {
+ public:
+  void Declare(Syntax& syntax) override {
+    AddName(syntax, name_);
+    AddRows(syntax, rows_);
   }
-  context.Report({{"rows", selection.rows}, {"sampled", summarizer.sampled()}, {"fields", fields}},
-                 absl::StrCat(selection.rows, " rows of ", FormatSize(selection.row.stride), "\n",
-                              table.Take()));
-  return absl::OkStatus();
-}
 
+  absl::Status Run(Context& context) override {
+    ASSIGN_OR_RETURN(const Selection selection, context.Select(name_, rows_));
+    ASSIGN_OR_RETURN(const inspect::Statistics statistics,
+                     Summarize(selection, ProgressBar().options()));
+    Json fields = Json::array();
+    Table table({"FIELD", "MIN", "MAX", "MEAN", "ZEROS", "NANS", "INFINITIES",
+                 statistics.sampled ? "HISTOGRAM (SAMPLED)" : "HISTOGRAM"},
+                "lrrrrrrl");
+    for (size_t c = 0; c < selection.row.columns.size(); ++c) {
+      fields.push_back(FieldsOf(selection, selection.row.columns[c], statistics.columns[c]));
+      table.AddText(CellsOf(selection, selection.row.columns[c], statistics.columns[c]));
+    }
+    context.Report({{"rows", selection.rows}, {"sampled", statistics.sampled}, {"fields", fields}},
+                   absl::StrCat(selection.rows, " rows of ", FormatSize(selection.row.stride), "\n",
+                                table.Take()));
+    return absl::OkStatus();
+  }
+
+ private:
+  std::string name_;
+  inspect::RowChoice rows_;
+};
+
+const bool kRegistered =
+    Register<Summary>({"summary", "Show each field's statistics, and where its NaNs start"});
+
+}  // namespace
 }  // namespace vkmap::cli

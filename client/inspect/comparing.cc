@@ -1,48 +1,21 @@
-// diff.
-#include "common/data/statistics/diff.h"
-
-#include <unistd.h>
+#include "client/inspect/comparing.h"
 
 #include <algorithm>
 #include <memory>
 
 #include "absl/strings/str_cat.h"
-#include "client/cli/context.h"
-#include "client/cli/payload.h"
-#include "client/cli/selection.h"
+#include "client/inspect/bad_input.h"
+#include "common/base/status_macros.h"
 #include "common/base/text.h"
+#include "common/data/formats/picture.h"
 #include "common/data/types/rows.h"
 #include "vkmap/image.h"
 
-namespace vkmap::cli {
+namespace vkmap::inspect {
 namespace {
 
 using data::Column;
 using data::RowType;
-
-Payload FromAllocation(Allocation other) {
-  const auto shared = std::make_shared<Allocation>(std::move(other));
-  const uint64_t size = shared->info().size;
-  return {size, FromBlocks([shared, size, done = uint64_t{0},
-                            block = std::vector<std::byte>()]() mutable -> absl::StatusOr<Bytes> {
-            block.resize(std::min(4 * kMiB, size - done));
-            RETURN_IF_ERROR(
-                shared->Download(std::exchange(done, done + block.size()), std::span(block)));
-            return block;
-          })};
-}
-
-absl::StatusOr<Payload> OpenExpected(Context& context, const Client& client,
-                                     const Arguments& arguments) {
-  const std::string& name = arguments.file;
-  if (arguments.against_allocation || (name != "-" && access(name.c_str(), F_OK) != 0)) {
-    absl::StatusOr<Allocation> other = client.Hold(name);
-    if (other.ok()) return FromAllocation(*std::move(other));
-    if (arguments.against_allocation || !absl::IsNotFound(other.status())) return other.status();
-    return BadInput("There is neither a file nor an allocation named " + QuotePath(name) + ".");
-  }
-  return OpenPayload(context, name, arguments.raw);
-}
 
 // Lays an array's numbers out as rows of `to`. Its own rows may group and pad them differently.
 absl::StatusOr<Payload> Relaid(const Payload& array, const RowType& from, const RowType& to) {
@@ -94,9 +67,9 @@ absl::StatusOr<uint64_t> TexelsLike(const Allocation& allocation, const ImageInf
 }
 
 // Takes the allocation's bytes, and compares them with as many expected ones.
-class Comparison {
+class Comparer {
  public:
-  Comparison(const RowType& row, data::Tolerance tolerance, const Payload& expected)
+  Comparer(const RowType& row, data::Tolerance tolerance, const Payload& expected)
       : row_(row),
         expected_(expected),
         left_(expected.size),
@@ -146,41 +119,23 @@ class Comparison {
   absl::Status status_;
 };
 
-void ReportValues(const Selection& selection, const data::Differ& differ, Json& fields,
-                  std::string& text) {
-  const auto describe = [&](const data::Difference& found) {
-    const Column& column = selection.row.columns[found.column];
-    return Json{{"row", found.row},
-                {"field", column.name},
-                {"offset", found.row * selection.row.stride + column.offset},
-                {"actual", ToJson(found.actual)},
-                {"expected", ToJson(found.expected)},
-                {"error", ToJson(found.error)}};
-  };
-  Table table({selection.typed ? "ROW" : "OFFSET", "FIELD", "ACTUAL", "EXPECTED", "ERROR"}, "rlr");
-  fields["first"] = Json::array();
-  for (const data::Difference& found : differ.examples()) {
-    fields["first"].push_back(describe(found));
-    table.AddText({selection.Label(found.row),
-                   selection.typed ? selection.row.columns[found.column].name : "byte",
-                   data::FormatExact(found.actual), data::FormatExact(found.expected),
-                   data::FormatBrief(found.error)});
-  }
-  if (!differ.examples().empty()) text += table.Take();
-  const std::optional<data::Difference>& largest = differ.largest();
-  fields["largest"] = largest ? describe(*largest) : Json();
-  if (!largest || !selection.typed) return;
-  absl::StrAppend(&text, "The largest error is ", data::FormatBrief(largest->error), ", in row ",
-                  selection.Label(largest->row), ", ",
-                  Printable(selection.row.columns[largest->column].name), ".\n");
-}
-
 }  // namespace
 
-absl::Status Diff(Context& context, const Arguments& arguments) {
-  ASSIGN_OR_RETURN(Selection selection, Select(context, arguments));
+Payload FromAllocation(Allocation other) {
+  const auto shared = std::make_shared<Allocation>(std::move(other));
+  const uint64_t size = shared->info().size;
+  return {size, FromBlocks([shared, size, done = uint64_t{0},
+                            block = std::vector<std::byte>()]() mutable -> absl::StatusOr<Bytes> {
+            block.resize(std::min(4 * kMiB, size - done));
+            RETURN_IF_ERROR(
+                shared->Download(std::exchange(done, done + block.size()), std::span(block)));
+            return block;
+          })};
+}
+
+absl::StatusOr<Comparison> Compare(Selection selection, Payload expected, data::Tolerance tolerance,
+                                   const TransferOptions& options) {
   const Allocation& allocation = selection.allocation;
-  ASSIGN_OR_RETURN(Payload expected, OpenExpected(context, allocation.client(), arguments));
   const std::optional<ImageInfo> picture = expected.image;
   uint64_t size = allocation.info().size;
   if (picture) {
@@ -195,47 +150,33 @@ absl::Status Diff(Context& context, const Arguments& arguments) {
   } else if (own) {
     selection.row = *own;
     selection.shape = expected.shape;
-  } else if (!selection.typed &&
-             (arguments.tolerance.absolute > 0 || arguments.tolerance.relative > 0)) {
+  } else if (!selection.typed && (tolerance.absolute > 0 || tolerance.relative > 0)) {
     return BadInput("A tolerance needs a type. Give one with --as.");
   } else if (selection.range.size != size) {
     selection.shape.clear();  // It does not cover all the rows that are compared.
   }
   selection.typed |= picture || expected.row;
 
-  Comparison comparison(selection.row, arguments.tolerance, expected);
+  Comparer comparison(selection.row, tolerance, expected);
   const Sink sink([&](Bytes piece) { return comparison.Add(piece); });
-  RETURN_IF_ERROR(
-      (picture ? DownloadTexels(allocation, sink)
-               : allocation.client().Download(allocation, {{0, std::min(size, expected.size)}},
-                                              sink, ProgressBar().options()))
-          .status());
+  RETURN_IF_ERROR((picture ? DownloadTexels(allocation, sink)
+                           : allocation.client().Download(
+                                 allocation, {{0, std::min(size, expected.size)}}, sink, options))
+                      .status());
   ASSIGN_OR_RETURN(const uint64_t trailing, comparison.Finish());
 
-  const uint64_t differences = comparison.differ().differences() + trailing;
   const std::optional<ImageInfo>& image = allocation.info().image;
   const bool same_size =
       size == expected.size && (!picture || !image || picture->width == image->width);
-  const bool equal = same_size && differences == 0;
-  Json fields = {{"equal", equal},
-                 {"differences", differences},
-                 {"size", size},
-                 {"expected_size", expected.size}};
-  std::string text =
-      equal ? "No differences.\n"
-            : absl::StrCat(differences, differences == 1 ? " difference" : " differences",
-                           same_size ? ".\n" : " in the common part.\n");
-  if (!same_size) {
-    absl::StrAppend(&text, "The sizes differ: ", Quote(arguments.name), " has ", size,
-                    " bytes, and ", QuotePath(arguments.file), " has ", expected.size,
-                    size == expected.size ? " in rows of another width.\n" : ".\n");
-  }
-  if (trailing > 0)
-    absl::StrAppend(&text, "Of the bytes after the last whole row, ", trailing, " differ.\n");
-  ReportValues(selection, comparison.differ(), fields, text);
-  context.Report(fields, text);
-  context.success = equal ? kDone : kDifferent;
-  return absl::OkStatus();
+  const data::Differ& differ = comparison.differ();
+  return Comparison{std::move(selection),
+                    size,
+                    expected.size,
+                    same_size,
+                    differ.differences() + trailing,
+                    trailing,
+                    differ.examples(),
+                    differ.largest()};
 }
 
-}  // namespace vkmap::cli
+}  // namespace vkmap::inspect

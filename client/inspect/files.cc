@@ -1,4 +1,4 @@
-#include "client/cli/files.h"
+#include "client/inspect/files.h"
 
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -18,7 +18,7 @@
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 
-namespace vkmap::cli {
+namespace vkmap::inspect {
 namespace {
 
 absl::Status FileError(const std::string& what) {
@@ -200,4 +200,4 @@ absl::Status OutputFile::Commit() {
   return absl::OkStatus();
 }
 
-}  // namespace vkmap::cli
+}  // namespace vkmap::inspect

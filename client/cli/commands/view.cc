@@ -1,0 +1,141 @@
+// view. It prints as it downloads, so any number of rows takes constant memory.
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
+#include "client/cli/command.h"
+#include "client/cli/row_table.h"
+#include "common/data/types/rows.h"
+
+namespace vkmap::cli {
+namespace {
+
+using inspect::Selection;
+
+constexpr uint64_t kDefaultRows = 64;
+
+absl::Status ShowBlocks(const Selection& selection,
+                        const std::function<absl::Status(Bytes)>& show) {
+  return selection.ForEachBlock(show, Interruptible()).status();
+}
+
+std::string CsvName(const std::string& name) {
+  std::string text = Printable(name);
+  if (text.find_first_of("=+-@") == 0) text.insert(0, "'");  // Or a spreadsheet would run it.
+  if (text.find_first_of(",\";") == std::string::npos) return text;
+  return '"' + absl::StrReplaceAll(text, {{"\"", "\"\""}}) + '"';
+}
+
+// The values of one row, with commas between them.
+template <typename Format>
+void AppendValues(const data::RowType& type, const std::byte* row, Format format,
+                  std::string& out) {
+  for (const data::Column& column : type.columns) {
+    out += format(data::LoadValue(column.scalar, row + column.offset));
+    out += ',';
+  }
+  out.pop_back();
+}
+
+absl::Status ViewCsv(const Selection& selection) {
+  std::string out;
+  for (const data::Column& column : selection.row.columns) out += CsvName(column.name) + ',';
+  out.back() = '\n';
+  RETURN_IF_ERROR(Context::Print(out));
+  return ShowBlocks(selection, [&](Bytes rows) {
+    out.clear();
+    for (uint64_t at = 0; at < rows.size(); at += selection.row.stride) {
+      AppendValues(selection.row, &rows[at], data::FormatExact, out);
+      out += '\n';
+    }
+    return Context::Print(out);
+  });
+}
+
+absl::Status ViewJson(Context& context, const Selection& selection) {
+  Json fields = {{"offset", selection.range.offset}, {"size", selection.range.size}};
+  if (!selection.typed) {
+    RETURN_IF_ERROR(context.OpenJson(fields, "hex", "\"", "\""));
+    return ShowBlocks(selection, [&](Bytes bytes) { return Context::Print(Hex(bytes)); });
+  }
+  fields["stride"] = selection.row.stride;
+  fields["first_row"] = selection.first_row;
+  for (const data::Column& column : selection.row.columns) {
+    fields["fields"].push_back(
+        {{"name", column.name}, {"type", InfoOf(column.scalar).name}, {"offset", column.offset}});
+  }
+  RETURN_IF_ERROR(context.OpenJson(fields, "rows", "[", "]"));
+  const char* opener = "[";
+  return ShowBlocks(selection, [&](Bytes rows) {
+    std::string out;
+    for (uint64_t at = 0; at < rows.size(); at += selection.row.stride) {
+      out += std::exchange(opener, ",[");
+      AppendValues(
+          selection.row, &rows[at], [](const data::Value& value) { return Dump(ToJson(value)); },
+          out);
+      out += ']';
+    }
+    return Context::Print(out);
+  });
+}
+
+absl::Status ViewHex(const Selection& selection) {
+  data::RowSplitter lines(kHexRowSize);
+  uint64_t offset = selection.range.offset;
+  std::string out;
+  RETURN_IF_ERROR(ShowBlocks(selection, [&](Bytes bytes) {
+    lines.Feed(bytes, [&](Bytes whole) {
+      out += HexDump(std::exchange(offset, offset + whole.size()), whole);
+    });
+    return Context::Print(std::exchange(out, ""));
+  }));
+  return Context::Print(HexDump(offset, lines.leftover()));
+}
+
+absl::Status ViewTable(const Selection& selection) {
+  constexpr uint64_t kCellsAtOnce = 65536;  // Columns are aligned within so many.
+  Table table = RowTable(selection);
+  uint64_t done = 0;
+  uint64_t printed = 0;
+  RETURN_IF_ERROR(ShowBlocks(selection, [&](Bytes rows) {
+    AddRows(selection, done, rows, {}, table);
+    done += rows.size() / selection.row.stride;
+    if ((done - printed) * selection.row.columns.size() < kCellsAtOnce) return absl::OkStatus();
+    printed = done;
+    return Context::Print(table.Take());
+  }));
+  return Context::Print(table.Take());
+}
+
+class View final : public Command {
+ public:
+  void Declare(Syntax& syntax) override {
+    AddName(syntax, name_);
+    AddRows(syntax, rows_);
+    syntax.Flag("--csv", csv_, "Print every row as CSV");
+  }
+
+  absl::Status Run(Context& context) override {
+    if (csv_ && context.json()) return BadInput("Choose one of --csv and --json.");
+    const bool cut_short = !csv_ && !context.json() && !rows_.count;
+    if (cut_short) rows_.count = kDefaultRows;
+    rows_.untyped_row_size = csv_ ? 1 : kHexRowSize;
+    ASSIGN_OR_RETURN(const Selection selection, context.Select(name_, rows_));
+    if (csv_) return ViewCsv(selection);
+    if (context.json()) return ViewJson(context, selection);
+    if (cut_short && selection.rows_after > 0) {
+      context.Report({}, absl::StrCat("... and ", selection.rows_after,
+                                      selection.typed ? " more rows" : " more bytes",
+                                      ". --offset and --count choose others."));
+    }
+    return selection.typed ? ViewTable(selection) : ViewHex(selection);
+  }
+
+ private:
+  std::string name_;
+  inspect::RowChoice rows_;
+  bool csv_ = false;
+};
+
+const bool kRegistered = Register<View>({"view", "Show a hex dump, or typed rows"});
+
+}  // namespace
+}  // namespace vkmap::cli

@@ -1,0 +1,115 @@
+// watch.
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "absl/strings/str_cat.h"
+#include "client/cli/command.h"
+#include "client/cli/row_table.h"
+#include "client/inspect/watching.h"
+
+namespace vkmap::cli {
+namespace {
+
+using inspect::Look;
+
+// What one JSON line lists. "changed" counts them all.
+constexpr size_t kMaxListed = 256;
+constexpr uint64_t kMaxHexSize = 256;
+
+uint64_t RowsOnScreen() {
+  winsize size{};
+  return ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_row > 4 ? size.ws_row - 3 : 64;
+}
+
+// Lists the first changes in `out`, and counts them all.
+uint64_t ListValues(const Look& look, Json& out) {
+  uint64_t count = 0;
+  look.ForEachChangedValue([&](uint64_t at, const data::Column& column) {
+    if (count++ >= kMaxListed) return;
+    out.push_back({{"row", look.selection.first_row + at / look.selection.row.stride},
+                   {"field", column.name},
+                   {"value", ToJson(LoadValue(column.scalar, &look.now[at]))},
+                   {"previous", ToJson(LoadValue(column.scalar, &look.before[at]))}});
+  });
+  return count;
+}
+
+uint64_t ListBytes(const Look& look, Json& out) {
+  uint64_t count = 0;
+  look.ForEachChangedRun([&](Range run) {
+    count += run.size;
+    if (out.size() == kMaxListed) return;
+    out.push_back({{"offset", look.selection.range.offset + run.offset},
+                   {"size", run.size},
+                   {"hex", Hex(look.now.subspan(run.offset, std::min(run.size, kMaxHexSize)))}});
+  });
+  return count;
+}
+
+std::string Rows(const Look& look) {
+  if (!look.selection.typed) return HexDump(look.selection.range.offset, look.now, look.before);
+  Table table = RowTable(look.selection);
+  AddRows(look.selection, 0, look.now, look.before, table);
+  return table.Take();
+}
+
+class Watch final : public Command {
+ public:
+  void Declare(Syntax& syntax) override {
+    AddName(syntax, name_);
+    AddRows(syntax, rows_);
+    syntax.Add("--interval", "TIME", options_.interval, ParseDuration, "Between looks (100ms)");
+    syntax.Add("--changes", "N", changes_, ParseNumber, "Stop after this many changes");
+  }
+
+  absl::Status Run(Context& context) override {
+    ASSIGN_OR_RETURN(const Client client, context.client());
+    if (!rows_.count && !context.json()) rows_.count = RowsOnScreen();
+    rows_.untyped_row_size = kHexRowSize;
+    options_.keep_waiting = [] { return !Interrupted(); };
+    const InterruptGuard guard;
+    context.SkipReport();
+    absl::Status printed;
+    RETURN_IF_ERROR(WatchRows(client, name_, rows_, options_, [&](const Look& look) {
+      printed = Show(look, context.json());
+      return printed.ok() && !Interrupted() && shown_ <= changes_;
+    }));
+    return printed;
+  }
+
+ private:
+  // Prints nothing if only padding has changed.
+  absl::Status Show(const Look& look, bool json) {
+    Json changes = Json::array();
+    const uint64_t changed =
+        look.selection.typed ? ListValues(look, changes) : ListBytes(look, changes);
+    if (shown_ > 0 && !look.before.empty() && changed == 0) return absl::OkStatus();
+    Json line = {{"ok", true}, {"change", shown_}, {"changed", changed}, {"changes", changes}};
+    if (look.replaced) line["replaced"] = true;
+    const std::string text = json ? Dump(line) + "\n" : Title(look, changed) + Rows(look);
+    ++shown_;
+    return Context::Print(text);
+  }
+
+  std::string Title(const Look& look, uint64_t changed) const {
+    const char* const start = isatty(STDOUT_FILENO) != 0 ? "\x1b[H\x1b[J" : shown_ > 0 ? "\n" : "";
+    std::string title = start + Quote(name_) + (look.replaced ? ", replaced" : "");
+    if (shown_ == 0) return title + ", at the start\n";
+    if (look.before.empty()) return title + " by one of another size or type\n";
+    return absl::StrCat(title, ", change ", shown_, ": ", changed,
+                        look.selection.typed ? " of these values\n" : " of these bytes\n");
+  }
+
+  std::string name_;
+  inspect::RowChoice rows_;
+  WatchOptions options_;
+  uint64_t changes_ = kWholeSize;
+  uint64_t shown_ = 0;
+};
+
+const bool kRegistered = Register<Watch>({"watch", "Show a view again whenever it changes"});
+
+}  // namespace
+}  // namespace vkmap::cli

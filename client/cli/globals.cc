@@ -1,0 +1,56 @@
+#include "client/cli/globals.h"
+
+#include "client/cli/options.h"
+
+namespace vkmap::cli {
+namespace {
+
+absl::StatusOr<Transport> ParseTransport(const std::string& text) {
+  if (text == "auto") return Transport::kAuto;
+  if (text == "shm") return Transport::kSharedMemory;
+  if (text == "grpc") return Transport::kGrpc;
+  return NotA(text, "auto, shm or grpc");
+}
+
+}  // namespace
+
+void Globals::Declare(Syntax& syntax) {
+  constexpr Option::Offer kFiles = Option::Offer::kFiles;
+  syntax.Add("--address", "ADDRESS", client.address, ParseText,
+             "unix:PATH or HOST:PORT (VKMAP_ADDRESS, or the default socket)");
+  syntax
+      .Add("--transport", "auto|shm|grpc", client.transport, ParseTransport,
+           "shm fails if there is no shared memory")
+      .choices = {"auto", "shm", "grpc"};
+  syntax.Flag("--json", json, "Print one JSON object a command");
+  syntax.Add("--timeout", "TIME", client.timeout, ParseDuration,
+             "For each call that moves no bytes (60s)");
+  syntax.Add("--session-timeout", "TIME", client.session_timeout, ParseDuration,
+             "Over TCP, keep the session if stopped this long (VKMAP_SESSION_TIMEOUT)");
+  syntax.Flag("--warnings-as-errors", client.warnings_as_errors,
+              "Fail on a missing flush or invalidate");
+  syntax.Flag("--no-pack-zeros", client.pack_zeros, "Send runs of zeros as they are", false);
+
+  const auto add_tls = [&](const char* name, const char* type, std::string TlsOptions::*field,
+                           const char* help) -> Option& {
+    return syntax.AddCallback(name, type, help, [this, field](const std::string& text) {
+      TlsOptions& tls = client.tls ? *client.tls : client.tls.emplace();
+      if (field != nullptr) tls.*field = text;
+      return absl::OkStatus();
+    });
+  };
+  add_tls("--tls", "", nullptr, "Use TLS on TCP; the next four imply it");
+  add_tls("--tls-ca", "FILE", &TlsOptions::ca_file, "Trust this CA instead of the system's")
+      .Offers(kFiles);
+  add_tls("--tls-cert", "FILE", &TlsOptions::cert_file, "This client's certificate").Offers(kFiles);
+  add_tls("--tls-key", "FILE", &TlsOptions::key_file, "Its private key").Offers(kFiles);
+  add_tls("--tls-server-name", "NAME", &TlsOptions::server_name,
+          "Expect this name in the daemon's certificate");
+  syntax.Flag("--insecure", client.insecure, "Allow sending VKMAP_TOKEN in clear beyond loopback");
+  syntax.footer =
+      "Numbers are decimal or 0x, with an optional KiB, MiB or GiB. VKMAP_TOKEN is the "
+      "credential.\n"
+      "Exit status: 0 done, 1 differences, 2 bad usage or file, 3 refused, 4 daemon unreachable.";
+}
+
+}  // namespace vkmap::cli

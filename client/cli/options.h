@@ -1,0 +1,43 @@
+// The options that several commands have, and the parsers of their values.
+#ifndef VKMAP_CLIENT_CLI_OPTIONS_H_
+#define VKMAP_CLIENT_CLI_OPTIONS_H_
+
+#include <optional>
+#include <string>
+
+#include "client/cli/syntax.h"
+#include "client/inspect/selection.h"
+#include "client/inspect/storing.h"
+#include "common/base/text.h"
+
+namespace vkmap::cli {
+
+// The error for `text`, which should have been `what`.
+absl::Status NotA(const std::string& text, const char* what);
+
+absl::StatusOr<std::string> ParseText(const std::string& text);
+absl::StatusOr<std::string> ParseName(const std::string& text);
+// A number, "whole" or "all".
+absl::StatusOr<uint64_t> ParseSize(const std::string& text);
+absl::StatusOr<uint64_t> Parse32(const std::string& text);
+
+constexpr const char* LayoutName(Layout layout) {
+  return layout == Layout::kStd430 ? "std430" : layout == Layout::kStd140 ? "std140" : "scalar";
+}
+
+Option& AddName(Syntax& syntax, std::string& name, const char* as = "NAME",
+                const char* help = "The allocation");
+Option& AddFile(Syntax& syntax, std::string& path, const char* help);
+Option& AddForce(Syntax& syntax, bool& force);
+Option& AddAsync(Syntax& syntax, WorkOptions& options);
+// OFFSET and SIZE.
+void AddRange(Syntax& syntax, Range& range, bool required);
+void AddType(Syntax& syntax, inspect::TypeChoice& choice);
+// With AddType.
+void AddRows(Syntax& syntax, inspect::RowChoice& choice);
+// All but the name.
+void AddNewAllocation(Syntax& syntax, inspect::NewAllocation& wanted);
+
+}  // namespace vkmap::cli
+
+#endif  // VKMAP_CLIENT_CLI_OPTIONS_H_

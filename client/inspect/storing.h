@@ -1,0 +1,43 @@
+// Putting a file's data into an allocation.
+#ifndef VKMAP_CLIENT_INSPECT_STORING_H_
+#define VKMAP_CLIENT_INSPECT_STORING_H_
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/inspect/payload.h"
+#include "client/inspect/type_choice.h"
+#include "vkmap/client.h"
+
+namespace vkmap::inspect {
+
+// What a user says of an allocation that is to be made.
+struct NewAllocation {
+  std::string name;
+  std::string memory;  // "upload", "readback", "device", "noncoherent", an index, or empty.
+  absl::Duration ttl = absl::InfiniteDuration();
+  TypeChoice as;
+  std::vector<uint64_t> shape;
+};
+
+// For an allocation of `size` bytes. It has no name and no time to live yet.
+absl::StatusOr<AllocateOptions> ChooseOptions(const DeviceInfo& device, const NewAllocation& wanted,
+                                              uint64_t size);
+
+struct Replacing {
+  bool replace = false;
+  bool force = false;
+};
+
+// Makes a kept allocation. However this ends, there is either the old one or the whole new one.
+absl::StatusOr<Route> Store(const Client& client, const NewAllocation& wanted, Replacing replacing,
+                            const Payload& payload, const TransferOptions& options);
+
+// Writes into one that exists.
+absl::StatusOr<Route> StoreAt(const Allocation& allocation, uint64_t offset, const Payload& payload,
+                              const TransferOptions& options);
+
+}  // namespace vkmap::inspect
+
+#endif  // VKMAP_CLIENT_INSPECT_STORING_H_
