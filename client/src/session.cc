@@ -11,6 +11,7 @@
 #include <csignal>
 #include <cstdio>
 #include <system_error>
+#include <tuple>
 
 #include "absl/strings/str_cat.h"
 #include "common/base/refusal.h"
@@ -134,6 +135,13 @@ bool Session::DaemonAnswers() {
 void Session::Close() {
   std::call_once(closed_, [&] {
     over_ = true;
+    if (getpid() != pid_) {
+      // A forked child that exits. The thread is not here, and the rest is still the parent's.
+      new (&keeper_) std::thread;
+      std::ignore = call_.release();
+      std::ignore = channel_.release();
+      return;
+    }
     if (keeper_.joinable()) {
       eventfd_write(stop_.get(), 1);
       keeper_.join();

@@ -2,6 +2,8 @@
 #ifndef VKMAP_CLIENT_SRC_SESSION_H_
 #define VKMAP_CLIENT_SRC_SESSION_H_
 
+#include <unistd.h>
+
 #include <atomic>
 #include <cstdint>
 #include <functional>
@@ -113,6 +115,7 @@ class Session {
   bool DaemonAnswers();
 
   const ClientOptions options_;
+  const pid_t pid_ = getpid();
   std::unique_ptr<Channel> channel_;
   uint64_t key_ = 0;
   uint64_t id_ = 0;

@@ -222,6 +222,12 @@ class Server final : public GrpcServer, public grpc::Service {
     auto& context = *static_cast<ServerContext*>(parameter.server_context);
     GrpcCall call(context, FindOrigin(context, connections_), backend_.core.connections());
     const absl::Status admitted = Admit(method, FindHeader(context, "authorization"), call);
+    if (!admitted.ok()) {
+      // It counts against no limit, so it must not wait for a client that does not read.
+      const auto abort = std::make_shared<core::AbortSwitch>();
+      abort->Abort("it was refused.");
+      call.CancelOn(abort);
+    }
     {
       const std::lock_guard lock(mutex_);
       calls_.insert(&call);

@@ -88,7 +88,10 @@ TEST_P(Lifetimes, AForkedChildDoesNotHoldTheConnectionOpen) {
   const Allocation memory = Allocate(1);
   const int before = sockets();
   const pid_t child = fork();
-  if (child == 0) _exit(before - sockets());
+  if (child == 0) {
+    client_.Close();
+    _exit(before - sockets());
+  }
   int status = 0;
   ASSERT_EQ(waitpid(child, &status, 0), child);
   EXPECT_EQ(WEXITSTATUS(status), 2);  // The library's descriptor, and gRPC's.

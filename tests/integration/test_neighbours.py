@@ -109,20 +109,35 @@ def test_messages_that_are_never_finished(farm):
         assert daemon.log().count("VKMAP-limit-buffered") == times
 
 
-def test_messages_that_no_call_reads(farm):
-    daemon = farm("--session-timeout", "3s")
-    before = peak(daemon)
+def test_messages_that_no_call_reads_only_slow_their_connection(farm):
+    daemon = farm()
     for times in (1, 2):
         session = Session(daemon.unix, CARELESS)
         session("Allocate", name=f"a{times}", size=4)
         first = session.request("Watch", allocation=f"a{times}").SerializeToString()
         watch = session.channel.stream_stream("/vkmap.v1.Vkmap/Watch")
         calls = [
-            watch(iter([first] + [bytes(MIB)] * 64), metadata=session.metadata) for _ in range(32)
+            watch(iter([first] + [bytes(MIB)] * 3), metadata=session.metadata) for _ in range(24)
         ]
-        eventually(lambda: daemon.log().count("that its calls do not read") == times)
-        eventually(lambda: all(call.done() for call in calls))
-    assert SANITIZED or peak(daemon) - before < 128 * MIB
+        for call in calls:
+            next(call)
+        assert session.download(f"a{times}") == bytes(4)
+        session.close()
+
+
+def test_an_urgent_byte_does_not_stall_a_message(farm):
+    daemon = farm()
+    connection = RawConnection(daemon.tcp, CARELESS)
+    while connection.initial_window < MIB or connection.credit[0] < 200_000:
+        connection.send(connection.start("GetDevice"), bytes(5))
+        connection.receive()
+    stream = connection.start("GetDevice")
+    connection.socket.sendall(struct.pack(">IBIBI", 100_005 << 8, 0, stream, 0, 100_000))
+    time.sleep(0.2)
+    connection.socket.send(b"!", socket.MSG_OOB)
+    connection.socket.sendall(bytes(100_000))
+    connection.send(connection.start("Upload"), struct.pack(">BI", 0, 1 << 30) + bytes(5))
+    eventually(lambda: f"message of {1 << 30} bytes" in daemon.log())
 
 
 def test_a_client_that_never_waits_for_acknowledgements_is_only_slowed(farm):

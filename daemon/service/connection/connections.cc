@@ -68,7 +68,7 @@ bool Connection::Age(absl::Duration elapsed, absl::Duration grace) {
   const std::lock_guard lock(mutex_);
   silence_ = relay_.heard.exchange(false) ? absl::ZeroDuration() : silence_ + elapsed;
   if (silence_ < timeout_) return true;
-  claims_.clear();
+  if (silence_ - elapsed >= timeout_) claims_.clear();  // By now, its sessions have been ended.
   return had_session_ && silence_ < timeout_ + grace;
 }
 
@@ -118,10 +118,7 @@ absl::StatusOr<UniqueFd> Connections::Start(UniqueFd socket, int family) {
   UniqueFd for_grpc(pair[0]);
   // The tag is a secret, so that no call can pass for one on another connection.
   const std::string tag = absl::BytesToHexString(RandomBytes(12));
-  Relay::Parts parts{.client = std::move(socket),
-                     .server = UniqueFd(pair[1]),
-                     .tag = tag,
-                     .patience = options_.timeout};
+  Relay::Parts parts{.client = std::move(socket), .server = UniqueFd(pair[1]), .tag = tag};
   PrepareForGrpc(parts.client.get(), family);
   for (const int end : pair) PrepareForGrpc(end, AF_UNIX);
 

@@ -63,7 +63,7 @@ absl::StatusOr<bool> Outlet::TrySplice(int source, uint64_t most, Pipes& pipes,
     if (left == 0) pipes.GiveBack(*std::move(pipe));
   };
   ASSIGN_OR_RETURN(left, Received(move(source, pipe->in.get(), std::min(most, Pipes::kSize))));
-  if (left == 0) return true;
+  if (left == 0) return false;  // Only a read gets past TCP's urgent mark.
   count(left);
   // If this fails, so will the next Flush.
   left -= std::max<ssize_t>(move(pipe->out.get(), socket_, left), 0);

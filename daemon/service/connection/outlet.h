@@ -49,7 +49,7 @@ class Outlet {
   // Sends as much of the queue as the socket takes.
   absl::Status Flush();
   // Moves up to `most` bytes from the socket `source`, and tells `count` how many before they go
-  // on. False, with nothing done, if the queue is not empty or there is no pipe to be had.
+  // on. False, with nothing done, if the bytes must be read instead.
   absl::StatusOr<bool> TrySplice(int source, uint64_t most, Pipes& pipes,
                                  absl::FunctionRef<void(uint64_t)> count);
 

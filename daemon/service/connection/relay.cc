@@ -9,9 +9,7 @@
 #include <new>
 #include <utility>
 
-#include "absl/strings/str_cat.h"
 #include "common/base/status_macros.h"
-#include "common/base/text.h"
 
 namespace vkmap::service {
 namespace {
@@ -19,6 +17,7 @@ namespace {
 // With this much waiting for handlers, the client waits too. gRPC's own flow control does not see
 // to that, as it widens its windows without limit on a fast link.
 constexpr uint64_t kMaxWaiting = 32 * kMiB;
+constexpr std::chrono::milliseconds kStall(100);
 // Payload of this size is spliced. In clear, a read is no larger, so as to leave the most for that.
 constexpr uint64_t kSpliceSize = 32 * kKiB;
 constexpr uint64_t kTlsReadSize = 256 * kKiB;
@@ -71,6 +70,7 @@ void Relay::Cut() {
 void Relay::Delivered(uint32_t stream, uint64_t size) {
   const std::lock_guard lock(mutex_);
   meter_.Delivered(stream, size);
+  last_progress_ = Clock::now();
 }
 
 void Relay::Unclog() { unclog_until_ = Clock::now() + std::chrono::milliseconds(500); }
@@ -80,21 +80,24 @@ std::vector<std::string> Relay::CertificateNames() const {
   return certificate_names_;
 }
 
-absl::StatusOr<bool> Relay::MustPause() {
+bool Relay::MustPause() {
   const std::lock_guard lock(mutex_);
+  const Clock::time_point now = Clock::now();
   if (meter_.waiting() <= kMaxWaiting) {
-    paused_since_.reset();
-    return false;
+    extra_room_ = 0;
+    last_progress_ = now;
+  } else if (now - last_progress_ > kStall) {
+    // The handlers may be waiting for something further on in the socket, such as a window update.
+    extra_room_ += kMaxMessageSize;
+    last_progress_ = now;
   }
+  if (meter_.waiting() <= kMaxWaiting + extra_room_) return false;
   heard = true;  // Its silence is not its own.
-  if (!paused_since_) paused_since_ = Clock::now();
-  if (absl::FromChrono(Clock::now() - *paused_since_) < parts_.patience) return true;
-  return absl::ResourceExhaustedError(absl::StrCat("has sent ", FormatSize(meter_.waiting()),
-                                                   " of messages that its calls do not read"));
+  return true;
 }
 
 absl::Status Relay::Step() {
-  ASSIGN_OR_RETURN(const bool paused, MustPause());
+  const bool paused = MustPause();
   const bool clogged = to_client_.queued() > 0;
   const bool read_client = !paused && to_server_.queued() == 0;
   const bool read_server = ready_ && (!clogged || Clock::now() < unclog_until_.load());
@@ -122,7 +125,10 @@ absl::Status Relay::Step() {
     return Received(0).status();
   }
   RETURN_IF_ERROR(to_server_.Flush());
-  return to_client_.Flush();
+  const uint64_t queued = to_client_.queued();
+  RETURN_IF_ERROR(to_client_.Flush());
+  if (clogged && to_client_.queued() < queued) heard = true;  // It is reading, if slowly.
+  return absl::OkStatus();
 }
 
 absl::Status Relay::ReadClient() {

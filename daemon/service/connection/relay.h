@@ -13,7 +13,6 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
-#include "absl/time/time.h"
 #include "daemon/service/connection/outlet.h"
 #include "daemon/service/connection/stream_meter.h"
 #include "daemon/service/connection/tls.h"
@@ -28,8 +27,7 @@ class Relay {
     UniqueFd server;   // like this one.
     UniqueFd process;  // A pidfd, if the relay is to end with the client's process.
     std::unique_ptr<TlsStream> tls;
-    std::string tag;          // For the StreamMeter.
-    absl::Duration patience;  // For messages that no handler takes.
+    std::string tag;  // For the StreamMeter.
   };
 
   Relay(Parts parts, Pipes& pipes);
@@ -59,18 +57,19 @@ class Relay {
   absl::Status ReadClient();
   absl::Status ReadServer();
   absl::Status TakePlain(Bytes plain);
-  // Whether to leave the client's bytes in its socket for now. An error if for too long.
-  absl::StatusOr<bool> MustPause();
+  // Whether to leave the client's bytes in its socket for now.
+  bool MustPause();
 
   Parts parts_;  // `client` is closed only under mutex_.
   Pipes& pipes_;
   Outlet to_client_;
   Outlet to_server_;
-  bool ready_;  // Any TLS handshake is done.
-  std::optional<Clock::time_point> paused_since_;
+  bool ready_;               // Any TLS handshake is done.
+  uint64_t extra_room_ = 0;  // For waiting messages, while no handler takes any.
   std::atomic<Clock::time_point> unclog_until_{};
 
   mutable std::mutex mutex_;
+  Clock::time_point last_progress_;             // Guarded by mutex_.
   StreamMeter meter_;                           // Guarded by mutex_.
   std::vector<std::string> certificate_names_;  // Guarded by mutex_.
 };
