@@ -263,6 +263,7 @@ absl::Status Client::Watch(const AllocationRef& allocation,
   request.set_session(session_->key());
   Encode(allocation, request.mutable_allocation());
   Encode(options.range, request.mutable_range());
+  request.set_notice_outside(options.notice_outside);
   request.set_interval_ms(
       std::clamp<int64_t>(absl::ToInt64Milliseconds(options.interval), 0, UINT32_MAX));
   const auto call = session_->channel().Start("Watch", absl::InfiniteDuration());
@@ -273,7 +274,8 @@ absl::Status Client::Watch(const AllocationRef& allocation,
     RETURN_IF_ERROR(internal::Parse(message, response));
     const std::vector<Range> ranges = Decode(response.ranges());
     if (TotalSize(ranges) != response.data().size()) return internal::MalformedResponse();
-    if (!on_change({ranges, std::as_bytes(std::span(response.data())), response.last_of_look()})) {
+    if (!on_change({ranges, std::as_bytes(std::span(response.data())), response.last_of_look(),
+                    response.changed_outside()})) {
       return absl::OkStatus();
     }
   }

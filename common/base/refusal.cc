@@ -8,16 +8,52 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 
 namespace vkmap {
 namespace {
 
-// The payload never leaves the process. It has a line a violation, with tabs between fields.
+// The payload never leaves the process, but printing a status shows it. So it is short and plain:
+// violations between semicolons, their fields between commas, and each message only as a
+// reference into the status's own.
 constexpr const char* kPayloadKey = "vkmap/violations";
 
 // Every broken rule is reported, but not for each of thousands of ranges.
 constexpr int kMaxRepeats = 4;
+
+std::string Encode(const std::string& text) {
+  return absl::StrReplaceAll(absl::CEscape(text), {{",", "\\054"}, {";", "\\073"}, {"@", "\\100"}});
+}
+
+std::string Capitalized(std::string text) {
+  if (!text.empty()) text[0] = absl::ascii_toupper(text[0]);
+  return text;
+}
+
+uint32_t Checksum(const std::string& text) { return std::hash<std::string>()(text) % 10000; }
+
+// A reference still works if the caller has added to `text`, and gives nothing if that is gone.
+std::string Recover(const std::string& field, const std::string& text) {
+  const std::vector<std::string> parts = absl::StrSplit(field, '@');
+  std::string message;
+  size_t size = 0;
+  if (parts.size() != 3 || !absl::SimpleAtoi(parts[1], &size))
+    return absl::CUnescape(field, &message) ? message : "";
+  for (size_t end = text.find(" [", size); end != std::string::npos;
+       end = text.find(" [", end + 1)) {
+    message = Capitalized(text.substr(end - size, size));
+    if (absl::StrCat(Checksum(message)) == parts[2]) return message;
+  }
+  return "";
+}
+
+// "@SIZE@CHECKSUM" if `text` has the message before a rule's bracket; else the message itself.
+std::string Refer(const std::string& message, const std::string& text) {
+  std::string reference = absl::StrCat("@", message.size(), "@", Checksum(message));
+  return Recover(reference, text) == message ? reference : Encode(message);
+}
 
 }  // namespace
 
@@ -47,7 +83,7 @@ absl::Status Findings::ToStatus(const std::string& action) const {
     absl::StrAppend(&message, &violation == sentences.data() ? "" : "\nAlso, ", violation.message,
                     " [", violation.rule, violation.alias.empty() ? "" : ", formerly ",
                     violation.alias, "]");
-    violation.message[0] = absl::ascii_toupper(violation.message[0]);
+    violation.message = Capitalized(violation.message);
   }
   if (omitted_ > 0)
     absl::StrAppend(&message, "\nThese rules are broken ", omitted_, " more times.");
@@ -61,29 +97,31 @@ absl::Status Refuse(absl::StatusCode code, const std::string& action, Violation 
 }
 
 absl::Status WithViolations(absl::Status status, const std::vector<Violation>& violations) {
-  std::string payload;
+  const std::string text(status.message());
+  std::vector<std::string> entries;
+  entries.reserve(violations.size());
   for (const Violation& v : violations) {
-    absl::StrAppend(&payload, absl::CEscape(v.rule), "\t", absl::CEscape(v.alias), "\t",
-                    absl::CEscape(v.message), "\t", absl::CEscape(v.field), "\t", v.value, "\t",
-                    v.limit, "\t", v.range_index ? absl::StrCat(*v.range_index) : "", "\n");
+    entries.push_back(absl::StrCat(
+        Encode(v.rule), ",", Encode(v.alias), ",", Encode(v.field), ",", v.value, ",", v.limit, ",",
+        v.range_index ? absl::StrCat(*v.range_index) : "", ",", Refer(v.message, text)));
   }
-  if (!payload.empty()) status.SetPayload(kPayloadKey, absl::Cord(payload));
+  if (!entries.empty()) status.SetPayload(kPayloadKey, absl::Cord(absl::StrJoin(entries, ";")));
   return status;
 }
 
 std::vector<Violation> GetViolations(const absl::Status& status) {
   std::vector<Violation> violations;
   const std::string payload(status.GetPayload(kPayloadKey).value_or(absl::Cord()));
-  for (const auto line : absl::StrSplit(payload, '\n', absl::SkipEmpty())) {
-    const std::vector<std::string> fields = absl::StrSplit(line, '\t');
+  for (const auto entry : absl::StrSplit(payload, ';', absl::SkipEmpty())) {
+    const std::vector<std::string> fields = absl::StrSplit(entry, ',');
     Violation v;
     if (fields.size() != 7 || !absl::CUnescape(fields[0], &v.rule) ||
-        !absl::CUnescape(fields[1], &v.alias) || !absl::CUnescape(fields[2], &v.message) ||
-        !absl::CUnescape(fields[3], &v.field) || !absl::SimpleAtoi(fields[4], &v.value) ||
-        !absl::SimpleAtoi(fields[5], &v.limit)) {
+        !absl::CUnescape(fields[1], &v.alias) || !absl::CUnescape(fields[2], &v.field) ||
+        !absl::SimpleAtoi(fields[3], &v.value) || !absl::SimpleAtoi(fields[4], &v.limit)) {
       continue;
     }
-    if (uint32_t index = 0; absl::SimpleAtoi(fields[6], &index)) v.range_index = index;
+    if (uint32_t index = 0; absl::SimpleAtoi(fields[5], &index)) v.range_index = index;
+    v.message = Recover(fields[6], std::string(status.message()));
     violations.push_back(std::move(v));
   }
   return violations;

@@ -17,15 +17,35 @@ constexpr uint64_t kPieceSize = kMiB;  // Read at once, and about as much is emi
 
 }  // namespace
 
-Watcher::Watcher(Transfer& download)
+Watcher::Watcher(Transfer& download, Transfer* outside)
     : download_(download),
+      outside_(outside),
       block_size_(
           std::clamp(std::bit_ceil(download.size() / kMaxBlocks + 1), kMinBlockSize, kPieceSize)),
       hashes_(RoundUp(download.size(), block_size_) / block_size_) {}
 
+absl::StatusOr<uint64_t> Watcher::HashOutside() {
+  uint64_t hash = 0;
+  if (outside_ == nullptr) return hash;
+  std::vector<std::byte> copy;
+  for (outside_->Rewind(); outside_->remaining() > 0;) {
+    const uint64_t size = std::min(outside_->remaining(), kPieceSize);
+    ASSIGN_OR_RETURN(Bytes piece, outside_->Lend(size));
+    if (piece.empty()) {
+      copy.resize(size);
+      RETURN_IF_ERROR(outside_->Read(copy));
+      piece = copy;
+    }
+    hash = XXH3_64bits_withSeed(piece.data(), piece.size(), hash);
+  }
+  return hash;
+}
+
 absl::Status Watcher::Look(Emit emit) {
   const bool first = !std::exchange(looked_, true);
-  bool changed = first;
+  ASSIGN_OR_RETURN(const uint64_t outside_hash, HashOutside());
+  changed_outside_ = std::exchange(outside_hash_, outside_hash) != outside_hash && !first;
+  bool changed = first || changed_outside_;
   std::vector<std::byte> piece;
   std::vector<Range> ranges;
   std::vector<std::byte> data;

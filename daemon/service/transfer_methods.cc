@@ -188,16 +188,18 @@ absl::Status TransferShared(const Backend& backend, Call& call) {
                      [&](Transfer& transfer) { return ServeShared(call, transfer); });
 }
 
-absl::Status KeepWatching(const Backend& backend, Call& call, Transfer& download,
+absl::Status KeepWatching(const Backend& backend, Call& call, Transfer& download, Transfer* outside,
                           Clock::duration interval) {
+  core::Watcher watcher(download, outside);
   const auto emit = [&](const std::vector<Range>& ranges, Bytes data, bool last) {
     v1::WatchResponse fields;
     Encode(ranges, fields.mutable_ranges());
     fields.set_last_of_look(last);
+    fields.set_changed_outside(last && watcher.changed_outside());
     backend.metrics.CountWatched(data.size());
     return Reply(call, {fields, data}, false);
   };
-  for (core::Watcher watcher(download);;) {
+  while (true) {
     const Clock::time_point start = Clock::now();
     RETURN_IF_ERROR(watcher.Look(emit));
     // Resting as long as the look took leaves a core at least half free.
@@ -220,7 +222,15 @@ absl::Status Watch(const Backend& backend, Call& call) {
       backend.core.BeginTransfer(
           session, {Decode(request.allocation()), Access::kDownload, {Decode(request.range())}}));
   call.CancelOn(download->abort_switch());
-  return KeepWatching(backend, call, *download,
+  core::TransferPtr outside;
+  if (request.notice_outside()) {
+    const Range inside = download->grant().ranges.front();
+    ASSIGN_OR_RETURN(outside,
+                     backend.core.BeginTransfer(session, {download->grant().allocation,
+                                                          Access::kDownload,
+                                                          {{0, inside.offset}, {End(inside)}}}));
+  }
+  return KeepWatching(backend, call, *download, outside.get(),
                       std::chrono::milliseconds(std::max(request.interval_ms(), 10U)));
 }
 

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <barrier>
 #include <numeric>
+#include <sstream>
 #include <thread>
 
 #include "absl/time/clock.h"
@@ -279,6 +280,34 @@ TEST_P(Paths, AWatchSendsOnlyTheBlocksThatChanged) {
                        {.interval = absl::Milliseconds(10)}));
     EXPECT_THAT(sent, testing::ElementsAre(3 * kMiB, 256));
   }
+}
+
+TEST_P(Paths, TakeAnyContiguousRangeAndPrintWell) {
+  const Allocation memory = Allocate(12);
+  const Mapping mapping = Must(memory.Map());
+  Must(mapping.Write(0, std::vector<uint32_t>{1, 2}));
+  Must(memory.Upload(8, std::string("\3\0\0\0", 4)));
+  std::array<uint32_t, 3> array{};
+  std::vector<uint32_t> vector(3);
+  Must(mapping.Read(0, array));
+  Must(client_.Download(memory, {{0, 12}}, vector).status());
+  EXPECT_THAT(array, testing::ElementsAre(1, 2, 3));
+  EXPECT_THAT(vector, testing::ElementsAre(1, 2, 3));
+  static_assert(!std::is_constructible_v<Sink, std::vector<int>>, "a temporary would lose them");
+
+  std::ostringstream printed;
+  printed << mapping.route();
+  EXPECT_THAT(printed.str(), testing::StartsWith(std::string(PathName(GetParam()))));
+  EXPECT_THAT(printed.str(), testing::EndsWith(mapping.route().reason));
+
+  const absl::Status refusal = mapping.Flush(Range{1, 3});
+  const std::string text = refusal.ToString();
+  EXPECT_EQ(text.find("ffset 1 is not"), text.rfind("ffset 1 is not"));
+  EXPECT_EQ(text.find('\\'), std::string::npos) << text;
+  absl::Status wrapped(refusal.code(), "While loading: " + std::string(refusal.message()));
+  refusal.ForEachPayload(
+      [&](auto key, const absl::Cord& value) { wrapped.SetPayload(key, value); });
+  EXPECT_THAT(GetViolations(wrapped).at(0).message, testing::StartsWith("Offset 1 is not"));
 }
 
 VKMAP_ON_EVERY_PATH(Paths);

@@ -59,6 +59,14 @@ class VKMAP_API Buffer {
   absl::Status CopyTo(std::span<T, N> out, uint64_t offset = 0) const {
     return CopyOut(Sink(out).buffer, offset);
   }
+  template <PlainValues R>
+  absl::Status CopyFrom(const R& in, uint64_t offset = 0) const {
+    return CopyIn(Source(in).buffer, offset);
+  }
+  template <WritableValues R>
+  absl::Status CopyTo(R&& out, uint64_t offset = 0) const {
+    return CopyOut(Sink(out).buffer, offset);
+  }
 
   // One call for many buffers of one session. Ranges are rounded out to atoms,
   // coherent memory is skipped, and what is not mapped is mapped meanwhile.

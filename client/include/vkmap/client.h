@@ -3,7 +3,7 @@
 //   auto client = vkmap::Client::Connect();
 //   auto memory = client->Allocate(64 << 20, {.name = "particles"});
 //   auto mapping = memory->Map();
-//   absl::Status status = mapping->Write(0, std::span(particles));
+//   absl::Status status = mapping->Write(0, particles);
 //
 // Client has every call, shaped as in Vulkan. Allocation and Mapping are owners
 // with shorthands for the common ones.
@@ -26,6 +26,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <ranges>
 #include <span>
 #include <string>
 #include <type_traits>
@@ -50,7 +51,8 @@ enum class Transport {
   kGrpc,          // Always stream.
 };
 
-// PEM files.
+// PEM files. An empty field is taken from VKMAP_TLS_CA, VKMAP_TLS_CERT, VKMAP_TLS_KEY or
+// VKMAP_TLS_SERVER_NAME. Any of those, or VKMAP_TLS=1, turns TLS on.
 struct TlsOptions {
   std::string ca_file{};    // By default, the system's authorities.
   std::string cert_file{};  // The client's certificate and key, for mutual TLS.
@@ -59,9 +61,10 @@ struct TlsOptions {
 };
 
 struct ClientOptions {
-  // "unix:PATH" or "HOST:PORT". By default VKMAP_ADDRESS, else the daemon's default socket.
+  // "unix:PATH", "HOST:PORT", "tcp://HOST:PORT", ":PORT" for this machine, or a socket's path. By
+  // default VKMAP_ADDRESS, else the daemon's default socket.
   std::string address{};
-  std::string token{};              // By default VKMAP_TOKEN.
+  std::string token{};              // By default VKMAP_TOKEN, else the text of VKMAP_TOKEN_FILE.
   std::optional<TlsOptions> tls{};  // For TCP.
   bool insecure = false;            // Allow sending the token in clear beyond loopback.
   Transport transport = Transport::kAuto;
@@ -84,16 +87,26 @@ struct TransferOptions {
   std::function<bool(uint64_t done, uint64_t total)> progress{};
 };
 
+// Plain values that lie back to back: a span, a vector, an array or a string.
+template <typename R>
+concept PlainValues = std::ranges::contiguous_range<R> && std::ranges::sized_range<R> &&
+    std::is_trivially_copyable_v<std::ranges::range_value_t<R>>;
+
+// The same, if they can be written to and are not a temporary's.
+template <typename R>
+concept WritableValues = PlainValues<R> && std::ranges::borrowed_range<R> &&
+    !std::is_const_v<std::remove_reference_t<std::ranges::range_reference_t<R>>>;
+
 // Where a transfer's bytes go: a buffer that they fill exactly, or a callback
 // that takes them piece by piece. An error from it ends the transfer.
 struct Sink {
   using Callback = std::function<absl::Status(std::span<const std::byte> piece)>;
 
   // NOLINTBEGIN(google-explicit-constructor): parameter types.
-  template <typename T, size_t N>
-  Sink(std::span<T, N> values) : buffer(std::as_writable_bytes(values)) {
-    static_assert(std::is_trivially_copyable_v<T>);
-  }
+  template <WritableValues R>
+  Sink(R&& values)
+      : buffer(std::as_writable_bytes(
+            std::span(std::ranges::data(values), std::ranges::size(values)))) {}
   Sink(Callback take) : callback(std::move(take)) {}
 
   std::span<std::byte> buffer;
@@ -104,10 +117,9 @@ struct Sink {
 struct Source {
   using Callback = std::function<absl::Status(std::span<std::byte> piece)>;
 
-  template <typename T, size_t N>
-  Source(std::span<T, N> values) : buffer(std::as_bytes(values)) {
-    static_assert(std::is_trivially_copyable_v<T>);
-  }
+  template <PlainValues R>
+  Source(const R& values)
+      : buffer(std::as_bytes(std::span(std::ranges::data(values), std::ranges::size(values)))) {}
   Source(Callback fill) : callback(std::move(fill)) {}
   // NOLINTEND(google-explicit-constructor)
 
@@ -120,6 +132,7 @@ struct Change {
   std::span<const Range> ranges;
   std::span<const std::byte> bytes;  // Theirs, back to back.
   bool last_of_look = false;         // With this, the picture is complete.
+  bool changed_outside = false;      // See WatchOptions::notice_outside.
 };
 
 struct WatchOptions {
@@ -127,6 +140,9 @@ struct WatchOptions {
   absl::Duration interval = absl::Milliseconds(100);  // Between looks.
   // Asked about ten times a second while nothing changes. Returning false ends the watch.
   std::function<bool()> keep_waiting{};
+  // Also report that, but not how, the rest of the allocation has changed. Such a Change may have
+  // no ranges. The daemon then reads the whole allocation at each look.
+  bool notice_outside = false;
 };
 
 class Allocation;
@@ -261,6 +277,14 @@ class VKMAP_API Mapping {
                      const TransferOptions& options = {}) const {
     return WriteRange({offset, in.size_bytes()}, in, options);
   }
+  template <WritableValues R>
+  absl::Status Read(uint64_t offset, R&& out, const TransferOptions& options = {}) const {
+    return Read(offset, Sink(out).buffer, options);
+  }
+  template <PlainValues R>
+  absl::Status Write(uint64_t offset, const R& in, const TransferOptions& options = {}) const {
+    return Write(offset, Source(in).buffer, options);
+  }
 
   // By default, the whole mapping.
   absl::Status Flush(std::optional<Range> range = {}) const;
@@ -304,6 +328,14 @@ class VKMAP_API Allocation {
   absl::Status Upload(uint64_t offset, std::span<T, N> in,
                       const TransferOptions& options = {}) const {
     return client_.Upload(*this, {{offset, in.size_bytes()}}, in, options).status();
+  }
+  template <WritableValues R>
+  absl::Status Download(uint64_t offset, R&& out, const TransferOptions& options = {}) const {
+    return Download(offset, Sink(out).buffer, options);
+  }
+  template <PlainValues R>
+  absl::Status Upload(uint64_t offset, const R& in, const TransferOptions& options = {}) const {
+    return Upload(offset, Source(in).buffer, options);
   }
 
   // Once it is kept, this object no longer owns it.

@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <ostream>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -266,6 +267,19 @@ struct Route {
   Path path = Path::kStream;
   std::string reason{};  // Why no faster path was possible. Empty on direct.
 };
+
+// These are templates, so that a program's own operators for these types take their place.
+template <typename Traits>
+std::basic_ostream<char, Traits>& operator<<(std::basic_ostream<char, Traits>& out, Path path) {
+  return out << PathName(path);
+}
+
+// "direct", or "staged, as the memory type is not host visible".
+template <typename Traits>
+std::basic_ostream<char, Traits>& operator<<(std::basic_ostream<char, Traits>& out,
+                                             const Route& route) {
+  return out << route.path << (route.reason.empty() ? "" : ", as ") << route.reason;
+}
 
 // Device work ----------------------------------------------------------------
 
