@@ -11,6 +11,7 @@
 #include <atomic>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "client/src/fork_guard.h"
@@ -60,6 +61,20 @@ class GrpcChannel final : public Channel {
   const ForkGuard fork_guard_;
   grpc::GenericStub stub_;
 };
+
+// gRPC has only words for what went wrong with TLS.
+std::string WhyUnreachable(const std::string& error, const Endpoint& endpoint) {
+  if (absl::StrContains(error, "certificate verify failed")) {
+    return "its certificate is not trusted, or has expired. Give the authority that signed it with "
+           "--tls-ca or VKMAP_TLS_CA.";
+  }
+  if (absl::StrContains(error, "is not in peer certificate")) {
+    return "its certificate is for another name. Give that one with --tls-server-name or "
+           "VKMAP_TLS_SERVER_NAME.";
+  }
+  return error +
+         (endpoint.socket_path.empty() ? ". Is it running, and do both sides agree on TLS?" : ".");
+}
 
 // The tag of something that gRPC has been asked to do.
 struct Operation {
@@ -169,10 +184,9 @@ class CallBase {
               "Lost the connection to ", daemon, ": ", status.error_message(),
               ". It has stopped, or the link has failed. Its log says if it hung up."));
         }
-        return absl::UnavailableError(absl::StrCat(
-            "Cannot reach ", daemon, ": ", status.error_message(), ".",
-            channel_.socket_path().empty() ? " Is it running, and do both sides agree on TLS?"
-                                           : ""));
+        return absl::UnavailableError(
+            absl::StrCat("Cannot reach ", daemon, ": ",
+                         WhyUnreachable(status.error_message(), channel_.endpoint())));
       case absl::StatusCode::kUnimplemented:
         return {code,
                 absl::StrCat("The ", daemon, " is too old for the call ", path_, ". Upgrade it.")};
@@ -331,10 +345,10 @@ absl::StatusOr<std::unique_ptr<Channel>> Channel::Open(const ClientOptions& opti
                      milliseconds(std::max(kDaemonSilence / 2, endpoint.session_timeout)));
   }
 
-  if (options.tls && endpoint.socket_path.empty()) {
-    ASSIGN_OR_RETURN(const auto credentials, TlsCredentials(*options.tls));
-    if (!options.tls->server_name.empty())
-      arguments.SetSslTargetNameOverride(options.tls->server_name);
+  if (endpoint.tls && endpoint.socket_path.empty()) {
+    ASSIGN_OR_RETURN(const auto credentials, TlsCredentials(*endpoint.tls));
+    if (!endpoint.tls->server_name.empty())
+      arguments.SetSslTargetNameOverride(endpoint.tls->server_name);
     arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);  // A connection for each session.
     arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
     arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);

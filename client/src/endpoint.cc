@@ -10,12 +10,44 @@
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 #include "common/system/sockets.h"
+#include "common/system/text_file.h"
 
 namespace vkmap::internal {
+namespace {
+
+std::string OrEnv(const std::string& value, const char* name) {
+  return value.empty() ? GetEnv(name) : value;
+}
+
+std::optional<TlsOptions> FindTls(const std::optional<TlsOptions>& given) {
+  TlsOptions tls = given.value_or(TlsOptions{});
+  tls = {OrEnv(tls.ca_file, "VKMAP_TLS_CA"), OrEnv(tls.cert_file, "VKMAP_TLS_CERT"),
+         OrEnv(tls.key_file, "VKMAP_TLS_KEY"), OrEnv(tls.server_name, "VKMAP_TLS_SERVER_NAME")};
+  const std::string wanted = GetEnv("VKMAP_TLS");
+  const bool on = given || (!wanted.empty() && wanted != "0") ||
+                  !(tls.ca_file + tls.cert_file + tls.key_file + tls.server_name).empty();
+  return on ? std::optional(tls) : std::nullopt;
+}
+
+// A bare word could be a host without its port, so that counts only if it looks like a socket.
+bool IsSocketPath(const std::string& address) {
+  if (address.starts_with('/') || address.starts_with('.')) return true;
+  std::error_code ignored;
+  return address.find(':') == std::string::npos &&
+         (address.find('/') != std::string::npos || address.ends_with(".sock") ||
+          std::filesystem::is_socket(address, ignored));
+}
+
+}  // namespace
 
 absl::StatusOr<Endpoint> FindEndpoint(const ClientOptions& options) {
-  Endpoint endpoint{.address = options.address.empty() ? GetEnv("VKMAP_ADDRESS") : options.address,
-                    .token = options.token.empty() ? GetEnv("VKMAP_TOKEN") : options.token};
+  Endpoint endpoint{.address = OrEnv(options.address, "VKMAP_ADDRESS"),
+                    .token = OrEnv(options.token, "VKMAP_TOKEN"),
+                    .tls = FindTls(options.tls)};
+  if (const std::string file = GetEnv("VKMAP_TOKEN_FILE");
+      endpoint.token.empty() && !file.empty()) {
+    ASSIGN_OR_RETURN(endpoint.token, ReadTokenFile(file));
+  }
   absl::StripAsciiWhitespace(&endpoint.token);
   if (!std::all_of(endpoint.token.begin(), endpoint.token.end(), absl::ascii_isgraph)) {
     return absl::InvalidArgumentError("A token is printable ASCII, without spaces.");
@@ -39,7 +71,7 @@ absl::StatusOr<Endpoint> FindEndpoint(const ClientOptions& options) {
   }
   absl::string_view path = endpoint.address;
   if (absl::ConsumePrefix(&path, "unix://") || absl::ConsumePrefix(&path, "unix:") ||
-      absl::StartsWith(path, "/")) {
+      IsSocketPath(endpoint.address)) {
     // Absolute, so that the descriptor socket is still found after a chdir.
     std::error_code ignored;
     endpoint.socket_path = std::filesystem::absolute(std::string(path), ignored);
@@ -49,7 +81,10 @@ absl::StatusOr<Endpoint> FindEndpoint(const ClientOptions& options) {
     RETURN_IF_ERROR(SocketAddress::Unix(endpoint.socket_path).status());
   } else if (endpoint.address.find(':') == std::string::npos) {
     return absl::InvalidArgumentError(
-        absl::StrCat("The address ", Quote(endpoint.address), " is not unix:PATH or HOST:PORT."));
+        absl::StrCat("The address ", Quote(endpoint.address),
+                     " is not HOST:PORT, unix:PATH, or the path of a socket."));
+  } else {
+    endpoint.address = HostAndPort(endpoint.address);
   }
   return endpoint;
 }

@@ -17,6 +17,7 @@ struct Endpoint {
   std::string address;      // As the user knows it.
   std::string socket_path;  // Absolute. Empty for TCP.
   std::string token;
+  std::optional<TlsOptions> tls;
   absl::Duration session_timeout;  // To ask for, or zero.
 };
 

@@ -40,6 +40,19 @@ std::string Escape(std::string_view text, bool quoted, size_t most) {
   return quoted ? '"' + out + '"' : out;
 }
 
+// What a lower-case suffix multiplies by, or 0.
+uint64_t UnitOf(const std::string& suffix) {
+  if (suffix.empty() || suffix == "b") return 1;
+  const size_t power = std::string_view("kmgt").find(suffix.front());
+  const std::string rest = suffix.substr(1);
+  if (power == std::string_view::npos ||
+      !(rest.empty() || rest == "i" || rest == "ib" || rest == "b"))
+    return 0;
+  uint64_t unit = 1;
+  for (size_t i = 0; i <= power; ++i) unit *= rest == "b" ? 1000 : 1024;
+  return unit;
+}
+
 std::optional<uint64_t> ParseDigits(std::string_view text, int base) {
   uint64_t value = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value, base);
@@ -99,44 +112,49 @@ std::string FormatSize(uint64_t bytes) {
 }
 
 absl::StatusOr<uint64_t> ParseNumber(std::string_view text) {
-  std::string_view digits = text;
-  uint64_t unit = 1;
-  for (const auto& [name, size] : kUnits) {
-    if (!digits.ends_with(name)) continue;
-    digits.remove_suffix(3);
-    if (digits.ends_with(' ')) digits.remove_suffix(1);
-    unit = size;
-    break;
-  }
+  const bool hex = text.starts_with("0x") || text.starts_with("0X");
+  std::string_view digits = text.substr(0, text.find_first_of(hex ? " kKmMgGtT" : " kKmMgGtTbB"));
+  std::string_view suffix = text.substr(digits.size());
+  if (suffix.size() > 1 && suffix.front() == ' ') suffix.remove_prefix(1);
+  const uint64_t unit = UnitOf(absl::AsciiStrToLower(std::string(suffix)));
   std::optional<uint64_t> whole;
-  uint64_t fraction = 0;
-  if (digits.starts_with("0x") || digits.starts_with("0X")) {
+  __uint128_t fraction = 0;
+  if (hex) {
     whole = ParseDigits(digits.substr(2), 16);
   } else if (const size_t dot = digits.find('.'); dot == std::string_view::npos) {
     whole = ParseDigits(digits, 10);
   } else if (const std::string_view decimals = digits.substr(dot + 1);
              unit > 1 && decimals.size() <= 9 && ParseDigits(decimals, 10)) {
     whole = ParseDigits(digits.substr(0, dot), 10);
-    fraction = ParseDigits(decimals, 10).value_or(0) * unit;
+    fraction = __uint128_t{ParseDigits(decimals, 10).value_or(0)} * unit;
     for (size_t i = 0; i < decimals.size(); ++i) fraction /= 10;
   }
-  if (!whole || *whole > kWholeSize / unit) {
+  const __uint128_t value = __uint128_t{whole.value_or(0)} * unit + fraction;
+  if (!whole || unit == 0 || value > kWholeSize) {
     return absl::InvalidArgumentError(absl::StrCat(
-        Quote(text), " is not a number below 2^64. Examples: 4096, 0x1000, 4KiB, 64MiB, 1.5GiB."));
+        Quote(text), " is not a number below 2^64. Examples: 4096, 0x1000, 4K, 64MiB, 1.5G, 2MB."));
   }
-  return *whole * unit + fraction;
+  return static_cast<uint64_t>(value);
 }
 
 absl::StatusOr<absl::Duration> ParseDuration(std::string_view text) {
   std::string spelled(text);
   if (!spelled.empty() && absl::ascii_isdigit(spelled.back())) spelled += 's';
-  absl::Duration duration;
-  if (!absl::ParseDuration(spelled, &duration) || duration <= absl::ZeroDuration() ||
-      duration == absl::InfiniteDuration()) {
-    return absl::InvalidArgumentError(
-        absl::StrCat(Quote(text), " is not a positive duration. Examples: 500ms, 30s, 2h."));
+  absl::Duration days;
+  bool valid = true;
+  if (const size_t end = spelled.find('d'); end != std::string::npos) {
+    valid = spelled.find_first_not_of("0123456789.") == end &&
+            absl::ParseDuration(spelled.substr(0, end) + "h", &days);
+    days *= 24;
+    spelled = "0s" + spelled.substr(end + 1);
   }
-  return duration;
+  absl::Duration rest;
+  if (!valid || !absl::ParseDuration(spelled, &rest) || days + rest <= absl::ZeroDuration() ||
+      days + rest == absl::InfiniteDuration()) {
+    return absl::InvalidArgumentError(
+        absl::StrCat(Quote(text), " is not a positive duration. Examples: 500ms, 30s, 2h, 1d."));
+  }
+  return days + rest;
 }
 
 }  // namespace vkmap

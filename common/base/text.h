@@ -34,10 +34,11 @@ std::string QuotePath(std::string_view text);
 // "17 B", "4 KiB", "1.5 GiB".
 std::string FormatSize(uint64_t bytes);
 
-// Decimal or 0x, with an optional KiB, MiB or GiB. "1.5GiB" is fine too.
+// Decimal or 0x, with an optional unit in any case. K, M, G and T are binary, also as Ki or KiB;
+// KB, MB, GB and TB are decimal. "1.5G" is fine too.
 absl::StatusOr<uint64_t> ParseNumber(std::string_view text);
 
-// "500ms", "30s", "1h30m", or a number of seconds. Positive and finite.
+// "500ms", "30s", "1h30m", "2d", or a number of seconds. Positive and finite.
 absl::StatusOr<absl::Duration> ParseDuration(std::string_view text);
 
 }  // namespace vkmap

@@ -47,6 +47,14 @@ absl::Status CheckDefaultSocketFolder() {
 
 std::string DescriptorSocketPath(const std::string& socket_path) { return socket_path + ".fd"; }
 
+std::string HostAndPort(std::string address) {
+  if (constexpr std::string_view kScheme = "tcp://"; address.starts_with(kScheme)) {
+    address.erase(0, kScheme.size());
+    if (address.ends_with('/')) address.pop_back();
+  }
+  return address.starts_with(':') && address.rfind(':') == 0 ? "localhost" + address : address;
+}
+
 absl::StatusOr<SocketAddress> SocketAddress::Unix(const std::string& path) {
   sockaddr_un unix_address{.sun_family = AF_UNIX};
   if (path.empty() || path.size() >= sizeof unix_address.sun_path) {
@@ -61,13 +69,13 @@ absl::StatusOr<SocketAddress> SocketAddress::Unix(const std::string& path) {
   return address;
 }
 
-absl::StatusOr<std::vector<SocketAddress>> SocketAddress::Resolve(
-    const std::string& host_and_port) {
+absl::StatusOr<std::vector<SocketAddress>> SocketAddress::Resolve(const std::string& text) {
+  const std::string host_and_port = HostAndPort(text);
   const size_t colon = host_and_port.rfind(':');
   uint32_t port = 0;
   if (colon == std::string::npos || colon == 0 ||
       !absl::SimpleAtoi(host_and_port.substr(colon + 1), &port) || port > 65535) {
-    return absl::InvalidArgumentError(absl::StrCat(Quote(host_and_port), " is not HOST:PORT."));
+    return absl::InvalidArgumentError(absl::StrCat(Quote(text), " is not HOST:PORT."));
   }
   std::string host = host_and_port.substr(0, colon);
   if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);

@@ -23,11 +23,14 @@ absl::Status CheckDefaultSocketFolder();
 // Where descriptors travel for the gRPC socket at `socket_path`.
 std::string DescriptorSocketPath(const std::string& socket_path);
 
+// Turns tcp://HOST:PORT, and :PORT for this machine, into HOST:PORT. A host may be [IPV6].
+std::string HostAndPort(std::string address);
+
 class SocketAddress {
  public:
   static absl::StatusOr<SocketAddress> Unix(const std::string& path);
-  // Looks up HOST:PORT or [IPV6]:PORT. Returns at least one address.
-  static absl::StatusOr<std::vector<SocketAddress>> Resolve(const std::string& host_and_port);
+  // Looks up an address that HostAndPort takes. Returns at least one address.
+  static absl::StatusOr<std::vector<SocketAddress>> Resolve(const std::string& text);
   // The address that `fd` is bound to.
   static absl::StatusOr<SocketAddress> Of(int fd);
   // The address that `fd` is connected to.

@@ -3,6 +3,7 @@
 #include <array>
 #include <utility>
 
+#include "absl/strings/ascii.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 #include "common/system/posix.h"
@@ -77,6 +78,14 @@ std::string DecodeText(std::string_view bytes) {
 absl::StatusOr<std::string> ReadTextFile(const std::string& path) {
   ASSIGN_OR_RETURN(const std::string bytes, ReadSmallFile(path));
   return DecodeText(bytes);
+}
+
+absl::StatusOr<std::string> ReadTokenFile(const std::string& path) {
+  absl::StatusOr<std::string> token = ReadTextFile(path);
+  if (!token.ok()) return absl::InvalidArgumentError(token.status().message());
+  absl::StripAsciiWhitespace(&*token);
+  if (token->empty()) return absl::InvalidArgumentError(QuotePath(path) + " holds no token.");
+  return token;
 }
 
 absl::StatusOr<std::string> ReadPemFile(const std::string& path) {

@@ -33,7 +33,10 @@ std::string DecodeText(std::string_view bytes);
 // Reads and decodes a file of at most 1 MiB.
 absl::StatusOr<std::string> ReadTextFile(const std::string& path);
 
-// The same, if it holds PEM. An empty CA file must not pass for no CA file.
+// A token, without the white space around it. Every error is INVALID_ARGUMENT.
+absl::StatusOr<std::string> ReadTokenFile(const std::string& path);
+
+// A file's text, if it holds PEM. An empty CA file must not pass for no CA file.
 absl::StatusOr<std::string> ReadPemFile(const std::string& path);
 
 }  // namespace vkmap

@@ -90,11 +90,10 @@ class Reader {
       return absl::OkStatus();
     }
     if (kind == "token_file") {
-      ASSIGN_OR_RETURN(value, ReadTextFile(std::filesystem::path(path_).parent_path() / value));
-      absl::StripAsciiWhitespace(&value);
+      ASSIGN_OR_RETURN(value, ReadTokenFile(std::filesystem::path(path_).parent_path() / value));
     }
     const bool token = kind != "certificate_name";
-    if (token && (value.empty() || !std::all_of(value.begin(), value.end(), absl::ascii_isgraph))) {
+    if (token && !std::all_of(value.begin(), value.end(), absl::ascii_isgraph)) {
       return absl::InvalidArgumentError("a token is printable ASCII, without spaces.");
     }
     if (token && value == "...") {

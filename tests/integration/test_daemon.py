@@ -55,7 +55,7 @@ def test_bad_settings_are_explained():
     assert "mesa-vulkan-drivers" in refused(env={"VK_ICD_FILENAMES": "none.json"})
     assert "llvmpipe" in refused("--device", "99")
     assert "software device" in refused("--device", "lavapipe", "--require-gpu")
-    assert "not a number" in refused("--memory-limit", "1GB", expect=2)
+    assert "not a number" in refused("--memory-limit", "1GX", expect=2)
     assert "needs TLS" in refused("--listen", "0.0.0.0:0", expect=2)
     assert "--public-metrics" in refused("--metrics", "0.0.0.0:0", expect=2)
 

@@ -281,9 +281,17 @@ class Parser {
   absl::StatusOr<TypePtr> ParseType(const Qualifiers& qualifiers) {
     if (Is(Peek(), "struct")) return ParseStruct(qualifiers);
     if (Peek().kind != Kind::kWord) return Expected("a type");
+    const size_t first = at_;
     const Token& token = Take();
     std::string name = token.text;
-    if (name == "unsigned" && TakeIf("int")) name = "uint";
+    // C's names can have several words.
+    while (!structs_.contains(name) && Peek().kind == Kind::kWord &&
+           CanonicalName(name + " " + Peek().text) != name + " " + Peek().text) {
+      used_[at_] = false;
+      name += " " + Take().text;
+    }
+    // What is stored has vkmap's own name, which every release can read.
+    if (!structs_.contains(name)) tokens_[first].text = name = CanonicalName(name);
     if ((name == "vector" || name == "matrix") && TakeIf("<")) {
       name = Take().text;
       for (const char* separator = ""; TakeIf(","); separator = "x")
@@ -372,7 +380,7 @@ class Parser {
     return Expected("a decimal or 0x integer, or a constant defined above");
   }
 
-  const std::vector<Token> tokens_;
+  std::vector<Token> tokens_;
   const Layout layout_;
   const std::string origin_;
   std::vector<bool> used_;

@@ -15,6 +15,11 @@ struct Shape {
   bool row_first = false;  // HLSL indexes a matrix by row, then column; GLSL the other way.
 };
 
+const char* WordFor(const ScalarInfo& scalar) {
+  const char kind = scalar.numpy_kind;
+  return kind == 'f' ? "float" : kind == 'i' ? "int" : kind == 'u' ? "uint" : nullptr;
+}
+
 std::map<std::string, Shape> AllNames() {
   using enum Scalar;
   // In a buffer, bool and HLSL's minimum-precision types take 32 bits.
@@ -30,8 +35,8 @@ std::map<std::string, Shape> AllNames() {
     const auto& [name, size, kind] = kScalars[i];
     names[name] = {scalar};
     glsl_prefixes[name] = scalar;
-    const char* word = kind == 'f' ? "float" : kind == 'i' ? "int" : kind == 'u' ? "uint" : nullptr;
-    if (word != nullptr) c_names[absl::StrCat(word, 8 * size, "_t")] = scalar;
+    if (const char* word = WordFor(kScalars[i]))
+      c_names[absl::StrCat(word, 8 * size, "_t")] = scalar;
   }
   for (const auto& [name, scalar] : c_names) {
     names[name] = {scalar};
@@ -58,6 +63,35 @@ std::map<std::string, Shape> AllNames() {
 }
 
 }  // namespace
+
+std::string CanonicalName(const std::string& name) {
+  static const std::map<std::string, std::string> kAliases = [] {
+    // C's sizes are those of 64-bit Linux.
+    std::map<std::string, std::string> aliases = {
+        {"bfloat16", "bf16"}, {"complex64", "c64"}, {"complex128", "c128"}, {"bool_", "b8"},
+        {"_Bool", "b8"},      {"size_t", "u64"},    {"uintptr_t", "u64"},   {"uchar", "u8"},
+        {"ushort", "u16"},    {"ulong", "u64"},     {"unsigned", "u32"},    {"signed", "i32"}};
+    for (const auto& [c_name, bits] : {std::pair{"char", 8},
+                                       {"short", 16},
+                                       {"short int", 16},
+                                       {"int", 32},
+                                       {"long", 64},
+                                       {"long int", 64},
+                                       {"long long", 64},
+                                       {"long long int", 64}}) {
+      aliases[c_name] = aliases[absl::StrCat("signed ", c_name)] = absl::StrCat("i", bits);
+      aliases[absl::StrCat("unsigned ", c_name)] = absl::StrCat("u", bits);
+    }
+    aliases.erase("int");  // Shaders have it too.
+    for (const ScalarInfo& scalar : kScalars) {
+      if (const char* word = WordFor(scalar))
+        aliases[absl::StrCat(word, 8 * scalar.size)] = scalar.name;
+    }
+    return aliases;
+  }();
+  const auto found = kAliases.find(name);
+  return found == kAliases.end() ? name : found->second;
+}
 
 TypePtr BuiltInType(const std::string& name, bool row_major, Layout layout) {
   if (name == "c64") return MakeComplex(Scalar::kF32);

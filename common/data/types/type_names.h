@@ -1,4 +1,4 @@
-// The built-in type names: vkmap's own, GLSL's and HLSL's.
+// The built-in type names: vkmap's own, GLSL's, HLSL's, NumPy's and C's.
 #ifndef VKMAP_COMMON_DATA_TYPES_TYPE_NAMES_H_
 #define VKMAP_COMMON_DATA_TYPES_TYPE_NAMES_H_
 
@@ -7,6 +7,9 @@
 #include "common/data/types/type.h"
 
 namespace vkmap::data {
+
+// vkmap's own name for one of NumPy's or C's, such as "float32" or "unsigned short". Else `name`.
+std::string CanonicalName(const std::string& name);
 
 // Null if `name` is not one. `row_major` is the qualifier, which only matrices heed.
 TypePtr BuiltInType(const std::string& name, bool row_major, Layout layout);
