@@ -45,5 +45,7 @@ def root():
 @pytest.fixture(autouse=True)
 def in_tmp_path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("VKMAP_ADDRESS", "VKMAP_TOKEN"):
-        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / ".state"))
+    for name in list(os.environ):
+        if name.startswith("VKMAP_") and name not in ("VKMAP_BUILD", "VKMAP_WERROR"):
+            monkeypatch.delenv(name)

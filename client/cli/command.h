@@ -27,11 +27,13 @@ enum class Place { kAnywhere, kShell, kCommandLine };
 
 struct CommandInfo {
   std::string name;
-  std::string summary;
+  std::string summary;  // Empty for one that only scripts of our own call.
   Place place = Place::kAnywhere;
   std::string alias;
   std::function<std::unique_ptr<Command>()> make;
 
+  // For the help and for completion.
+  bool Listed(Place here) const { return In(here) && !summary.empty(); }
   bool In(Place here) const { return place == Place::kAnywhere || place == here; }
 };
 

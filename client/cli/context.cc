@@ -1,5 +1,7 @@
 #include "client/cli/context.h"
 
+#include <unistd.h>
+
 #include <cmath>
 #include <utility>
 
@@ -92,6 +94,18 @@ absl::StatusOr<inspect::Payload> Context::OpenPayload(const std::string& path, b
   return inspect::OpenPayload(connected, path, raw);
 }
 
+absl::StatusOr<std::unique_ptr<inspect::OutputFile>> Context::CreateOutput(
+    const std::string& path) {
+  if (inspect::IsStandardOutput(path)) {
+    if (isatty(STDOUT_FILENO) != 0) {
+      return BadInput(
+          "Not writing binary data to a terminal. Give a file, redirect the output, or use view.");
+    }
+    report_stream_ = stderr;
+  }
+  return inspect::OutputFile::Create(path);
+}
+
 void Context::Report(const Json& fields, const std::string& text) {
   fields_ = fields;
   text_ = text;
@@ -128,7 +142,9 @@ ExitStatus Context::Run(const absl::StatusOr<std::unique_ptr<Command>>& command,
   } else {
     PrintText(status, place);
   }
-  const bool printed = std::fflush(report_stream_) == 0;
+  const bool printed = std::fflush(report_stream_) == 0 && std::ferror(report_stream_) == 0;
+  if (!printed && (status.ok() || json())) PrintText(ErrnoError("Cannot write the result"), place);
+  std::clearerr(report_stream_);
   warnings_.clear();
   json_closer_ = nullptr;
   skip_report_ = false;

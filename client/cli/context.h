@@ -12,6 +12,7 @@
 #include "absl/status/statusor.h"
 #include "client/cli/globals.h"
 #include "client/inspect/bad_input.h"
+#include "client/inspect/files.h"
 #include "client/inspect/payload.h"
 #include "client/inspect/selection.h"
 #include "common/base/status_macros.h"
@@ -49,6 +50,8 @@ class Context {
   absl::StatusOr<inspect::Selection> Select(const std::string& name,
                                             const inspect::RowChoice& choice);
   absl::StatusOr<inspect::Payload> OpenPayload(const std::string& path, bool raw);
+  // If that is standard output, the command's report goes to standard error.
+  absl::StatusOr<std::unique_ptr<inspect::OutputFile>> CreateOutput(const std::string& path);
   const ClientOptions& client_options() const { return globals_.client; }
   bool json() const { return globals_.json; }
 
@@ -64,10 +67,9 @@ class Context {
                         const char* closer);
   // The command has printed JSON lines of its own, and needs no last one.
   void SkipReport() { skip_report_ = true; }
-  // Standard output carries the command's data, so its report goes to standard error.
-  void YieldStandardOutput() { report_stream_ = stderr; }
 
   ExitStatus success = kDone;  // What a command that returns OK exits with.
+  bool in_shell = false;
   bool script_on_stdin = false;
   std::map<std::string, Mapping> mappings;  // By name, as the shell made them.
 

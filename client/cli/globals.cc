@@ -1,6 +1,7 @@
 #include "client/cli/globals.h"
 
 #include "client/cli/options.h"
+#include "common/system/text_file.h"
 
 namespace vkmap::cli {
 namespace {
@@ -17,7 +18,11 @@ absl::StatusOr<Transport> ParseTransport(const std::string& text) {
 void Globals::Declare(Syntax& syntax) {
   constexpr Option::Offer kFiles = Option::Offer::kFiles;
   syntax.Add("--address", "ADDRESS", client.address, ParseText,
-             "unix:PATH or HOST:PORT (VKMAP_ADDRESS, or the default socket)");
+             "HOST:PORT, :PORT or a socket's path (VKMAP_ADDRESS, or the default socket)");
+  syntax
+      .Add("--token-file", "FILE", client.token, ReadTokenFile,
+           "The credential (VKMAP_TOKEN, or VKMAP_TOKEN_FILE)")
+      .Offers(kFiles);
   syntax
       .Add("--transport", "auto|shm|grpc", client.transport, ParseTransport,
            "shm fails if there is no shared memory")
@@ -39,17 +44,20 @@ void Globals::Declare(Syntax& syntax) {
       return absl::OkStatus();
     });
   };
-  add_tls("--tls", "", nullptr, "Use TLS on TCP; the next four imply it");
-  add_tls("--tls-ca", "FILE", &TlsOptions::ca_file, "Trust this CA instead of the system's")
+  add_tls("--tls", "", nullptr, "Use TLS on TCP; the next four imply it (VKMAP_TLS=1)");
+  add_tls("--tls-ca", "FILE", &TlsOptions::ca_file,
+          "Trust this CA instead of the system's (VKMAP_TLS_CA)")
       .Offers(kFiles);
-  add_tls("--tls-cert", "FILE", &TlsOptions::cert_file, "This client's certificate").Offers(kFiles);
-  add_tls("--tls-key", "FILE", &TlsOptions::key_file, "Its private key").Offers(kFiles);
+  add_tls("--tls-cert", "FILE", &TlsOptions::cert_file,
+          "This client's certificate (VKMAP_TLS_CERT)")
+      .Offers(kFiles);
+  add_tls("--tls-key", "FILE", &TlsOptions::key_file, "Its private key (VKMAP_TLS_KEY)")
+      .Offers(kFiles);
   add_tls("--tls-server-name", "NAME", &TlsOptions::server_name,
-          "Expect this name in the daemon's certificate");
-  syntax.Flag("--insecure", client.insecure, "Allow sending VKMAP_TOKEN in clear beyond loopback");
+          "Expect this name in the daemon's certificate (VKMAP_TLS_SERVER_NAME)");
+  syntax.Flag("--insecure", client.insecure, "Allow sending the token in clear beyond loopback");
   syntax.footer =
-      "Numbers are decimal or 0x, with an optional KiB, MiB or GiB. VKMAP_TOKEN is the "
-      "credential.\n"
+      "Numbers are decimal or 0x, with an optional unit: 1M is 1024K, and 1MB is 1000KB.\n"
       "Exit status: 0 done, 1 differences, 2 bad usage or file, 3 refused, 4 daemon unreachable.";
 }
 

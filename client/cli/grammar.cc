@@ -52,16 +52,54 @@ void Apply(const Syntax& syntax, CLI::App& app) {
   app.footer(syntax.footer);
 }
 
-absl::Status UnknownCommand(const CLI::App& app, Place place) {
-  const std::vector<std::string> unknown = app.remaining();
-  const std::string problem = unknown.empty()
-                                  ? "A command is needed."
-                                  : Quote(unknown.front()) + " is not a command or option here.";
-  return BadInput(
-      problem +
-      (place == Place::kShell
-           ? " See \"help\"."
-           : " See \"vkmap --help\", and \"vkmap shell --help\" for the shell's own commands."));
+// The fewest insertions, deletions, changes and swaps of neighbours that turn one into the other.
+size_t Distance(const std::string& a, const std::string& b) {
+  std::vector<std::vector<size_t>> cost(a.size() + 1, std::vector<size_t>(b.size() + 1));
+  for (size_t i = 0; i <= a.size(); ++i) {
+    for (size_t j = 0; j <= b.size(); ++j) {
+      cost[i][j] = i == 0 || j == 0
+                       ? i + j
+                       : std::min({cost[i - 1][j] + 1, cost[i][j - 1] + 1,
+                                   cost[i - 1][j - 1] + (a[i - 1] == b[j - 1] ? 0 : 1)});
+      if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
+        cost[i][j] = std::min(cost[i][j], cost[i - 2][j - 2] + 1);
+    }
+  }
+  return cost[a.size()][b.size()];
+}
+
+// Empty if no command is like `word`.
+std::string Suggest(const std::string& word) {
+  static const std::map<std::string, std::string> kHabits = {
+      {"list", "ls"},  {"rm", "free"},    {"delete", "free"}, {"mv", "rename"},
+      {"cat", "view"}, {"upload", "put"}, {"download", "get"}};
+  if (kHabits.contains(word)) return kHabits.at(word);
+  std::string best;
+  size_t least = word.size() < 6 ? 2 : 3;
+  for (const CommandInfo& info : Commands()) {
+    const size_t distance = word.size() > 2 && info.name.starts_with(word)
+                                ? 1
+                                : Distance(word.substr(0, 32), info.name);
+    if (info.summary.empty() || distance >= least) continue;
+    best = info.name;
+    least = distance;
+  }
+  return best;
+}
+
+absl::Status UnknownCommand(const std::string& word, Place place) {
+  if (FindCommand(word) != nullptr) {
+    return BadInput(Quote(word) +
+                    (place == Place::kShell
+                         ? " is not a command inside the shell."
+                         : " is not a command outside the shell, as its effect would end with the "
+                           "session. Start \"vkmap shell\", or give that a script."));
+  }
+  const std::string suggestion = Suggest(word);
+  return BadInput(absl::StrCat(
+      word.empty() ? "A command is needed." : Quote(word) + " is not a command or option here.",
+      suggestion.empty() ? "" : " Did you mean " + Quote(suggestion) + "?",
+      place == Place::kShell ? " See \"help\"." : " See \"vkmap help\"."));
 }
 
 absl::StatusOr<std::unique_ptr<Command>> Parse(CLI::App& app, Place place,
@@ -71,6 +109,7 @@ absl::StatusOr<std::unique_ptr<Command>> Parse(CLI::App& app, Place place,
   for (const CommandInfo& info : Commands()) {
     if (!info.In(place)) continue;
     CLI::App* sub = app.add_subcommand(info.name, info.summary);
+    if (info.summary.empty()) sub->group("");
     if (!info.alias.empty()) sub->alias(info.alias);
     Syntax syntax;
     (commands[sub] = info.make())->Declare(syntax);
@@ -94,14 +133,14 @@ absl::StatusOr<std::unique_ptr<Command>> Parse(CLI::App& app, Place place,
       return BadInput(absl::StrCat(Printable(problem), " See \"", command, " --help\"."));
     }
   }
-  return UnknownCommand(app, place);
+  return UnknownCommand(app.remaining().empty() ? "" : app.remaining().front(), place);
 }
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Command>> ParseCommandLine(std::vector<std::string> words,
                                                           Globals& globals) {
-  CLI::App app("Puts, gets and inspects the Vulkan memory of a vkmapd.", "vkmap");
+  CLI::App app(kPurpose, "vkmap");
   app.set_version_flag("--version", "vkmap " VKMAP_VERSION);
   app.fallthrough();
   Syntax syntax;
@@ -111,12 +150,18 @@ absl::StatusOr<std::unique_ptr<Command>> ParseCommandLine(std::vector<std::strin
 }
 
 absl::StatusOr<std::unique_ptr<Command>> ParseShellLine(std::vector<std::string> words) {
-  if (words.front() == "help") {
-    words.erase(words.begin());
-    words.emplace_back("--help");
-  }
   CLI::App app("Commands run in one session, until \"exit\". \"help COMMAND\" tells more.");
   return Parse(app, Place::kShell, std::move(words));
+}
+
+absl::StatusOr<std::unique_ptr<Command>> HelpOn(const std::string& name, Place place) {
+  const CommandInfo* info = FindCommand(name);
+  if (info == nullptr && !name.empty()) return UnknownCommand(name, place);
+  std::vector<std::string> words = {name, "--help"};
+  std::erase(words, "");
+  if (info != nullptr && !info->In(place)) place = info->place;
+  Globals unused;
+  return place == Place::kShell ? ParseShellLine(words) : ParseCommandLine(words, unused);
 }
 
 }  // namespace vkmap::cli

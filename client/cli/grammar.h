@@ -10,10 +10,15 @@
 
 namespace vkmap::cli {
 
+inline constexpr const char* kPurpose = "Puts, gets and inspects the Vulkan memory of a vkmapd.";
+
 // `words` leaves out the program's name. An error is a usage error.
 absl::StatusOr<std::unique_ptr<Command>> ParseCommandLine(std::vector<std::string> words,
                                                           Globals& globals);
 absl::StatusOr<std::unique_ptr<Command>> ParseShellLine(std::vector<std::string> words);
+
+// A command that shows the help on `name`, or on them all.
+absl::StatusOr<std::unique_ptr<Command>> HelpOn(const std::string& name, Place place);
 
 }  // namespace vkmap::cli
 

@@ -76,6 +76,7 @@ void AddType(Syntax& syntax, inspect::TypeChoice& choice) {
 void AddRows(Syntax& syntax, inspect::RowChoice& choice) {
   AddType(syntax, choice.as);
   syntax.Add("--offset", "N", choice.offset, ParseNumber, "Start this many bytes in");
+  syntax.Add("--row", "N", choice.row, ParseNumber, "Start at this row").excludes = {"--offset"};
   syntax.Add("--count", "N", choice.count, ParseSize, "This many rows, or \"all\"");
 }
 

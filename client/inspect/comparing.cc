@@ -133,11 +133,15 @@ Payload FromAllocation(Allocation other) {
           })};
 }
 
-absl::StatusOr<Comparison> Compare(Selection selection, Payload expected, data::Tolerance tolerance,
+absl::StatusOr<Comparison> Compare(Selection selection, Payload expected, const CompareOptions& how,
                                    const TransferOptions& options) {
   const Allocation& allocation = selection.allocation;
+  const data::Tolerance tolerance = how.tolerance;
+  const uint64_t offset = selection.range.offset;
   const std::optional<ImageInfo> picture = expected.image;
-  uint64_t size = allocation.info().size;
+  uint64_t size = allocation.info().size - offset;
+  if (picture && how.part)
+    return BadInput("A picture compares with a whole image, so it takes no --offset.");
   if (picture) {
     ASSIGN_OR_RETURN(size, TexelsLike(allocation, *picture));
     const auto format = data::FromVulkan(picture->format).value_or(data::TexelFormat{});
@@ -149,19 +153,22 @@ absl::StatusOr<Comparison> Compare(Selection selection, Payload expected, data::
     ASSIGN_OR_RETURN(expected, Relaid(expected, *own, selection.row));
   } else if (own) {
     selection.row = *own;
-    selection.shape = expected.shape;
+    if (!how.part) selection.shape = expected.shape;
+    selection.first_row = offset % own->stride == 0 ? offset / own->stride : 0;
   } else if (!selection.typed && (tolerance.absolute > 0 || tolerance.relative > 0)) {
     return BadInput("A tolerance needs a type. Give one with --as.");
   } else if (selection.range.size != size) {
     selection.shape.clear();  // It does not cover all the rows that are compared.
   }
+  if (how.part) size = std::min(size, expected.size);
   selection.typed |= picture || expected.row;
 
   Comparer comparison(selection.row, tolerance, expected);
   const Sink sink([&](Bytes piece) { return comparison.Add(piece); });
-  RETURN_IF_ERROR((picture ? DownloadTexels(allocation, sink)
-                           : allocation.client().Download(
-                                 allocation, {{0, std::min(size, expected.size)}}, sink, options))
+  RETURN_IF_ERROR((picture
+                       ? DownloadTexels(allocation, sink)
+                       : allocation.client().Download(
+                             allocation, {{offset, std::min(size, expected.size)}}, sink, options))
                       .status());
   ASSIGN_OR_RETURN(const uint64_t trailing, comparison.Finish());
 

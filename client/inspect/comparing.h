@@ -24,10 +24,15 @@ struct Comparison {
   bool equal() const { return same_size && differences == 0; }
 };
 
+struct CompareOptions {
+  data::Tolerance tolerance;
+  bool part = false;  // The selection may go on after the expected data has ended.
+};
+
 // Another allocation's bytes, as the expected data.
 Payload FromAllocation(Allocation other);
 
-absl::StatusOr<Comparison> Compare(Selection selection, Payload expected, data::Tolerance tolerance,
+absl::StatusOr<Comparison> Compare(Selection selection, Payload expected, const CompareOptions& how,
                                    const TransferOptions& options);
 
 }  // namespace vkmap::inspect

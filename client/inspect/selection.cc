@@ -43,7 +43,31 @@ absl::StatusOr<Selection> Select(Allocation allocation, const RowChoice& choice)
   ASSIGN_OR_RETURN(std::optional<data::RowType> row, ReadType(choice.as));
   Selection selection{std::move(allocation)};
   const AllocationInfo& info = selection.allocation.info();
-  const uint64_t offset = choice.offset.value_or(0);
+  if (!row && info.contents && !choice.raw) {
+    ASSIGN_OR_RETURN(row, data::ParseRowType(info.contents->type,
+                                             choice.as.layout.value_or(info.contents->layout),
+                                             "the type of " + Quote(info.name)));
+    const uint64_t count = data::ElementCount(info.contents->shape);
+    if (choice.offset.value_or(0) % row->stride == 0 && count > 0 &&
+        count <= row->RowsIn(info.size)) {
+      selection.shape = info.contents->shape;
+    }
+  }
+  selection.typed = row.has_value();
+  selection.row = row ? *std::move(row)
+                      : data::MakeRowType(data::MakeScalar(data::Scalar::kU8), Layout::kScalar);
+  const uint64_t stride = selection.row.stride;
+  const uint64_t offset =
+      choice.row
+          ? SaturatingMultiply(*choice.row, selection.typed ? stride : choice.untyped_row_size)
+          : choice.offset.value_or(0);
+  if (choice.row && offset >= info.size) {
+    return BadInput(absl::StrCat(
+        "There is no row ", *choice.row, ": ", Quote(info.name), " has ",
+        selection.typed ? selection.row.RowsIn(info.size)
+                        : RoundUp(info.size, choice.untyped_row_size) / choice.untyped_row_size,
+        " rows."));
+  }
   const Range within = Resolve({offset, choice.size.value_or(kWholeSize)}, info.size);
   if (!EndsBy(within, info.size)) {  // The daemon has the words for that.
     RETURN_IF_ERROR(
@@ -52,18 +76,6 @@ absl::StatusOr<Selection> Select(Allocation allocation, const RowChoice& choice)
             .status());
   }
 
-  if (!row && info.contents && !choice.raw) {
-    ASSIGN_OR_RETURN(row, data::ParseRowType(info.contents->type,
-                                             choice.as.layout.value_or(info.contents->layout),
-                                             "the type of " + Quote(info.name)));
-    const uint64_t count = data::ElementCount(info.contents->shape);
-    if (offset % row->stride == 0 && count > 0 && count <= row->RowsIn(info.size))
-      selection.shape = info.contents->shape;
-  }
-  selection.typed = row.has_value();
-  selection.row = row ? *std::move(row)
-                      : data::MakeRowType(data::MakeScalar(data::Scalar::kU8), Layout::kScalar);
-  const uint64_t stride = selection.row.stride;
   if (offset % stride == 0) selection.first_row = offset / stride;
 
   uint64_t available = selection.row.RowsIn(within.size);

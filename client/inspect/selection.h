@@ -17,9 +17,10 @@ namespace vkmap::inspect {
 struct RowChoice {
   TypeChoice as;
   std::optional<uint64_t> offset;  // In bytes.
+  std::optional<uint64_t> row;     // Or in rows.
   std::optional<uint64_t> size;
   std::optional<uint64_t> count;  // By default all.
-  uint64_t untyped_row_size = 1;  // The bytes that `count` counts, where there is no type.
+  uint64_t untyped_row_size = 1;  // The bytes that `row` and `count` count, where there is no type.
   bool raw = false;               // Ignore the allocation's own type.
 };
 
@@ -34,6 +35,7 @@ struct Selection {
   uint64_t rows_after = 0;  // That --count left out.
   uint64_t first_row = 0;   // The number of the first, if --offset lies on a row; else 0.
 
+  bool partial() const { return range.offset > 0 || rows_after > 0; }
   // "17", or "2,5" where there is a shape.
   std::string Label(uint64_t index) const;
   // Downloads the rows, and passes them on in blocks of whole ones.

@@ -40,9 +40,10 @@ class Mirror {
   }
 
   // Passes on the look that is now complete.
-  bool Show(const std::function<bool(const Look&)>& on_look) {
-    const Look look{selection_, now_, fresh_ ? Bytes() : before_,
-                    Union(std::exchange(touched_, {})), replaced_};
+  bool Show(bool changed_outside, const std::function<bool(const Look&)>& on_look) {
+    const Look look{
+        selection_, now_,           fresh_ ? Bytes() : before_, Union(std::exchange(touched_, {})),
+        replaced_,  changed_outside};
     const bool go_on = on_look(look);
     for (const Range range : look.touched)
       std::memcpy(&before_[range.offset], &now_[range.offset], range.size);
@@ -100,13 +101,15 @@ absl::Status WatchRows(const Client& client, const std::string& name, const RowC
   ASSIGN_OR_RETURN(Selection selection, Select(std::move(first), choice));
   Mirror mirror(std::move(selection));
   bool sound = true;
+  const bool notice_outside = options.notice_outside;
   const auto on_change = [&](const Change& change) {
     sound = mirror.Apply(change);
-    return sound && (!change.last_of_look || mirror.Show(on_look));
+    return sound && (!change.last_of_look || mirror.Show(change.changed_outside, on_look));
   };
   while (true) {
     const Selection& watched = mirror.selection();
     options.range = watched.range;
+    options.notice_outside = notice_outside && watched.partial();
     absl::Status end = client.Watch(watched.allocation, on_change, options);
     if (!sound) return absl::InternalError("The daemon sent bytes outside the watched range.");
     if (!absl::IsAborted(end) && !absl::IsNotFound(end)) return end;

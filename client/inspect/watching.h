@@ -15,9 +15,10 @@ namespace vkmap::inspect {
 struct Look {
   const Selection& selection;
   Bytes now;
-  Bytes before;                // Empty at the start, and after a change of size or type.
-  std::vector<Range> touched;  // Whole rows of `now`, outside which nothing differs.
-  bool replaced = false;       // The name has a new allocation.
+  Bytes before;                  // Empty at the start, and after a change of size or type.
+  std::vector<Range> touched;    // Whole rows of `now`, outside which nothing differs.
+  bool replaced = false;         // The name has a new allocation.
+  bool changed_outside = false;  // If the options ask for that, and the daemon can tell.
 
   // Calls `visit` with the place in `now` of each value that differs, and its column.
   void ForEachChangedValue(const std::function<void(uint64_t, const data::Column&)>& visit) const;

@@ -22,12 +22,13 @@ void ReportValues(const inspect::Comparison& result, Json& fields, std::string& 
   const inspect::Selection& selection = result.rows;
   const auto describe = [&](const data::Difference& found) {
     const data::Column& column = selection.row.columns[found.column];
-    return Json{{"row", found.row},
-                {"field", column.name},
-                {"offset", found.row * selection.row.stride + column.offset},
-                {"actual", ToJson(found.actual)},
-                {"expected", ToJson(found.expected)},
-                {"error", ToJson(found.error)}};
+    return Json{
+        {"row", selection.first_row + found.row},
+        {"field", column.name},
+        {"offset", selection.range.offset + found.row * selection.row.stride + column.offset},
+        {"actual", ToJson(found.actual)},
+        {"expected", ToJson(found.expected)},
+        {"error", ToJson(found.error)}};
   };
   Table table({selection.typed ? "ROW" : "OFFSET", "FIELD", "ACTUAL", "EXPECTED", "ERROR"}, "rlr");
   fields["first"] = Json::array();
@@ -55,6 +56,8 @@ class Diff final : public Command {
         .Required()
         .Offers(Option::Offer::kFilesAndAllocations);
     AddType(syntax, rows_.as);
+    syntax.Add("--offset", "N", rows_.offset, ParseNumber,
+               "Compare FILE with only the part of the allocation that starts here");
     syntax.Add("--tolerance", "X", tolerance_.absolute, ParseTolerance,
                "Allow this absolute error");
     syntax.Add("--relative-tolerance", "X", tolerance_.relative, ParseTolerance,
@@ -68,9 +71,9 @@ class Diff final : public Command {
     ASSIGN_OR_RETURN(inspect::Selection selection, context.Select(name_, rows_));
     ASSIGN_OR_RETURN(inspect::Payload expected,
                      OpenExpected(context, selection.allocation.client()));
-    ASSIGN_OR_RETURN(
-        const inspect::Comparison result,
-        Compare(std::move(selection), std::move(expected), tolerance_, ProgressBar().options()));
+    ASSIGN_OR_RETURN(const inspect::Comparison result,
+                     Compare(std::move(selection), std::move(expected),
+                             {tolerance_, rows_.offset.has_value()}, ProgressBar().options()));
     Json fields = {{"equal", result.equal()},
                    {"differences", result.differences},
                    {"size", result.size},

@@ -34,10 +34,9 @@ class Get final : public Command {
 
   absl::Status Run(Context& context) override {
     const bool to_stdout = inspect::IsStandardOutput(choice_.path);
-    if (to_stdout) context.YieldStandardOutput();
+    ASSIGN_OR_RETURN(const auto file, context.CreateOutput(choice_.path));
     ASSIGN_OR_RETURN(const Client client, context.client());
     ASSIGN_OR_RETURN(Allocation allocation, client.Hold(name_));
-    ASSIGN_OR_RETURN(const auto file, inspect::OutputFile::Create(choice_.path));
     ProgressBar progress;
     choice_.transfer = progress.options();
     ASSIGN_OR_RETURN(const Route route, Save(std::move(allocation), choice_, *file));

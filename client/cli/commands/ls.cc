@@ -3,6 +3,7 @@
 #include "absl/strings/str_join.h"
 #include "client/cli/command.h"
 #include "client/cli/terminal.h"
+#include "client/inspect/patterns.h"
 #include "common/data/formats/picture.h"
 
 namespace vkmap::cli {
@@ -63,12 +64,20 @@ Json AllocationFields(const AllocationInfo& info) {
 
 class List final : public Command {
  public:
+  void Declare(Syntax& syntax) override {
+    syntax.List("NAME", "", patterns_, ParseName, "Only these: names, or globs such as 'app/*'")
+        .Offers(Option::Offer::kAllocations);
+  }
+
   absl::Status Run(Context& context) override {
     const absl::StatusOr<Client> client = context.client();
     if (!client.ok() && !absl::IsResourceExhausted(client.status())) return client.status();
     ASSIGN_OR_RETURN(
-        const std::vector<AllocationInfo> allocations,
+        std::vector<AllocationInfo> allocations,
         client.ok() ? client->ListAllocations() : ListAllocations(context.client_options()));
+    if (!patterns_.empty()) {
+      ASSIGN_OR_RETURN(allocations, inspect::Choose(std::move(allocations), patterns_, true));
+    }
     Json list = Json::array();
     Table table({"NAME", "SIZE", "TYPE", "LIFETIME", "MAPPED BY", "CONTENTS"}, "lrrl");
     for (const AllocationInfo& info : allocations) {
@@ -87,6 +96,9 @@ class List final : public Command {
     context.Report({{"allocations", list}}, allocations.empty() ? "No allocations." : table.Take());
     return absl::OkStatus();
   }
+
+ private:
+  std::vector<std::string> patterns_;
 };
 
 const bool kRegistered = Register<List>({"ls", "List the allocations"});

@@ -43,8 +43,7 @@ class Read final : public Command {
   absl::Status Run(Context& context) override {
     ASSIGN_OR_RETURN(const Client client, context.client());
     if (file_.empty()) return ReadToScreen(context, client, name_, range_);
-    if (inspect::IsStandardOutput(file_)) context.YieldStandardOutput();
-    ASSIGN_OR_RETURN(const auto file, inspect::OutputFile::Create(file_));
+    ASSIGN_OR_RETURN(const auto file, context.CreateOutput(file_));
     RETURN_IF_ERROR(client.Read(name_, {range_},
                                 Sink([&](Bytes piece) { return file->Write(piece); }),
                                 ProgressBar().options()));

@@ -124,7 +124,7 @@ class View final : public Command {
     if (cut_short && selection.rows_after > 0) {
       context.Report({}, absl::StrCat("... and ", selection.rows_after,
                                       selection.typed ? " more rows" : " more bytes",
-                                      ". --offset and --count choose others."));
+                                      ". --row and --count choose others."));
     }
     return selection.typed ? ViewTable(selection) : ViewHex(selection);
   }

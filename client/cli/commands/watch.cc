@@ -18,9 +18,11 @@ using inspect::Look;
 constexpr size_t kMaxListed = 256;
 constexpr uint64_t kMaxHexSize = 256;
 
+constexpr const char* kChangedOutside = "Something has changed outside the part shown.\n";
+
 uint64_t RowsOnScreen() {
   winsize size{};
-  return ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_row > 4 ? size.ws_row - 3 : 64;
+  return ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_row > 6 ? size.ws_row - 5 : 64;
 }
 
 // Lists the first changes in `out`, and counts them all.
@@ -55,6 +57,16 @@ std::string Rows(const Look& look) {
   return table.Take();
 }
 
+// A line that says which part is shown, unless all is.
+std::string Extent(const inspect::Selection& selection) {
+  if (!selection.partial()) return "";
+  const uint64_t first = selection.typed ? selection.first_row : selection.range.offset;
+  return absl::StrCat("Showing ", selection.rows, " of ",
+                      first + selection.rows + selection.rows_after,
+                      selection.typed ? " rows" : " bytes", ", from ", first,
+                      ". --row and --count choose others.\n");
+}
+
 class Watch final : public Command {
  public:
   void Declare(Syntax& syntax) override {
@@ -68,6 +80,7 @@ class Watch final : public Command {
     ASSIGN_OR_RETURN(const Client client, context.client());
     if (!rows_.count && !context.json()) rows_.count = RowsOnScreen();
     rows_.untyped_row_size = kHexRowSize;
+    options_.notice_outside = true;
     options_.keep_waiting = [] { return !Interrupted(); };
     const InterruptGuard guard;
     context.SkipReport();
@@ -80,15 +93,25 @@ class Watch final : public Command {
   }
 
  private:
-  // Prints nothing if only padding has changed.
+  // Shows no view if only padding has changed.
   absl::Status Show(const Look& look, bool json) {
     Json changes = Json::array();
     const uint64_t changed =
         look.selection.typed ? ListValues(look, changes) : ListBytes(look, changes);
-    if (shown_ > 0 && !look.before.empty() && changed == 0) return absl::OkStatus();
+    const bool news = look.changed_outside && !changed_outside_;
+    changed_outside_ |= look.changed_outside;
+    // A change elsewhere is said once, is not counted, and in JSON waits for the next line.
+    if (shown_ > 0 && !look.before.empty() && changed == 0) {
+      return news && !json ? Context::Print(kChangedOutside) : absl::OkStatus();
+    }
     Json line = {{"ok", true}, {"change", shown_}, {"changed", changed}, {"changes", changes}};
     if (look.replaced) line["replaced"] = true;
-    const std::string text = json ? Dump(line) + "\n" : Title(look, changed) + Rows(look);
+    if (look.selection.partial()) line["changed_outside"] = changed_outside_;
+    const std::string text =
+        json ? Dump(line) + "\n"
+             : absl::StrCat(Title(look, changed), Rows(look), Extent(look.selection),
+                            changed_outside_ ? kChangedOutside : "");
+    changed_outside_ = false;
     ++shown_;
     return Context::Print(text);
   }
@@ -107,6 +130,7 @@ class Watch final : public Command {
   WatchOptions options_;
   uint64_t changes_ = kWholeSize;
   uint64_t shown_ = 0;
+  bool changed_outside_ = false;  // Since the last view.
 };
 
 const bool kRegistered = Register<Watch>({"watch", "Show a view again whenever it changes"});
