@@ -10,7 +10,7 @@ COPY . .
 RUN scripts/build build -DVKMAP_BUILD_TESTS=OFF -DCMAKE_INSTALL_PREFIX=/usr \
  && for part in client daemon; do \
       DESTDIR=/$part cmake --install build --component $part --strip \
-      && find /$part -type f -exec objdump -p {} + \
+      && find /$part -type f -not -path '*/share/*' -exec objdump -p {} + \
          | awk '$1 == "NEEDED" && $2 !~ /vkmap/ { print "*/" $2 }' | xargs dpkg --search \
          | grep -v ^diversion | cut -d : -f 1 | sort -u >/$part.packages || exit 1; \
     done

@@ -19,3 +19,12 @@ function(vkmap_add_proto target root file)
   target_include_directories(${target} SYSTEM PUBLIC ${out})
   target_link_libraries(${target} PUBLIC protobuf::libprotobuf)
 endfunction()
+
+# Installs the man page `page`, which the program `target` prints when given `argument`.
+function(vkmap_add_man_page target argument page component)
+  string(REGEX REPLACE ".*\\." "" section ${page})
+  set(file ${PROJECT_BINARY_DIR}/${page})
+  add_custom_command(OUTPUT ${file} COMMAND ${target} ${argument} > ${file} DEPENDS ${target} VERBATIM)
+  add_custom_target(${target}_man_page ALL DEPENDS ${file})
+  install(FILES ${file} DESTINATION ${CMAKE_INSTALL_MANDIR}/man${section} COMPONENT ${component})
+endfunction()

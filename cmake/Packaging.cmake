@@ -16,6 +16,9 @@ install(FILES ${PROJECT_BINARY_DIR}/vkmap.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}
 install(FILES proto/vkmap/v1/vkmap.proto DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/vkmap/v1
         COMPONENT development)
 
+install(FILES README.md TYPE DOC COMPONENT docs)
+install(DIRECTORY docs TYPE DOC COMPONENT docs)
+
 # The unit needs the daemon's whole path, which is known only when installing.
 install(CODE "
   set(VKMAPD \"\${CMAKE_INSTALL_PREFIX}/${CMAKE_INSTALL_BINDIR}/vkmapd\")

@@ -42,3 +42,4 @@ add_executable(vkmapd
 target_link_libraries(vkmapd PRIVATE vkmap_connection vkmap_grpc vkmap_log vkmap_methods
                       CLI11::CLI11 OpenSSL::Crypto tomlplusplus::tomlplusplus)
 install(TARGETS vkmapd RUNTIME COMPONENT daemon)
+vkmap_add_man_page(vkmapd --man-page vkmapd.8 daemon)

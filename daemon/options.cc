@@ -6,6 +6,7 @@
 #include <map>
 
 #include "absl/strings/numbers.h"
+#include "common/base/man_page.h"
 #include "common/base/text.h"
 #include "daemon/host_memory.h"
 
@@ -133,6 +134,27 @@ void AddLogging(CLI::App& app, DaemonOptions& options) {
       ->default_str("text");
 }
 
+std::string ManPageOf(const CLI::App& app) {
+  ManPage page("vkmapd", 8, app.get_description());
+  page.Section("Synopsis");
+  page.Paragraph("vkmapd [OPTION...]");
+  std::string group;
+  for (const CLI::Option* option : app.get_options()) {
+    if (option->get_group().empty()) continue;
+    if (std::exchange(group, option->get_group()) != option->get_group()) page.Section(group);
+    const std::string value = option->get_expected_max() == 0 ? "" : " " + option->get_type_name();
+    // The default socket depends on who runs this.
+    const std::string fallback = option->get_name() == "--socket" ? "" : option->get_default_str();
+    page.Item(option->get_name() + value,
+              option->get_description() + (fallback.empty() ? "" : " (" + fallback + ")"));
+  }
+  page.Section("Signals and exit status");
+  page.Paragraph(
+      "SIGTERM stops it, and SIGHUP reloads the tenants. It exits with 2 for bad options or files, "
+      "and 1 when it cannot get its device or sockets.");
+  return page.Finish("vkmap(1)");
+}
+
 }  // namespace
 
 std::variant<DaemonOptions, int> ParseDaemonOptions(int argc, char** argv) {
@@ -145,11 +167,13 @@ std::variant<DaemonOptions, int> ParseDaemonOptions(int argc, char** argv) {
   AddDevice(app, options.device);
   AddLimits(app, options);
   AddLogging(app, options);
+  const CLI::Option* man_page = app.add_flag("--man-page")->group("");  // For the build.
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : 2;
   }
+  if (man_page->count() > 0) return std::fputs(ManPageOf(app).c_str(), stdout) < 0 ? 1 : 0;
   if (options.socket.starts_with("unix:")) options.socket.erase(0, 5);
   if (options.socket_access.group && app.count("--socket-mode") == 0) {
     options.socket_access.mode = 0660;

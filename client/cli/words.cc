@@ -37,6 +37,7 @@ Line SplitWords(std::string_view text) {
       AppendUtf8(*c, line.words.back());
     }
   }
+  line.open_quote = static_cast<char>(quote);
   if (quote != 0 || escaped)
     line.problem = "This word has a quote or backslash that the line does not complete.";
   return line;

@@ -13,6 +13,7 @@ struct Line {
   std::vector<std::string> words;
   std::vector<uint32_t> columns;  // Where each starts.
   std::string problem;            // If it cannot be split, then what is wrong at the last column.
+  char open_quote = 0;            // The one that the line ends in, if any.
 };
 
 // As a POSIX shell would, without expansions: quotes, backslashes and # comments.

@@ -1,6 +1,5 @@
 // shell: reads commands a line at a time, and runs them in one session.
 #include <fcntl.h>
-#include <poll.h>
 #include <unistd.h>
 
 #include <array>
@@ -8,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/cli/command.h"
 #include "client/cli/grammar.h"
+#include "client/cli/line_editor.h"
 #include "client/cli/terminal.h"
 #include "client/cli/words.h"
 #include "common/system/posix.h"
@@ -21,19 +21,13 @@ class LineReader {
  public:
   explicit LineReader(int fd) : fd_(fd) {}
 
-  // Empty at the end of the input. Ctrl-C drops what has been typed, and gives an empty line.
+  // Empty at the end of the input.
   absl::StatusOr<std::optional<std::string>> Next() {
     constexpr size_t kMaxLineSize = 4 * kMiB;
     size_t end = text_.find('\n');
     while (end == std::string::npos && !ended_) {
       if (text_.size() > kMaxLineSize)
         return BadInput("A line is longer than the limit of " + FormatSize(kMaxLineSize) + ".");
-      // Unlike read, poll is not restarted after a signal.
-      if (pollfd input{fd_, POLLIN, 0};
-          Interrupted() || (poll(&input, 1, -1) < 0 && Interrupted())) {
-        text_.clear();
-        return "";
-      }
       std::array<char, 16384> block;
       const ssize_t got = RetryOnInterrupt([&] { return read(fd_, block.data(), block.size()); });
       if (got < 0) return BadInput(ErrnoError("Cannot read the script"));
@@ -74,9 +68,11 @@ class Shell final : public Command {
   void Declare(Syntax& syntax) override {
     AddFile(syntax, file_, "A script (standard input)");
     syntax.Flag("--keep-going", keep_going_, "Carry on after a failure");
-    syntax.footer =
-        "The shell has every other command, and also alloc, map, unmap, write, read, flush,\n"
-        "invalidate, fill, copy, wait, help and exit.";
+    syntax.footer = "The shell's own commands:";
+    for (const CommandInfo& info : Commands()) {
+      if (info.place == Place::kShell) syntax.footer += " " + info.name + ",";
+    }
+    syntax.footer += " exit.";
   }
 
   absl::Status Run(Context& context) override {
@@ -84,7 +80,8 @@ class Shell final : public Command {
     const UniqueFd file(context.script_on_stdin ? -1 : open(file_.c_str(), O_RDONLY | O_CLOEXEC));
     if (!context.script_on_stdin && !file.valid())
       return BadInput(ErrnoError("Cannot read " + QuotePath(file_)));
-    RETURN_IF_ERROR(context.client().status());
+    ASSIGN_OR_RETURN(const Client client, context.client());
+    context.in_shell = true;
     const bool interactive = context.script_on_stdin && isatty(STDIN_FILENO) != 0;
     const std::string origin = context.script_on_stdin ? "<stdin>" : Printable(file_);
 
@@ -92,14 +89,15 @@ class Shell final : public Command {
     ExitStatus first_failure = kDone;
     // On a terminal, Ctrl-C clears the line or stops the command, and keeps the session.
     std::optional<InterruptGuard> guard;
-    if (interactive) guard.emplace();
+    std::optional<LineEditor> editor;
+    if (interactive) {
+      guard.emplace();
+      editor.emplace(
+          [&](const Globals&) { return client.WithTimeout(absl::Seconds(1)).ListAllocations(); });
+    }
     for (uint64_t number = 1;; ++number) {
-      if (interactive) {
-        InterruptGuard::Rearm();
-        std::fputs("vkmap> ", stderr);
-      }
-      ASSIGN_OR_RETURN(const std::optional<std::string> text, reader.Next());
-      if (interactive && (!text || Interrupted())) std::fputs("\n", stderr);
+      ASSIGN_OR_RETURN(const std::optional<std::string> text,
+                       editor ? editor->Next() : reader.Next());
       const Line line = SplitWords(text.value_or("exit"));
       if (line.columns.empty()) continue;
       if (line.problem.empty() && line.words.size() == 1 &&
