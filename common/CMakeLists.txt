@@ -12,6 +12,6 @@ add_library(vkmap_rules STATIC
 target_link_libraries(vkmap_rules PUBLIC vkmap_common)
 
 # The library needs none of this, nor its dependencies.
-if(VKMAP_BUILD_CLI)
+if(VKMAP_BUILD_CLI OR VKMAP_BUILD_DAEMON)
   add_subdirectory(data)
 endif()

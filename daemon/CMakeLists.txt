@@ -11,7 +11,7 @@ target_link_libraries(vkmap_log PUBLIC vkmap_common PRIVATE spdlog::spdlog)
 
 add_library(vkmap_device STATIC
             device/context.cc device/device.cc device/image.cc device/memory.cc device/queue.cc)
-target_link_libraries(vkmap_device PUBLIC vkmap_rules PRIVATE vkmap_log Vulkan::Vulkan)
+target_link_libraries(vkmap_device PUBLIC vkmap_rules PRIVATE vkmap_formats vkmap_log Vulkan::Vulkan)
 
 add_library(vkmap_core STATIC
             core/allocations.cc core/host_cache.cc core/ledger.cc core/limits.cc core/mappings.cc

@@ -1,11 +1,44 @@
-find_package(PNG REQUIRED)
+find_package(Vulkan REQUIRED)
+find_file(VULKAN_REGISTRY vk.xml HINTS ${Vulkan_INCLUDE_DIR}/../share PATH_SUFFIXES vulkan/registry
+          REQUIRED)
 
+set(table ${CMAKE_CURRENT_BINARY_DIR}/format_table.inc)
+set(generator ${CMAKE_CURRENT_SOURCE_DIR}/texels/FormatTable.cmake)
+add_custom_command(OUTPUT ${table} DEPENDS ${generator} ${VULKAN_REGISTRY}
+                   COMMAND ${CMAKE_COMMAND} -DREGISTRY=${VULKAN_REGISTRY} -DOUTPUT=${table}
+                           -DHEADER=${Vulkan_INCLUDE_DIR}/vulkan/vulkan_core.h -P ${generator}
+                   VERBATIM)
+# The part that the daemon needs too.
+add_library(vkmap_formats STATIC texels/format.cc types/scalar.cc ${table})
+target_include_directories(vkmap_formats PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(vkmap_formats PUBLIC vkmap_common PRIVATE Vulkan::Headers)
+
+if(NOT VKMAP_BUILD_CLI)
+  return()
+endif()
+
+find_package(PNG REQUIRED)
+find_library(SQUISH squish REQUIRED)
+find_library(TINYEXR tinyexr REQUIRED)
 add_library(vkmap_data STATIC
-            formats/npy_reader.cc formats/npy_writer.cc formats/picture.cc formats/png_codec.cc
+            formats/exr_writer.cc formats/npy_reader.cc formats/npy_writer.cc formats/png_codec.cc
             formats/python_literal.cc
             statistics/diff.cc statistics/summary.cc
-            types/declaration.cc types/lexer.cc types/scalar.cc types/type.cc types/type_names.cc)
-target_link_libraries(vkmap_data PUBLIC vkmap_common PRIVATE PNG::PNG)
+            texels/picture.cc texels/surface.cc
+            types/declaration.cc types/declaration_writer.cc types/lexer.cc types/row_decoder.cc
+            types/token_cursor.cc types/type.cc types/type_names.cc)
+target_link_libraries(vkmap_data PUBLIC vkmap_formats PRIVATE PNG::PNG ${SQUISH} ${TINYEXR})
 # Their inner loops are written for the vectorizer.
 set_source_files_properties(statistics/diff.cc statistics/summary.cc
                             PROPERTIES COMPILE_OPTIONS "-O3;-fno-trapping-math")
+
+pkg_check_modules(GLSLANG REQUIRED spirv glslang)
+find_library(SPIRV_CROSS spirv-cross-core REQUIRED)
+add_library(vkmap_shaders STATIC
+            shaders/buffers.cc shaders/excerpt.cc shaders/glslang.cc shaders/hlsl_layout.cc
+            shaders/isolated.cc shaders/source.cc shaders/spirv.cc shaders/wgsl.cc)
+# These are static, and need each other in circles.
+list(TRANSFORM GLSLANG_LIBRARIES PREPEND -l)
+list(JOIN GLSLANG_LIBRARIES " " glslang)
+target_link_libraries(vkmap_shaders PUBLIC vkmap_data PRIVATE ${SPIRV_CROSS}
+                      "-Wl,--start-group -lglslang-default-resource-limits ${glslang} -Wl,--end-group")

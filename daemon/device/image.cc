@@ -1,13 +1,13 @@
 #include "daemon/device/image.h"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "common/base/refusal.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
+#include "common/data/texels/format.h"
 
 namespace vkmap::device {
 namespace {
@@ -17,33 +17,9 @@ constexpr VkImageUsageFlags kUsage =
 
 // Bytes a texel, or 0 for anything but Vulkan 1.0's uncompressed colour formats.
 uint32_t TexelSize(uint32_t format) {
-  // Formats of one size are numbered in a row. Each entry is the last of its row.
-  constexpr std::array<std::pair<uint32_t, uint32_t>, 20> kRows = {{
-      {VK_FORMAT_UNDEFINED, 0},
-      {VK_FORMAT_R4G4_UNORM_PACK8, 1},
-      {VK_FORMAT_A1R5G5B5_UNORM_PACK16, 2},
-      {VK_FORMAT_R8_SRGB, 1},
-      {VK_FORMAT_R8G8_SRGB, 2},
-      {VK_FORMAT_B8G8R8_SRGB, 3},
-      {VK_FORMAT_A2B10G10R10_SINT_PACK32, 4},
-      {VK_FORMAT_R16_SFLOAT, 2},
-      {VK_FORMAT_R16G16_SFLOAT, 4},
-      {VK_FORMAT_R16G16B16_SFLOAT, 6},
-      {VK_FORMAT_R16G16B16A16_SFLOAT, 8},
-      {VK_FORMAT_R32_SFLOAT, 4},
-      {VK_FORMAT_R32G32_SFLOAT, 8},
-      {VK_FORMAT_R32G32B32_SFLOAT, 12},
-      {VK_FORMAT_R32G32B32A32_SFLOAT, 16},
-      {VK_FORMAT_R64_SFLOAT, 8},
-      {VK_FORMAT_R64G64_SFLOAT, 16},
-      {VK_FORMAT_R64G64B64_SFLOAT, 24},
-      {VK_FORMAT_R64G64B64A64_SFLOAT, 32},
-      {VK_FORMAT_E5B9G9R9_UFLOAT_PACK32, 4},
-  }};
-  for (const auto& [last, size] : kRows) {
-    if (format <= last) return size;
-  }
-  return 0;
+  const data::Format* known =
+      format <= VK_FORMAT_E5B9G9R9_UFLOAT_PACK32 ? data::FindFormat(format) : nullptr;
+  return known == nullptr ? 0 : known->planes.front().block_size;
 }
 
 VkImageType TypeOf(const ImageInfo& info) {

@@ -18,6 +18,8 @@ struct NpyArray {
   RowType row;  // In the scalar layout, with the file's own offsets.
   std::vector<uint64_t> shape;
   bool fortran_order = false;
+  // It has void elements or fields, which `row` shows as arrays of u8.
+  bool opaque = false;
   std::vector<Column> big_endian;  // The columns that are.
   Bytes data;
 
@@ -37,6 +39,8 @@ class NpyWriter {
 
   // `shape` counts rows. A row that is a vector, matrix or array adds its own axes.
   std::string Header(std::vector<uint64_t> shape) const;
+  // What a row that is a vector, matrix or array adds to the shape.
+  const std::vector<uint64_t>& inner_shape() const { return inner_shape_; }
   // Takes whole rows. The result is valid until the next call.
   Bytes Convert(Bytes rows);
 

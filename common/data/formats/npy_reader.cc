@@ -33,9 +33,11 @@ absl::StatusOr<std::vector<uint64_t>> ReadShape(const Literal& literal) {
 
 // A dtype, as a declaration in the scalar layout.
 struct Dtype {
-  std::string declaration;  // Empty for padding.
+  std::string declaration;
   uint64_t size = 0;
   std::vector<bool> big_endian;  // For each scalar.
+  bool opaque = false;           // In part or whole.
+  bool is_void = false;
 };
 
 absl::StatusOr<Dtype> ReadSimpleDtype(std::string text) {
@@ -44,7 +46,10 @@ absl::StatusOr<Dtype> ReadSimpleDtype(std::string text) {
   if (text.starts_with('O')) return Bad("it holds Python objects, which are not plain data.");
   uint64_t size = 0;
   if (text.size() >= 2 && absl::SimpleAtoi(text.substr(1), &size)) {
-    if (text[0] == 'V') return Dtype{"", size};
+    if (text[0] == 'V') {
+      return Dtype{absl::StrCat("u8[", size, "]"), size,
+                   std::vector<bool>(std::min(size, kMaxColumns + 1)), true, true};
+    }
     if (text[0] == 'c' && (size == 8 || size == 16))
       return Dtype{absl::StrCat("c", 8 * size), size, {big, big}};
     for (const ScalarInfo& scalar : kScalars) {
@@ -72,7 +77,9 @@ absl::Status AddField(const Literal& field, Dtype& record) {
   const uint64_t count = ElementCount(shape);
   const uint64_t offset = record.size;
   record.size = SaturatingAdd(offset, SaturatingMultiply(type.size, count));
-  if (type.declaration.empty()) return absl::OkStatus();
+  if (type.declaration.empty() || (type.is_void && name.empty()))
+    return absl::OkStatus();  // Padding.
+  record.opaque |= type.opaque;
   if (SaturatingMultiply(type.big_endian.size(), count) > kMaxColumns - record.big_endian.size()) {
     return Bad(absl::StrCat("its dtype has more than the limit of ", kMaxColumns, " scalars."));
   }
@@ -132,7 +139,7 @@ absl::StatusOr<NpyArray> ParseNpy(Bytes file) {
   }
   ASSIGN_OR_RETURN(const Dtype dtype, ReadDtype(*descr));
   if (dtype.declaration.empty()) return Bad("its dtype holds no numbers.");
-  NpyArray array{.fortran_order = order->number != 0};
+  NpyArray array{.fortran_order = order->number != 0, .opaque = dtype.opaque};
   ASSIGN_OR_RETURN(array.row, ParseRowType(dtype.declaration, Layout::kScalar, "its dtype"));
   ASSIGN_OR_RETURN(array.shape, ReadShape(*shape));
   for (size_t i = 0; i < array.row.columns.size(); ++i) {

@@ -7,7 +7,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
-#include "common/data/formats/picture.h"
+#include "common/data/formats/picture_files.h"
 
 namespace vkmap::data {
 namespace {
@@ -69,7 +69,7 @@ absl::StatusOr<Picture> DecodePng(Bytes file) {
   Picture picture{
       png_get_image_width(png, info),
       png_get_image_height(png, info),
-      {png_get_bit_depth(png, info) == 16 ? Scalar::kU16 : Scalar::kU8, grey ? 1U : 4U}};
+      {png_get_bit_depth(png, info) == 16 ? Scalar::kU16 : Scalar::kU8, grey ? "r" : "rgba"}};
   RETURN_IF_ERROR(CheckPictureSize(picture.width, picture.height, picture.format));
   constexpr uint64_t kBestCompression = 1032;  // Deflate cannot do better.
   if (png_get_rowbytes(png, info) * picture.height / kBestCompression > file.size()) {
@@ -102,10 +102,10 @@ absl::StatusOr<std::vector<std::byte>> EncodePng(const Picture& picture) {
       png_create_write_struct(PNG_LIBPNG_VER_STRING, &job, OnError, OnWarning);
   png_infop info = job.info = png_create_info_struct(png);
   const absl::Cleanup destroy = [&] { png_destroy_write_struct(&job.png, &job.info); };
-  const TexelFormat format = picture.format;
-  const int colour = format.channels == 1   ? PNG_COLOR_TYPE_GRAY
-                     : format.channels == 3 ? PNG_COLOR_TYPE_RGB
-                                            : PNG_COLOR_TYPE_RGBA;
+  const TexelFormat& format = picture.format;
+  const int colour = format.channels() == 1   ? PNG_COLOR_TYPE_GRAY
+                     : format.channels() == 3 ? PNG_COLOR_TYPE_RGB
+                                              : PNG_COLOR_TYPE_RGBA;
   RETURN_IF_ERROR(job.Run([&] {
     png_set_write_fn(png, &job, WriteBytes, [](png_structp) {});
     png_set_IHDR(png, info, picture.width, picture.height, format.scalar == Scalar::kU16 ? 16 : 8,

@@ -13,7 +13,22 @@
 
 namespace vkmap::data {
 
-enum class Scalar { kU8, kU16, kU32, kU64, kI8, kI16, kI32, kI64, kF16, kBf16, kF32, kF64, kB8 };
+enum class Scalar {
+  kU8,
+  kU16,
+  kU32,
+  kU64,
+  kI8,
+  kI16,
+  kI32,
+  kI64,
+  kF16,
+  kBf16,
+  kF32,
+  kF64,
+  kB8,
+  kAddress
+};
 
 struct ScalarInfo {
   const char* name;
@@ -21,7 +36,7 @@ struct ScalarInfo {
   char numpy_kind;  // 0 if NumPy has none.
 };
 
-inline constexpr std::array<ScalarInfo, 13> kScalars = {{
+inline constexpr std::array<ScalarInfo, 14> kScalars = {{
     {"u8", 1, 'u'},
     {"u16", 2, 'u'},
     {"u32", 4, 'u'},
@@ -35,6 +50,7 @@ inline constexpr std::array<ScalarInfo, 13> kScalars = {{
     {"f32", 4, 'f'},
     {"f64", 8, 'f'},
     {"b8", 1, 'b'},
+    {"address", 8, 'u'},  // Of the device, shown in hex.
 }};
 
 constexpr const ScalarInfo& InfoOf(Scalar scalar) { return kScalars[static_cast<size_t>(scalar)]; }
@@ -76,7 +92,8 @@ auto WithStoredType(Scalar scalar, Visit visit) {
   switch (scalar) {
     case Scalar::kU16: return visit(uint16_t{});
     case Scalar::kU32: return visit(uint32_t{});
-    case Scalar::kU64: return visit(uint64_t{});
+    case Scalar::kU64:
+    case Scalar::kAddress: return visit(uint64_t{});
     case Scalar::kI8: return visit(int8_t{});
     case Scalar::kI16: return visit(int16_t{});
     case Scalar::kI32: return visit(int32_t{});
@@ -105,12 +122,18 @@ Value ToValue(T number) {
 }
 
 Value LoadValue(Scalar scalar, const std::byte* at);
+// Stores a float as the nearest one. False if `value` is beyond the range of `scalar`, or has a
+// fraction that an integer would lose.
+bool StoreValue(const Value& value, Scalar scalar, std::byte* at);
 double ToDouble(const Value& value);
 
 // The shortest text that reads back as the same value; or "nan", "inf", "-inf".
 std::string FormatExact(const Value& value);
-// The same, with floats cut to seven digits.
-std::string FormatBrief(const Value& value);
+// The same for a value of `scalar`, so a 16-bit float takes fewer digits. With `hex`, an integer's
+// bits.
+std::string FormatAs(Scalar scalar, const Value& value, bool hex = false);
+// Seven digits, for what is computed from values, such as a mean.
+std::string FormatBrief(double value);
 
 }  // namespace vkmap::data
 
