@@ -11,7 +11,7 @@
 #include "common/base/ranges.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
-#include "common/data/types/lexer.h"
+#include "common/data/types/token_cursor.h"
 #include "common/data/types/type_names.h"
 
 namespace vkmap::data {
@@ -23,34 +23,43 @@ struct Qualifiers {
   bool row_major = false;
   std::optional<uint64_t> offset;
   std::optional<uint64_t> size;
+  std::vector<uint64_t> strides;  // Outermost first.
+  std::optional<uint64_t> matrix_stride;
+  bool is_static = false;
 };
 
 bool HasNoEffectOnLayout(const std::string& word) {
   static const std::set<std::string> kWords = {
-      "highp",    "mediump",   "lowp",         "precise",         "const",    "static",
-      "readonly", "writeonly", "coherent",     "volatile",        "restrict", "flat",
-      "uniform",  "typedef",   "column_major", "nointerpolation", "public"};
+      "highp",           "mediump",  "lowp",     "precise", "const",   "readonly", "writeonly",
+      "coherent",        "volatile", "restrict", "flat",    "uniform", "typedef",  "column_major",
+      "nointerpolation", "public"};
   return kWords.contains(word);
 }
 
-class Parser {
+class Parser : private TokenCursor {
  public:
   Parser(std::vector<Token> tokens, Layout layout, std::string origin)
-      : tokens_(std::move(tokens)),
+      : TokenCursor(std::move(tokens), std::move(origin)),
         layout_(layout),
-        origin_(std::move(origin)),
         used_(tokens_.size(), true) {}
 
-  absl::StatusOr<TypePtr> ParseRow() {
+  // If the declaration sets it.
+  std::optional<uint64_t> stride() const { return stride_; }
+
+  absl::StatusOr<TypePtr> ParseRow(const std::string& wanted) {
     const auto has = [&](const char* text) {
-      return std::ranges::any_of(tokens_, [&](const Token& token) { return Is(token, text); });
+      return std::ranges::any_of(tokens_, [&](const Token& token) { return token.Is(text); });
     };
-    if (has("struct")) return ParseSource();
+    if (has("struct")) return ParseSource(wanted);
+    if (!wanted.empty()) return Error(Peek(), "there is no struct or buffer to choose from.");
     if (has(";")) return ParseMembers(Peek(), {});
     ASSIGN_OR_RETURN(const Qualifiers qualifiers, ParseQualifiers());
     ASSIGN_OR_RETURN(TypePtr type, ParseType(qualifiers));
-    ASSIGN_OR_RETURN(type, ParseDimensions(type));
+    ASSIGN_OR_RETURN(type, ParseDimensions(type, qualifiers.strides));
     if (Peek().kind != Kind::kEnd) return Expected("the end of the type");
+    stride_ = qualifiers.size;
+    if (stride_ && (*stride_ < type->size || *stride_ > kMaxRowSize))
+      return Error(tokens_.front(), "the size is less than the type's, or over 1 MiB.");
     return type;
   }
 
@@ -66,12 +75,12 @@ class Parser {
         text += '\n';
         directive = false;
       } else if (last != nullptr &&
-                 (token.kind != Kind::kSymbol || Is(token, "{") || Is(token, "}") ||
-                  Is(token, "*") || Is(token, "(")) &&
-                 !Is(*last, "[")) {
+                 (token.kind != Kind::kSymbol || token.Is("{") || token.Is("}") || token.Is("*") ||
+                  token.Is("(")) &&
+                 !last->Is("[")) {
         text += ' ';
       }
-      directive |= Is(token, "#");
+      directive |= token.Is("#");
       text += token.kind != Kind::kQuoted ? token.text : QuotedName(token.text);
       last = &token;
     }
@@ -79,70 +88,68 @@ class Parser {
   }
 
  private:
-  static bool Is(const Token& token, const char* text) {
-    return token.kind != Kind::kQuoted && token.text == text;
-  }
-  const Token& Peek(size_t ahead = 0) const {
-    return tokens_[std::min(at_ + ahead, tokens_.size() - 1)];
-  }
-  const Token& Take() {
-    const Token& token = Peek();
-    if (token.kind != Kind::kEnd) ++at_;
-    return token;
-  }
-  bool TakeIf(const char* text) { return Is(Peek(), text) && Take().kind != Kind::kEnd; }
-
-  absl::Status Error(const Token& token, const std::string& problem) const {
-    return ErrorAt(origin_, token, problem);
-  }
-  absl::Status Expected(const std::string& what) const {
-    return Error(Peek(),
-                 absl::StrCat("expected ", what, ", but found ",
-                              Peek().kind == Kind::kEnd ? "the end" : Quote(Peek().text), "."));
-  }
-  absl::Status Expect(const char* text) {
-    return TakeIf(text) ? absl::OkStatus() : Expected(Quote(text));
-  }
-
-  absl::StatusOr<TypePtr> WithinLimits(TypePtr type, const Token& start) const {
-    const std::string problem = ExceededLimit(*type);
-    if (!problem.empty()) return Error(start, "this type " + problem);
-    return type;
-  }
-
-  absl::Status CheckNesting() const {
-    if (nesting_ <= kMaxDepth) return absl::OkStatus();
-    return Error(Peek(),
-                 absl::StrCat("this nests deeper than the limit of ", kMaxDepth, " levels."));
-  }
-
   // Source: structs and integer constants count, and all else is skipped.
-  absl::StatusOr<TypePtr> ParseSource() {
+  absl::StatusOr<TypePtr> ParseSource(const std::string& wanted) {
     TypePtr row;
+    absl::Status doubt;
+    size_t row_end = 0;
     while (Peek().kind != Kind::kEnd) {
       const size_t start = at_;
-      if (Is(Peek(), "#")) {
+      if (Peek().Is("#")) {
         RETURN_IF_ERROR(ParseDirective());
       } else if (const auto qualifiers = ParseQualifiers();
-                 qualifiers.ok() && Is(Peek(), "struct")) {
-        ASSIGN_OR_RETURN(row, ParseStruct(*qualifiers));
-        if (Is(tokens_[start], "typedef") && Peek().kind == Kind::kWord)
-          structs_[Take().text] = row;
+                 qualifiers.ok() && Peek().Is("struct")) {
+        ASSIGN_OR_RETURN(const TypePtr type, ParseStruct(*qualifiers));
+        std::string name = type->name;
+        if (tokens_[start].Is("typedef") && Peek().kind == Kind::kWord)
+          structs_[name = Take().text] = type;
+        if (Peek().text.starts_with("__") || Peek(1).text.starts_with("__"))
+          return Error(Peek(), "an attribute may change the layout, and is not supported.");
         TakeIf(";");
+        if (!wanted.empty() && name != wanted && type->name != wanted) continue;
+        const bool doubtful = row && conditions_ > 0;
+        doubt = doubtful ? Error(tokens_[start],
+                                 "#if is not evaluated, so this may not be the last struct. Choose "
+                                 "one with --block.")
+                         : absl::OkStatus();
+        row = type;
+        row_end = at_;
       } else if (!TakeConstant()) {
         at_ = start;
         RETURN_IF_ERROR(SkipDeclaration());
+        if (tokens_[start].Is("typedef"))
+          NoteRedefined(tokens_[at_ - 2].text, tokens_[std::max(at_, start + 3) - 3].text);
       }
     }
-    if (!row) return Error(tokens_.front(), "there is no struct at the top level.");
+    if (!row)
+      return Error(tokens_.front(), wanted.empty() ? "there is no struct at the top level."
+                                                   : "there is no struct " + Quote(wanted) + ".");
+    RETURN_IF_ERROR(doubt);
+    if (!wanted.empty())
+      std::fill(used_.begin() + static_cast<ptrdiff_t>(row_end), used_.end(), false);
     return row;
+  }
+
+  // Such as "typedef float half;", after which the built-in meaning would be wrong.
+  void NoteRedefined(const std::string& name, const std::string& meaning) {
+    const TypePtr now = BuiltInType(CanonicalName(meaning), false, layout_);
+    const TypePtr before = BuiltInType(CanonicalName(name), false, layout_);
+    if (before && (!now || now->size != before->size)) redefined_.insert(name);
   }
 
   absl::Status ParseDirective() {
     const size_t start = at_;
     const Token& hash = Take();
+    if (Peek().Is("pragma") && Peek(1).text.starts_with("pack")) {
+      return Error(hash,
+                   "this pragma changes the layout, and is not supported here. Use --layout, "
+                   "row_major or layout(offset = N).");
+    }
+    if (Peek().Is("if") || Peek().Is("ifdef")) ++conditions_;
+    if (Peek().Is("endif") && conditions_ > 0) --conditions_;
     if (TakeIf("define") && Peek().line == hash.line) {
       const std::string& name = Take().text;
+      NoteRedefined(name, Peek().text);
       const auto value = ParseSum();
       const bool whole_line = tokens_[at_ - 1].line == hash.line &&
                               (Peek().line != hash.line || Peek().kind == Kind::kEnd);
@@ -156,15 +163,9 @@ class Parser {
     return absl::OkStatus();
   }
 
-  // Conditionals are not evaluated, so a name with two values has none.
-  void Define(const std::string& name, uint64_t value) {
-    const auto [entry, added] = constants_.emplace(name, value);
-    if (!added && entry->second != value) entry->second.reset();
-  }
-
   // After its qualifiers: "uint N = 4;".
   bool TakeConstant() {
-    if (!Is(Peek(2), "=")) return false;
+    if (!Peek(2).Is("=")) return false;
     const std::string& name = Peek(1).text;
     at_ += 3;
     const auto value = ParseSum();
@@ -177,20 +178,20 @@ class Parser {
   absl::Status SkipDeclaration() {
     const Token& first = Peek();
     for (int braces = 0; Peek().kind != Kind::kEnd;) {
-      if (braces == 0 && &Peek() != &first && Is(Peek(), "struct")) {
+      if (braces == 0 && &Peek() != &first && Peek().Is("struct")) {
         return Error(first, "cannot read this, which comes before a struct.");
       }
       used_[at_] = false;
       const Token& token = Take();
-      if (Is(token, "{")) ++braces;
-      if (Is(token, "}") && --braces < 0) return Error(token, "this \"}\" closes nothing.");
+      if (token.Is("{")) ++braces;
+      if (token.Is("}") && --braces < 0) return Error(token, "this \"}\" closes nothing.");
       // "strcut P { ... }" must not leave the struct before it as the row.
-      if (Is(token, "{") && &token == &first + 2 && !Is(first, "cbuffer") && !Is(first, "buffer") &&
-          !Is(first, "uniform")) {
+      if (token.Is("{") && &token == &first + 2 && !first.Is("cbuffer") && !first.Is("buffer") &&
+          !first.Is("uniform")) {
         return Error(first,
                      absl::StrCat("expected \"struct\", but found ", Quote(first.text), "."));
       }
-      if (braces == 0 && (Is(token, ";") || Is(token, "}"))) return absl::OkStatus();
+      if (braces == 0 && (token.Is(";") || token.Is("}"))) return absl::OkStatus();
     }
     return Error(first, "this declaration never ends.");
   }
@@ -202,6 +203,8 @@ class Parser {
         RETURN_IF_ERROR(ParseLayout(qualifiers));
       } else if (TakeIf("row_major")) {
         qualifiers.row_major = true;
+      } else if (TakeIf("static")) {
+        qualifiers.is_static = true;
       } else if (HasNoEffectOnLayout(Peek().text)) {
         Take();
       } else {
@@ -212,17 +215,22 @@ class Parser {
   }
 
   absl::Status ParseLayout(Qualifiers& qualifiers) {
+    static const std::set<std::string> kKeys = {"offset", "size", "stride", "matrix_stride",
+                                                "constant_id"};
     RETURN_IF_ERROR(Expect("("));
     do {
       if (TakeIf("row_major")) {
         qualifiers.row_major = true;
-      } else if (Is(Peek(), "offset") || Is(Peek(), "size") || Is(Peek(), "constant_id")) {
+      } else if (kKeys.contains(Peek().text)) {
         const std::string& key = Take().text;
         RETURN_IF_ERROR(Expect("="));
         ASSIGN_OR_RETURN(const uint64_t value, ParseSum());
-        if (key != "constant_id") (key == "size" ? qualifiers.size : qualifiers.offset) = value;
+        if (key == "offset") qualifiers.offset = value;
+        if (key == "size") qualifiers.size = value;
+        if (key == "stride") qualifiers.strides.push_back(value);
+        if (key == "matrix_stride") qualifiers.matrix_stride = value;
       } else if (!TakeIf("column_major")) {
-        return Expected("offset, size, row_major or column_major");
+        return Expected("offset, size, stride, matrix_stride, row_major or column_major");
       }
     } while (TakeIf(","));
     return Expect(")");
@@ -234,9 +242,9 @@ class Parser {
     RETURN_IF_ERROR(CheckNesting());
     const Token& start = Take();
     const std::string name = Peek().kind == Kind::kWord ? Take().text : "";
-    if (!Is(Peek(), "{") && structs_.contains(name)) return structs_[name];
+    if (!Peek().Is("{") && structs_.contains(name)) return structs_[name];
     RETURN_IF_ERROR(Expect("{"));
-    ASSIGN_OR_RETURN(TypePtr type, ParseMembers(start, qualifiers));
+    ASSIGN_OR_RETURN(TypePtr type, ParseMembers(start, qualifiers, name));
     RETURN_IF_ERROR(Expect("}"));
     if (!name.empty() && !structs_.emplace(name, type).second) {
       return Error(start, absl::StrCat("there already is a struct ", Quote(name), "."));
@@ -244,15 +252,21 @@ class Parser {
     return type;
   }
 
-  absl::StatusOr<TypePtr> ParseMembers(const Token& start, const Qualifiers& outer) {
+  absl::StatusOr<TypePtr> ParseMembers(const Token& start, const Qualifiers& outer,
+                                       const std::string& struct_name = "") {
     std::vector<Member> members;
     std::set<std::string> names;
     do {
-      if (Is(Peek(), "#"))
+      if (Peek().Is("#"))
         return Error(Peek(), "a preprocessor line inside a struct is not supported.");
       ASSIGN_OR_RETURN(Qualifiers qualifiers, ParseQualifiers());
       ASSIGN_OR_RETURN(TypePtr base, ParseType(qualifiers));
-      ASSIGN_OR_RETURN(base, ParseDimensions(base));
+      if (qualifiers.is_static) {  // It is in no instance.
+        while (!AtEndOfMembers() && !Peek().Is(";") && !Peek().Is("{") && !Peek().Is("(")) Take();
+        RETURN_IF_ERROR(Expect(";"));
+        continue;
+      }
+      ASSIGN_OR_RETURN(base, ParseDimensions(base, {}));
       do {
         if (Peek().kind != Kind::kWord && Peek().kind != Kind::kQuoted)
           return Expected("a member's name");
@@ -262,28 +276,38 @@ class Parser {
         }
         if (!names.insert(name.text).second)
           return Error(name, Quote(name.text) + " is declared twice.");
-        ASSIGN_OR_RETURN(TypePtr type, ParseDimensions(base));
-        if (TakeIf(":")) Take();  // An HLSL semantic.
+        ASSIGN_OR_RETURN(TypePtr type, ParseDimensions(base, qualifiers.strides));
+        if (TakeIf(":") && (Peek().kind != Kind::kWord || IsConstant(Peek().text))) {
+          return Error(name,
+                       "bitfields are not supported, as compilers pack them differently. Declare "
+                       "the whole word, and view it with --hex.");
+        }
+        if (tokens_[at_ - 1].Is(":")) Take();  // An HLSL semantic.
         members.push_back(
             {name.text, std::move(type), std::exchange(qualifiers.offset, std::nullopt)});
       } while (TakeIf(","));
       if (!AtEndOfMembers()) RETURN_IF_ERROR(Expect(";"));
     } while (!AtEndOfMembers());
-    TypePtr type = MakeStruct(std::move(members), outer.size, layout_);
-    if (!type) return Error(start, "the offsets or the size make this struct's members overlap.");
+    if (members.empty()) return Error(start, "this struct has no data.");
+    TypePtr type = MakeStruct(std::move(members), outer.size, layout_, struct_name);
+    if (!type)
+      return Error(start,
+                   "the offsets, the size or a runtime array make this struct's members overlap.");
     return WithinLimits(std::move(type), start);
   }
 
   bool AtEndOfMembers() const {
-    return Peek().kind == Kind::kEnd || (nesting_ > 0 && Is(Peek(), "}"));
+    return Peek().kind == Kind::kEnd || (nesting_ > 0 && Peek().Is("}"));
   }
 
   absl::StatusOr<TypePtr> ParseType(const Qualifiers& qualifiers) {
-    if (Is(Peek(), "struct")) return ParseStruct(qualifiers);
+    if (Peek().Is("struct")) return ParseStruct(qualifiers);
     if (Peek().kind != Kind::kWord) return Expected("a type");
     const size_t first = at_;
     const Token& token = Take();
     std::string name = token.text;
+    if (redefined_.contains(name))
+      return Error(token, Quote(name) + " is redefined above, which is not supported here.");
     // C's names can have several words.
     while (!structs_.contains(name) && Peek().kind == Kind::kWord &&
            CanonicalName(name + " " + Peek().text) != name + " " + Peek().text) {
@@ -299,95 +323,51 @@ class Parser {
       RETURN_IF_ERROR(Expect(">"));
     }
     if (const auto found = structs_.find(name); found != structs_.end()) return found->second;
-    if (TypePtr type = BuiltInType(name, qualifiers.row_major, layout_)) return type;
+    if (TypePtr type = BuiltInType(name, qualifiers.row_major, layout_)) {
+      if (type->matrix && qualifiers.matrix_stride)
+        type = WithStride(*type, *qualifiers.matrix_stride);
+      if (!type) return Error(token, "the matrix_stride is less than a vector's size.");
+      return type;
+    }
     return Error(token,
                  absl::StrCat(Quote(name), " is not a type. Examples: u8, f32, vec3, float4x4, ",
                               "or a struct declared above."));
   }
 
-  absl::StatusOr<TypePtr> ParseDimensions(TypePtr type) {
+  absl::StatusOr<TypePtr> ParseDimensions(TypePtr type, const std::vector<uint64_t>& strides) {
     const Token& start = Peek();
-    std::vector<uint64_t> counts;
+    std::vector<uint64_t> counts;  // 0 for a runtime array.
     while (counts.size() <= kMaxDepth && TakeIf("[")) {
       const Token& first = Peek();
-      if (Is(first, "]")) {
-        return Error(first,
-                     "an array needs a size here. For a buffer's runtime array, give its element.");
+      if (first.Is("]")) {
+        counts.push_back(0);
+      } else {
+        ASSIGN_OR_RETURN(counts.emplace_back(), ParseSum());
+        if (counts.back() == 0) return Error(first, "an array needs at least one element.");
       }
-      ASSIGN_OR_RETURN(counts.emplace_back(), ParseSum());
-      if (counts.back() == 0) return Error(first, "an array needs at least one element.");
       RETURN_IF_ERROR(Expect("]"));
     }
-    for (auto count = counts.rbegin(); count != counts.rend(); ++count)
-      type = MakeArray(type, *count, layout_);
+    if (!strides.empty() && strides.size() != counts.size())
+      return Error(start, "give one stride for each of the array's axes.");
+    for (size_t axis = counts.size() + 1; axis-- > 0;) {
+      if (type->endless && (axis > 0 || (counts.empty() && type->kind == Type::Kind::kStruct)))
+        return Error(start, "a runtime array can only be the last member of the row's own struct.");
+      if (axis == 0) break;
+      type = counts[axis - 1] == 0 ? MakeEndlessArray(type, layout_)
+                                   : MakeArray(type, counts[axis - 1], layout_);
+      if (!strides.empty())
+        type = strides[axis - 1] > kMaxRowSize ? nullptr : WithStride(*type, strides[axis - 1]);
+      if (!type) return Error(start, "the stride is less than an element's size, or over 1 MiB.");
+    }
     return WithinLimits(std::move(type), start);
   }
 
-  // Integer expressions, which saturate.
-  absl::StatusOr<uint64_t> ParseSum() {
-    ASSIGN_OR_RETURN(uint64_t sum, ParseProduct());
-    while (Is(Peek(), "+") || Is(Peek(), "-")) {
-      const Token& sign = Take();
-      ASSIGN_OR_RETURN(const uint64_t term, ParseProduct());
-      if (Is(sign, "-") && term > sum) return Error(sign, "the result is negative.");
-      sum = Is(sign, "+") ? SaturatingAdd(sum, term) : sum - term;
-    }
-    return sum;
-  }
-
-  absl::StatusOr<uint64_t> ParseProduct() {
-    ASSIGN_OR_RETURN(uint64_t product, ParseFactor());
-    while (Is(Peek(), "*") || Is(Peek(), "/")) {
-      const Token& sign = Take();
-      ASSIGN_OR_RETURN(const uint64_t factor, ParseFactor());
-      if (Is(sign, "*")) {
-        product = SaturatingMultiply(product, factor);
-      } else if (factor != 0) {
-        product /= factor;
-      } else {
-        return Error(sign, "this divides by zero.");
-      }
-    }
-    return product;
-  }
-
-  absl::StatusOr<uint64_t> ParseFactor() {
-    if (TakeIf("(")) {
-      const absl::Cleanup leave = [&] { --nesting_; };
-      ++nesting_;
-      RETURN_IF_ERROR(CheckNesting());
-      ASSIGN_OR_RETURN(const uint64_t value, ParseSum());
-      RETURN_IF_ERROR(Expect(")"));
-      return value;
-    }
-    if (Peek().kind == Kind::kNumber) {
-      std::string_view digits = Peek().text;
-      if (digits.ends_with('u') || digits.ends_with('U')) digits.remove_suffix(1);
-      const bool octal =
-          digits.size() > 1 && digits[0] == '0' && digits[1] != 'x' && digits[1] != 'X';
-      if (const auto value = ParseNumber(digits); value.ok() && !octal) {
-        Take();
-        return *value;
-      }
-    }
-    if (const auto found = constants_.find(Peek().text); found != constants_.end()) {
-      const std::optional<uint64_t> value = found->second;
-      if (!value)
-        return Error(Peek(), Quote(Peek().text) + " is defined twice, with different values.");
-      Take();
-      return *value;
-    }
-    return Expected("a decimal or 0x integer, or a constant defined above");
-  }
-
-  std::vector<Token> tokens_;
   const Layout layout_;
-  const std::string origin_;
   std::vector<bool> used_;
-  size_t at_ = 0;
-  uint32_t nesting_ = 0;
   std::map<std::string, TypePtr> structs_;
-  std::map<std::string, std::optional<uint64_t>> constants_;
+  std::set<std::string> redefined_;  // By a macro or typedef that was skipped.
+  uint32_t conditions_ = 0;          // The open #if and #ifdef lines.
+  std::optional<uint64_t> stride_;
 };
 
 }  // namespace
@@ -397,11 +377,11 @@ std::string QuotedName(const std::string& name) {
 }
 
 absl::StatusOr<RowType> ParseRowType(std::string_view text, Layout layout,
-                                     const std::string& origin) {
+                                     const std::string& origin, const std::string& wanted) {
   ASSIGN_OR_RETURN(std::vector<Token> tokens, Tokenize(text, origin));
   Parser parser(std::move(tokens), layout, origin);
-  ASSIGN_OR_RETURN(const TypePtr type, parser.ParseRow());
-  RowType row = MakeRowType(type, layout);
+  ASSIGN_OR_RETURN(const TypePtr type, parser.ParseRow(wanted));
+  RowType row = MakeRowType(type, layout, parser.stride());
   row.declaration = parser.Condensed();
   return row;
 }

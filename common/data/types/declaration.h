@@ -1,5 +1,6 @@
-// Reads a row's type: a type name, a list of members, or GLSL or HLSL source whose
-// last struct is the row. docs/inspection.md has the grammar.
+// Reads a row's type: a type name, a list of members, or declarations whose
+// last struct is the row. Whole shaders are for common/data/shaders/. docs/inspection.md has the
+// grammar.
 #ifndef VKMAP_COMMON_DATA_TYPES_DECLARATION_H_
 #define VKMAP_COMMON_DATA_TYPES_DECLARATION_H_
 
@@ -11,9 +12,10 @@
 
 namespace vkmap::data {
 
-// An error starts with "`origin`:LINE:COLUMN:".
+// An error starts with "`origin`:LINE:COLUMN:". `wanted` names a struct to take instead of the
+// last.
 absl::StatusOr<RowType> ParseRowType(std::string_view text, Layout layout,
-                                     const std::string& origin);
+                                     const std::string& origin, const std::string& wanted = "");
 
 // How a declaration spells a member's name that need not be an identifier.
 std::string QuotedName(const std::string& name);

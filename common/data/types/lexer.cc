@@ -15,7 +15,8 @@ bool IsWordCharacter(char32_t c) {
 
 class Lexer {
  public:
-  Lexer(std::string_view text, const std::string& origin) : text_(text), origin_(origin) {}
+  Lexer(std::string_view text, const std::string& origin, bool comments_nest)
+      : text_(text), origin_(origin), comments_nest_(comments_nest) {}
 
   absl::StatusOr<std::vector<Token>> Run() {
     std::vector<Token> tokens;
@@ -27,19 +28,17 @@ class Lexer {
       if (IsBlank(*c)) {
         Take();
       } else if (text_.starts_with("//")) {
-        SkipPast("\n");
+        while (!text_.empty() && text_.front() != '\n') Take();
       } else if (text_.starts_with("/*")) {
-        Take();
-        Take();
-        if (!SkipPast("*/")) return ErrorAt(origin_, token, "this comment never ends.");
+        if (!SkipComment()) return ErrorAt(origin_, token, "this comment never ends.");
       } else if (*c == '"') {
         if (!TakeQuoted(token))
           return ErrorAt(origin_, token, "this quoted name never ends, or is not UTF-8.");
-        tokens.push_back(std::move(token));
       } else {
         TakePlain(*c, token);
-        tokens.push_back(std::move(token));
       }
+      token.end = place_.begin;
+      if (token.kind != Token::Kind::kEnd) tokens.push_back(std::move(token));
     }
     tokens.push_back(place_);
     return tokens;
@@ -58,14 +57,20 @@ class Lexer {
       place_.column = 0;
     }
     ++place_.column;
+    place_.end = place_.begin += before.size() - text_.size();
     return before.substr(0, before.size() - text_.size());
   }
 
-  bool SkipPast(std::string_view end) {
-    while (!text_.empty() && !text_.starts_with(end)) Take();
-    if (text_.empty()) return false;
-    for (size_t i = 0; i < end.size(); ++i) Take();
-    return true;
+  bool SkipComment() {
+    for (int depth = 0; !text_.empty();) {
+      const int change = text_.starts_with("*/")                                     ? -1
+                         : text_.starts_with("/*") && (depth == 0 || comments_nest_) ? 1
+                                                                                     : 0;
+      Take();
+      if (change != 0) Take();
+      if ((depth += change) == 0) return true;
+    }
+    return false;
   }
 
   bool TakeQuoted(Token& token) {
@@ -89,6 +94,7 @@ class Lexer {
 
   std::string_view text_;
   const std::string& origin_;
+  const bool comments_nest_;
   Token place_;
 };
 
@@ -99,8 +105,9 @@ absl::Status ErrorAt(const std::string& origin, const Token& token, const std::s
       absl::StrCat(Printable(origin), ":", token.line, ":", token.column, ": ", problem));
 }
 
-absl::StatusOr<std::vector<Token>> Tokenize(std::string_view text, const std::string& origin) {
-  return Lexer(text, origin).Run();
+absl::StatusOr<std::vector<Token>> Tokenize(std::string_view text, const std::string& origin,
+                                            bool comments_nest) {
+  return Lexer(text, origin, comments_nest).Run();
 }
 
 }  // namespace vkmap::data

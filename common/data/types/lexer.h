@@ -17,13 +17,18 @@ struct Token {
   std::string text;
   uint32_t line = 1;
   uint32_t column = 1;  // In characters.
+  size_t begin = 0;     // In the text, in bytes.
+  size_t end = 0;
+
+  bool Is(const char* spelling) const { return kind != Kind::kQuoted && text == spelling; }
 };
 
 // "`origin`:LINE:COLUMN: `problem`".
 absl::Status ErrorAt(const std::string& origin, const Token& token, const std::string& problem);
 
 // Drops comments, and ends with a kEnd token. `text` is decoded: UTF-8, with "\n".
-absl::StatusOr<std::vector<Token>> Tokenize(std::string_view text, const std::string& origin);
+absl::StatusOr<std::vector<Token>> Tokenize(std::string_view text, const std::string& origin,
+                                            bool comments_nest = false);
 
 }  // namespace vkmap::data
 

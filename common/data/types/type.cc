@@ -1,6 +1,7 @@
 #include "common/data/types/type.h"
 
 #include <algorithm>
+#include <bit>
 #include <numeric>
 #include <utility>
 
@@ -41,6 +42,11 @@ void AddColumns(const Type& type, const std::string& name, uint64_t offset,
   };
   if (type.kind == Type::Kind::kScalar)
     out.push_back({name.empty() ? "value" : name, type.scalar, offset});
+  for (const char letter : std::string_view(type.format != nullptr ? "rgbads" : "")) {
+    const auto channel = std::ranges::find(type.format->channels, letter, &Channel::name);
+    if (channel != type.format->channels.end())
+      out.push_back({field(channel->FieldName()), channel->ShaderScalar(), offset, *channel});
+  }
   for (const Member& member : type.members) {
     AddColumns(*member.type, field(member.name), offset + member.offset.value_or(0), out);
   }
@@ -61,6 +67,12 @@ void AddColumns(const Type& type, const std::string& name, uint64_t offset,
       AddColumns(element, field(std::string(1, "xyzw"[i])), at, out);
     }
   }
+}
+
+uint64_t ExtentOf(const Type& type) {
+  if (type.kind == Type::Kind::kStruct)
+    return type.members.back().offset.value_or(0) + ExtentOf(*type.members.back().type);
+  return type.element ? (type.count - 1) * type.stride + ExtentOf(*type.element) : type.size;
 }
 
 }  // namespace
@@ -94,13 +106,48 @@ TypePtr MakeArray(TypePtr element, uint64_t count, Layout layout) {
   return std::make_shared<Type>(Sequence(Type::Kind::kArray, std::move(element), count, layout));
 }
 
-TypePtr MakeStruct(std::vector<Member> members, std::optional<uint64_t> size, Layout layout) {
-  Type type{
-      .kind = Type::Kind::kStruct, .alignment = AggregateAlignment(1, layout), .scalar_count = 0};
+TypePtr MakeEndlessArray(TypePtr element, Layout layout) {
+  Type type = Sequence(Type::Kind::kArray, std::move(element), 1, layout);
+  type.endless = true;
+  return std::make_shared<Type>(std::move(type));
+}
+
+TypePtr WithStride(const Type& sequence, uint64_t stride) {
+  if (stride < sequence.element->size) return nullptr;
+  Type type = sequence;
+  type.stride = stride;
+  type.size = SaturatingAdd(SaturatingMultiply(stride, type.count - 1), type.element->size);
+  return std::make_shared<Type>(std::move(type));
+}
+
+TypePtr MakeTexel(const Format& format) {
+  const uint64_t size = format.planes.front().block_size;
+  // As a vertex attribute is aligned: to a packed word, or else to one channel.
+  const bool one_word = format.name.find("_PACK") != std::string::npos;
+  return std::make_shared<Type>(
+      Type{.kind = Type::Kind::kTexel,
+           .size = size,
+           .alignment = one_word ? size : std::bit_ceil((format.channels.front().bits + 7) / 8),
+           .scalar_count = format.channels.size(),
+           .format = &format});
+}
+
+TypePtr MakeStruct(std::vector<Member> members, std::optional<uint64_t> size, Layout layout,
+                   std::string name) {
+  Type type{.kind = Type::Kind::kStruct,
+            .alignment = AggregateAlignment(1, layout),
+            .scalar_count = 0,
+            .name = std::move(name)};
+  uint64_t next = 0;
   for (Member& member : members) {
-    const uint64_t offset = member.offset.value_or(Align(type.size, member.type->alignment));
-    if (offset < type.size) return nullptr;
-    member.offset = offset;
+    member.offset = member.offset.value_or(Align(next, member.type->alignment));
+    next = SaturatingAdd(member.offset.value_or(0), member.type->size);
+  }
+  std::ranges::stable_sort(members, {}, &Member::offset);
+  for (const Member& member : members) {
+    const uint64_t offset = member.offset.value_or(0);
+    if (offset < type.size || type.endless) return nullptr;
+    type.endless = member.type->endless;
     type.size = SaturatingAdd(offset, member.type->size);
     type.alignment = std::max(type.alignment, member.type->alignment);
     type.scalar_count = SaturatingAdd(type.scalar_count, member.type->scalar_count);
@@ -128,20 +175,38 @@ std::string ExceededLimit(const Type& type) {
   return "";
 }
 
-uint64_t RowType::Extent() const {
-  return columns.back().offset + InfoOf(columns.back().scalar).size;
+uint64_t RowType::RowsIn(uint64_t bytes) const {
+  return bytes < extent ? 0 : (bytes - extent) / stride + 1;
 }
 
-uint64_t RowType::RowsIn(uint64_t bytes) const {
-  return bytes < Extent() ? 0 : (bytes - Extent()) / stride + 1;
+bool RowType::SameAs(const RowType& other) const {
+  return stride == other.stride && start == other.start && columns == other.columns &&
+         (header && other.header ? header->columns == other.header->columns
+                                 : header == other.header);
 }
 
 uint64_t ElementCount(const std::vector<uint64_t>& shape) {
   return std::accumulate(shape.begin(), shape.end(), uint64_t{1}, SaturatingMultiply);
 }
 
-RowType MakeRowType(const TypePtr& type, Layout layout) {
-  RowType row{type, Align(type->size, AggregateAlignment(type->alignment, layout))};
+RowType MakeRowType(const TypePtr& type, Layout layout, std::optional<uint64_t> stride) {
+  if (type->endless && type->kind == Type::Kind::kArray)
+    return MakeRowType(type->element, layout, type->stride);
+  if (type->endless) {
+    std::vector<Member> before = type->members;
+    RowType row = MakeRowType(before.back().type, layout);
+    row.start = before.back().offset.value_or(0);
+    before.pop_back();
+    if (!before.empty())
+      row.header = std::make_shared<RowType>(
+          MakeRowType(MakeStruct(before, {}, Layout::kScalar), Layout::kScalar));
+    return row;
+  }
+  RowType row{
+      .type = type,
+      .stride = stride.value_or(Align(type->size, AggregateAlignment(type->alignment, layout))),
+      .layout = layout,
+      .extent = ExtentOf(*type)};
   AddColumns(*type, "", 0, row.columns);
   return row;
 }

@@ -34,6 +34,7 @@ std::map<std::string, Shape> AllNames() {
     const auto scalar = static_cast<Scalar>(i);
     const auto& [name, size, kind] = kScalars[i];
     names[name] = {scalar};
+    if (scalar == kAddress) continue;
     glsl_prefixes[name] = scalar;
     if (const char* word = WordFor(kScalars[i]))
       c_names[absl::StrCat(word, 8 * size, "_t")] = scalar;
@@ -85,7 +86,17 @@ std::string CanonicalName(const std::string& name) {
     aliases.erase("int");  // Shaders have it too.
     for (const ScalarInfo& scalar : kScalars) {
       if (const char* word = WordFor(scalar))
-        aliases[absl::StrCat(word, 8 * scalar.size)] = scalar.name;
+        aliases.emplace(absl::StrCat(word, 8 * scalar.size), scalar.name);
+    }
+    // WGSL's short forms.
+    for (const auto& [suffix, prefix] :
+         {std::pair{"f", ""}, {"h", "f16"}, {"i", "i"}, {"u", "u"}}) {
+      for (int n = 2; n <= 4; ++n) {
+        aliases[absl::StrCat("vec", n, suffix)] = absl::StrCat(prefix, "vec", n);
+        for (int rows = 2; rows <= 4; ++rows)
+          aliases[absl::StrCat("mat", n, "x", rows, suffix)] =
+              absl::StrCat(prefix, "mat", n, "x", rows);
+      }
     }
     return aliases;
   }();
@@ -98,7 +109,10 @@ TypePtr BuiltInType(const std::string& name, bool row_major, Layout layout) {
   if (name == "c128") return MakeComplex(Scalar::kF64);
   static const std::map<std::string, Shape> kNames = AllNames();
   const auto found = kNames.find(name);
-  if (found == kNames.end()) return nullptr;
+  if (found == kNames.end()) {
+    const Format* format = FindFormat(name);
+    return format != nullptr && format->per_texel() ? MakeTexel(*format) : nullptr;
+  }
   const auto& [scalar, rows, columns, row_first] = found->second;
   if (rows == 0) return MakeScalar(scalar);
   if (columns == 0) return MakeVector(scalar, rows, layout);
