@@ -35,11 +35,14 @@ absl::StatusOr<std::string> ReadSmallFile(const std::string& path, size_t max_si
   const std::string what = "Cannot read " + QuotePath(path);
   const UniqueFd file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
   if (!file.valid()) return ErrnoError(what);
+  return ReadAll(file.get(), max_size, what);
+}
+
+absl::StatusOr<std::string> ReadAll(int fd, size_t max_size, const std::string& what) {
   std::string text;
   std::array<char, 16384> block;
   while (text.size() <= max_size) {
-    const ssize_t got =
-        RetryOnInterrupt([&] { return read(file.get(), block.data(), block.size()); });
+    const ssize_t got = RetryOnInterrupt([&] { return read(fd, block.data(), block.size()); });
     if (got < 0) return ErrnoError(what);
     if (got == 0) return text;
     text.append(block.data(), got);

@@ -48,6 +48,9 @@ absl::StatusOr<UniqueFd> Duplicate(int fd);
 // Reads a file or pipe of at most `max_size` bytes.
 absl::StatusOr<std::string> ReadSmallFile(const std::string& path, size_t max_size = 1 << 20);
 
+// The same, from a descriptor. `what` starts an error.
+absl::StatusOr<std::string> ReadAll(int fd, size_t max_size, const std::string& what);
+
 // Bytes from the kernel's generator, fit for secrets.
 std::string RandomBytes(size_t size);
 

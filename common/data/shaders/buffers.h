@@ -1,0 +1,52 @@
+// A shader's buffers, and the choice of one.
+#ifndef VKMAP_COMMON_DATA_SHADERS_BUFFERS_H_
+#define VKMAP_COMMON_DATA_SHADERS_BUFFERS_H_
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "common/data/types/type.h"
+
+namespace vkmap::data {
+
+struct ShaderBuffer {
+  enum class Kind { kStorage, kUniform, kPushConstant, kReference };
+
+  Kind kind = Kind::kStorage;
+  std::string variable;  // Any of the names may be empty.
+  std::string block;
+  std::string array;                     // The member that has the rows.
+  std::vector<std::string> structs{""};  // All that it holds. The row's own is first, or else "".
+  uint32_t set = 0;
+  uint32_t binding = 0;
+
+  Contents rows;        // Its type, laid out exactly,
+  std::string plainly;  // and without offsets.
+  std::string problem;  // If there is no type, why not, as the end of a sentence.
+
+  // Sets the type from the block's own struct. The rows are a runtime array's elements, or those
+  // of an array that is all there is; else the block is one row.
+  void SetBlock(TypePtr type);
+
+  // Such as: storage buffer "sparks" (0.1).
+  std::string Describe() const;
+};
+
+struct BufferChoice {
+  std::string wanted;            // A variable, block or struct, or SET.BINDING. May be empty.
+  std::string last_struct;       // In the source, if that is known.
+  std::optional<Layout> layout;  // Instead of the shader's own.
+};
+
+// Whether `name` is that of some buffer, or of a struct in one.
+bool IsInAny(const std::vector<ShaderBuffer>& buffers, const std::string& name);
+
+// `origin` names the shader in errors.
+absl::StatusOr<RowType> ChooseBuffer(const std::vector<ShaderBuffer>& buffers,
+                                     const BufferChoice& choice, const std::string& origin);
+
+}  // namespace vkmap::data
+
+#endif  // VKMAP_COMMON_DATA_SHADERS_BUFFERS_H_

@@ -1,0 +1,192 @@
+#include "common/data/shaders/spirv.h"
+
+#include <map>
+#include <set>
+#include <spirv_cross/spirv_cross.hpp>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "common/base/status_macros.h"
+#include "common/base/text.h"
+
+namespace vkmap::data {
+namespace {
+
+using Kind = ShaderBuffer::Kind;
+using spirv_cross::SPIRType;
+
+absl::Status Unsupported(const std::string& problem) { return absl::InvalidArgumentError(problem); }
+
+// DXC and Slang decorate the names of types.
+std::string Undecorated(std::string name) {
+  for (const std::string_view prefix : {"type.", "ConstantBuffer.", "PushConstant."}) {
+    if (name.starts_with(prefix)) name.erase(0, prefix.size());
+  }
+  for (const std::string_view suffix : {"_std430", "_std140", "_natural"}) {
+    if (name.ends_with(suffix)) name.resize(name.size() - suffix.size());
+  }
+  return name;
+}
+
+class Reflector : private spirv_cross::Compiler {
+ public:
+  Reflector(std::vector<uint32_t> words, const BlockFilter& filter)
+      : Compiler(std::move(words)), filter_(filter) {}
+
+  std::vector<ShaderBuffer> Run() {
+    const spirv_cross::ShaderResources resources = get_shader_resources();
+    for (const auto& [list, kind] : {std::pair{&resources.storage_buffers, Kind::kStorage},
+                                     {&resources.uniform_buffers, Kind::kUniform},
+                                     {&resources.push_constant_buffers, Kind::kPushConstant}}) {
+      for (const spirv_cross::Resource& resource : *list)
+        AddVariable(resource.id, resource.base_type_id, kind);
+    }
+    std::set<uint32_t> referenced;
+    ir.for_each_typed_id<SPIRType>([&](uint32_t, const SPIRType& type) {
+      if (IsAddress(type) && has_decoration(type.parent_type, spv::DecorationBlock))
+        referenced.insert(type.parent_type);
+    });
+    for (const uint32_t block : referenced) AddBlock({.kind = Kind::kReference}, block);
+    return std::move(buffers_);
+  }
+
+ private:
+  static bool IsAddress(const SPIRType& type) {
+    return type.pointer && type.storage == spv::StorageClassPhysicalStorageBuffer;
+  }
+
+  void AddVariable(uint32_t id, uint32_t block, Kind kind) {
+    if (buffer_is_hlsl_counter_buffer(id) || get_name(id).ends_with("@count")) return;
+    AddBlock({.kind = kind,
+              .variable = get_name(id),
+              .set = get_decoration(id, spv::DecorationDescriptorSet),
+              .binding = get_decoration(id, spv::DecorationBinding)},
+             block);
+  }
+
+  void AddBlock(ShaderBuffer buffer, uint32_t id) {
+    buffer.block = Undecorated(get_name(id));
+    absl::StatusOr<TypePtr> type = Struct(id, 0);
+    if (type.ok() && filter_) type = filter_(*type, buffer.kind);
+    if (type.ok()) {
+      buffer.SetBlock(*type);
+    } else {
+      buffer.problem = std::string(type.status().message());
+    }
+    buffers_.push_back(std::move(buffer));
+  }
+
+  absl::StatusOr<TypePtr> Struct(uint32_t id, uint32_t depth) {
+    if (const auto known = structs_.find(id); known != structs_.end()) return known->second;
+    const SPIRType& type = get_type(id);
+    std::vector<Member> members;
+    std::set<std::string> names;
+    for (uint32_t i = 0; i < type.member_types.size(); ++i) {
+      std::string name = Printable(get_member_name(id, i).substr(0, kMaxNameSize / 8 * 3));
+      if (name.empty() || name.size() > kMaxNameSize / 2) name = absl::StrCat("m", i);
+      while (!names.insert(name).second) absl::StrAppend(&name, "_", i);
+      if (!has_member_decoration(id, i, spv::DecorationOffset))
+        return Unsupported("has a member without an offset.");
+      ASSIGN_OR_RETURN(TypePtr member, Convert(type.member_types[i], id, i, depth + 1));
+      members.push_back(
+          {name, std::move(member), get_member_decoration(id, i, spv::DecorationOffset)});
+    }
+    if (members.empty()) return Unsupported("holds an empty struct.");
+    TypePtr made = MakeStruct(std::move(members), {}, Layout::kScalar, Undecorated(get_name(id)));
+    if (!made) return Unsupported("has members that overlap.");
+    return structs_[id] = made;
+  }
+
+  // A matrix's order and stride are decorations of the member that it is in.
+  absl::StatusOr<TypePtr> Convert(uint32_t id, uint32_t owner, uint32_t index, uint32_t depth) {
+    if (depth > kMaxDepth)
+      return Unsupported(absl::StrCat("nests deeper than the limit of ", kMaxDepth, " levels."));
+    const SPIRType& type = get_type(id);
+    // A pointer's type repeats the axes of what it points to, and an array adds one to its
+    // element's.
+    if (!type.array.empty() && type.array.size() > get_type(type.parent_type).array.size()) {
+      ASSIGN_OR_RETURN(const TypePtr element, Convert(type.parent_type, owner, index, depth + 1));
+      const bool literal = type.array_size_literal.back();
+      const uint32_t count = literal ? type.array.back() : evaluate_constant_u32(type.array.back());
+      if (element->endless || (count == 0 && !literal))
+        return Unsupported("has an array of no size.");
+      return Strided(count == 0 ? MakeEndlessArray(element, Layout::kScalar)
+                                : MakeArray(element, count, Layout::kScalar),
+                     get_decoration(id, spv::DecorationArrayStride));
+    }
+    if (IsAddress(type)) return MakeScalar(Scalar::kAddress);
+    if (type.basetype == SPIRType::Struct) return Struct(id, depth);
+    ASSIGN_OR_RETURN(const Scalar scalar, ScalarOf(type));
+    if (type.vecsize > 4 || type.columns > 4)
+      return Unsupported("has a vector of over four elements.");
+    if (type.columns <= 1)
+      return type.vecsize <= 1 ? MakeScalar(scalar)
+                               : MakeVector(scalar, type.vecsize, Layout::kScalar);
+    if (type.vecsize < 2 || InfoOf(scalar).numpy_kind != 'f') {
+      return Unsupported(
+          "has a matrix of integers or of one row or column, which compilers lay out differently. "
+          "Give the .spv that the program uses.");
+    }
+    const bool by_rows = has_member_decoration(owner, index, spv::DecorationRowMajor);
+    return Strided(MakeMatrix(scalar, by_rows ? type.vecsize : type.columns,
+                              by_rows ? type.columns : type.vecsize, by_rows, Layout::kScalar),
+                   type_struct_member_matrix_stride(get_type(owner), index));
+  }
+
+  static absl::StatusOr<TypePtr> Strided(const TypePtr& sequence, uint64_t stride) {
+    if (TypePtr type = WithStride(*sequence, stride)) return type;
+    return Unsupported("has an array or matrix whose stride is missing or too small.");
+  }
+
+  static absl::StatusOr<Scalar> ScalarOf(const SPIRType& type) {
+    static const std::map<SPIRType::BaseType, Scalar> kScalarTypes = {
+        {SPIRType::UByte, Scalar::kU8},  {SPIRType::UShort, Scalar::kU16},
+        {SPIRType::UInt, Scalar::kU32},  {SPIRType::UInt64, Scalar::kU64},
+        {SPIRType::SByte, Scalar::kI8},  {SPIRType::Short, Scalar::kI16},
+        {SPIRType::Int, Scalar::kI32},   {SPIRType::Int64, Scalar::kI64},
+        {SPIRType::Half, Scalar::kF16},  {SPIRType::Float, Scalar::kF32},
+        {SPIRType::Double, Scalar::kF64}};
+    const auto found = kScalarTypes.find(type.basetype);
+    if (found == kScalarTypes.end() || type.pointer)
+      return Unsupported("holds something that is not a number.");
+    return found->second;
+  }
+
+  const BlockFilter& filter_;
+  std::vector<ShaderBuffer> buffers_;
+  std::map<uint32_t, TypePtr> structs_;
+};
+
+// SPIRV-Cross takes a float with an encoding, such as bfloat16, for an ordinary one.
+bool HasEncodedFloat(const std::vector<uint32_t>& words) {
+  for (size_t at = 5; at < words.size() && words[at] >> 16 != 0; at += words[at] >> 16) {
+    if ((words[at] & 0xffff) == spv::OpTypeFloat && words[at] >> 16 > 3) return true;
+  }
+  return false;
+}
+
+// From version 1.4 on, SPIRV-Cross lists only the variables that the first entry point uses.
+void ListEveryVariable(std::vector<uint32_t>& words) {
+  if (words.size() > 1) words[1] = std::min(words[1], 0x10300U);
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<ShaderBuffer>> ReflectSpirv(std::vector<uint32_t> words,
+                                                       const BlockFilter& filter) {
+  if (!words.empty() && words.front() != kSpirvMagic) {
+    for (uint32_t& word : words) word = __builtin_bswap32(word);
+  }
+  if (HasEncodedFloat(words))
+    return Unsupported(
+        "it has bfloat16 or 8-bit floats, which SPIRV-Cross here does not know. Give the row's "
+        "type, such as bf16.");
+  ListEveryVariable(words);
+  try {
+    return Reflector(std::move(words), filter).Run();
+  } catch (const spirv_cross::CompilerError& error) {
+    return Unsupported(absl::StrCat("it is not valid SPIR-V: ", error.what()));
+  }
+}
+
+}  // namespace vkmap::data
