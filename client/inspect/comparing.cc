@@ -2,188 +2,324 @@
 
 #include <algorithm>
 #include <memory>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "client/inspect/bad_input.h"
+#include "client/inspect/converting.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
-#include "common/data/formats/picture.h"
+#include "common/data/types/row_decoder.h"
 #include "common/data/types/rows.h"
-#include "vkmap/image.h"
 
 namespace vkmap::inspect {
 namespace {
 
-using data::Column;
 using data::RowType;
 
-// Lays an array's numbers out as rows of `to`. Its own rows may group and pad them differently.
-absl::StatusOr<Payload> Relaid(const Payload& array, const RowType& from, const RowType& to) {
-  const size_t in = from.columns.size();
-  const size_t out = to.columns.size();
-  bool alike = from.stride * out == to.stride * in;
-  for (size_t i = 0; i < std::max(in, out); ++i) {
-    const Column& has = from.columns[i % in];
-    const Column& wanted = to.columns[i % out];
-    const bool widened = has.scalar == data::Scalar::kF32 && wanted.scalar == data::Scalar::kBf16;
-    if ((has.scalar != wanted.scalar && !widened) || (in % out != 0 && out % in != 0)) {
-      return BadInput(absl::StrCat("The array's ", Quote(has.name), " (", InfoOf(has.scalar).name,
-                                   ") does not line up with the allocation's ", Quote(wanted.name),
-                                   " (", InfoOf(wanted.scalar).name,
-                                   "). Both must have the same scalars, in order."));
-    }
-    alike &= !widened && i / in * from.stride + has.offset == i / out * to.stride + wanted.offset;
-  }
-  if (alike) return array;
-  const uint64_t scalars = array.size / from.stride * in;
-  const auto next = [read = array.read, from, to, taken = uint64_t{0}, scalars,
-                     source = std::vector<std::byte>(from.stride),
-                     row = std::vector<std::byte>(to.stride)]() mutable -> absl::StatusOr<Bytes> {
-    for (size_t i = 0; i < to.columns.size() && taken < scalars; ++i, ++taken) {
-      if (taken % from.columns.size() == 0) RETURN_IF_ERROR(read(source));
-      const Column& has = from.columns[taken % from.columns.size()];
-      const uint32_t size =
-          InfoOf(to.columns[i].scalar).size;  // Of an f32, a bf16 is the upper half.
-      std::memcpy(&row[to.columns[i].offset], &source[has.offset + InfoOf(has.scalar).size - size],
-                  size);
-    }
-    return row;
-  };
-  return Payload{
-      scalars / out * to.stride + (scalars % out == 0 ? 0 : to.columns[scalars % out].offset),
-      FromBlocks(next)};
-}
-
-// The size of an image's texels, if they are like the picture's.
-absl::StatusOr<uint64_t> TexelsLike(const Allocation& allocation, const ImageInfo& picture) {
-  const std::optional<ImageInfo>& image = allocation.info().image;
-  const auto format = data::FromVulkan(picture.format);
-  if (!image || image->three_dimensional || !format || data::FromVulkan(image->format) != format) {
-    return BadInput(
-        "A picture compares only with a 2D image of the format that put would give it. --raw "
-        "compares the file's bytes.");
-  }
-  return uint64_t{image->width} * image->height * format->size();
-}
-
-// Takes the allocation's bytes, and compares them with as many expected ones.
+// Takes the allocation's bytes, and compares them with as many expected ones, from `start` on.
 class Comparer {
  public:
-  Comparer(const RowType& row, data::Tolerance tolerance, const Payload& expected)
-      : row_(row),
+  // Both sides are rows of `stored`, which decode to `plain`.
+  Comparer(const RowType& stored, const RowType& plain, data::Tolerance tolerance,
+           const Payload& expected, uint64_t start = 0)
+      : stored_(stored),
+        plain_(plain),
         expected_(expected),
-        left_(expected.size),
-        splitter_(row.stride),
-        differ_(row, tolerance) {}
+        seen_(start),
+        read_(start),
+        splitter_(stored.stride),
+        differ_(plain, tolerance) {}
 
   absl::Status Add(Bytes piece) {
-    splitter_.Feed(piece.first(std::min(piece.size(), expected_.size - seen_)),
-                   [&](Bytes rows) { Compare(rows); });
-    seen_ = std::min(seen_ + piece.size(), expected_.size);
+    piece = piece.first(std::min(piece.size(), expected_.size - seen_));
+    splitter_.Feed(piece, [&](Bytes rows) { Compare(rows); });
+    seen_ += piece.size();
     return status_;
   }
 
-  // Returns how many bytes differ after the last whole row.
-  absl::StatusOr<uint64_t> Finish() {
-    splitter_.Finish(row_.Extent(), [&](Bytes row) { Compare(row); });
+  absl::Status Finish(Comparison& result) {
+    splitter_.Finish(stored_.extent, [&](Bytes row) { Compare(row); });
     const Bytes tail = splitter_.leftover();
     ReadExpected(tail.size());
-    RETURN_IF_ERROR(status_);
-    uint64_t different = 0;
-    for (size_t i = 0; i < tail.size(); ++i) different += tail[i] != block_[i] ? 1 : 0;
-    return different;
+    for (size_t i = 0; i < tail.size(); ++i) result.outside += tail[i] != block_[i] ? 1 : 0;
+    result.differences = differ_.differences() + result.outside;
+    result.first = differ_.examples();
+    result.largest = differ_.largest();
+    return status_;
   }
-
-  const data::Differ& differ() const { return differ_; }
 
  private:
   void ReadExpected(uint64_t size) {
     block_.resize(size);
-    size = std::min(size, left_);
-    left_ -= size;
-    if (status_.ok()) status_ = expected_.read(MutableBytes(block_).first(size));
+    size = std::min(size, expected_.size - read_);
+    if (status_.ok()) status_ = expected_.read_at(read_, MutableBytes(block_).first(size));
+    read_ += size;
   }
 
   void Compare(Bytes rows) {
     ReadExpected(rows.size());
-    differ_.Add(rows, block_);
+    differ_.Add(DecodeRows(stored_, plain_, rows, rooms_[0]),
+                DecodeRows(stored_, plain_, block_, rooms_[1]));
   }
 
-  const RowType& row_;
+  const RowType& stored_;
+  const RowType& plain_;
   const Payload& expected_;
-  uint64_t seen_ = 0;
-  uint64_t left_;
+  uint64_t seen_;
+  uint64_t read_;
   data::RowSplitter splitter_;
   data::Differ differ_;
   std::vector<std::byte> block_;
+  std::array<std::vector<std::byte>, 2> rooms_;
   absl::Status status_;
+};
+
+// The picture's channels in the order of `wanted`.
+absl::StatusOr<std::vector<std::byte>> Swizzle(const data::Picture& picture,
+                                               const data::TexelFormat& wanted) {
+  const data::TexelFormat& has = picture.format;
+  if (has.scalar != wanted.scalar ||
+      wanted.order.find_first_not_of(has.order) != std::string::npos ||
+      (wanted.channels() == 1 && has.channels() > 1)) {
+    return BadInput(
+        absl::StrCat("The picture is ", has.Name(), " and the image ", wanted.Name(),
+                     ". Compare with a .npy file instead; --raw compares the file's bytes."));
+  }
+  const size_t size = InfoOf(has.scalar).size;
+  std::vector<std::byte> texels(picture.texels.size() / has.size() * wanted.size());
+  for (size_t c = 0; c < wanted.channels(); ++c) {
+    const size_t from = has.order.find(wanted.order[c]) * size;
+    for (size_t i = 0; i < texels.size() / wanted.size(); ++i)
+      std::memcpy(&texels[i * wanted.size() + c * size], &picture.texels[i * has.size() + from],
+                  size);
+  }
+  return texels;
+}
+
+class Job {
+ public:
+  Job(const std::shared_ptr<const Allocation>& allocation, const RowChoice& choice,
+      const Payload& expected, data::Tolerance tolerance, const TransferOptions& options)
+      : allocation_(allocation),
+        choice_(choice),
+        expected_(expected),
+        tolerance_(tolerance),
+        options_(options) {}
+
+  absl::StatusOr<Comparison> Run() {
+    ASSIGN_OR_RETURN(Selection selection, Select(allocation_, choice_));
+    if (expected_.picture) return WithPicture(std::move(selection));
+    if (expected_.row) return WithArray(std::move(selection), *expected_.row);
+    if (!selection.surface) return WithBytes(std::move(selection));
+    const bool other_image = expected_.allocation && expected_.allocation->info().image;
+    if (other_image || expected_.size == allocation_->info().size) return SliceBySlice();
+    // A file of just these texels, without padding.
+    Selection packed = selection;
+    packed.surface = data::Surface::Packed(selection.surface->format, selection.surface->width,
+                                           selection.surface->height);
+    packed.range = packed.surface->BytesOf({0, selection.surface->height});
+    if (packed.range.size == expected_.size) return WithTexels(std::move(selection), packed);
+    choice_.raw = true;
+    choice_.texels = {};
+    ASSIGN_OR_RETURN(selection, Select(allocation_, choice_));
+    return WithBytes(std::move(selection));
+  }
+
+ private:
+  // `rows` are as the selection passes its own on.
+  absl::StatusOr<Comparison> WithRows(Selection selection, const Payload& rows) const {
+    Comparison result{std::move(selection)};
+    const Selection& own = result.rows;
+    // The last row may lack its padding.
+    result.size = own.surface || own.row.columns != own.stored.columns ? own.rows * own.row.stride
+                                                                       : own.range.size;
+    if (RoundUp(result.size, own.row.stride) == rows.size || choice_.offset)
+      result.size = std::min(RoundUp(result.size, own.row.stride), rows.size);
+    result.expected_size = rows.size;
+    Comparer comparer(own.row, own.row, tolerance_, rows);
+    Selection common = own;
+    if (!own.surface)
+      common.range.size = std::min(
+          own.range.size, RoundUp(rows.size, own.row.stride) / own.row.stride * own.stored.stride);
+    RETURN_IF_ERROR(
+        common.ForEachBlock([&](Bytes block) { return comparer.Add(block); }, options_).status());
+    RETURN_IF_ERROR(comparer.Finish(result));
+    return result;
+  }
+
+  static void SetShapes(std::vector<uint64_t> shape, std::vector<uint64_t> expected,
+                        Comparison& result) {
+    if (shape == expected || shape.empty() || expected.empty()) return;
+    result.shape = std::move(shape);
+    result.expected_shape = std::move(expected);
+  }
+
+  absl::StatusOr<Comparison> WithPicture(Selection selection) const {
+    if (!selection.surface || selection.reinterpreted) {
+      return BadInput(
+          "A picture compares only with an image's texels, with no --as or --offset. --raw "
+          "compares the file's bytes.");
+    }
+    const data::Picture& picture = *expected_.picture;
+    ASSIGN_OR_RETURN(const std::vector<std::byte> texels,
+                     Swizzle(picture, DecodedFormat(selection.surface->format)));
+    ASSIGN_OR_RETURN(Comparison result, WithRows(std::move(selection), FromBytes(texels)));
+    SetShapes(result.rows.shape, {picture.height, picture.width}, result);
+    return result;
+  }
+
+  absl::StatusOr<Comparison> WithArray(Selection selection, const RowType& row) const {
+    if (!selection.typed) {
+      selection.typed = true;
+      selection.stored = selection.row = row;
+      selection.first_row =
+          selection.range.offset % row.stride == 0 ? selection.range.offset / row.stride : 0;
+      if (!choice_.offset) selection.shape = expected_.shape;
+      return WithBytes(std::move(selection));
+    }
+    std::vector<uint64_t> shape = choice_.offset || selection.shape.empty()
+                                      ? std::vector<uint64_t>()
+                                      : FullShape(selection.shape, selection.row);
+    std::vector<uint64_t> expected_shape = FullShape(expected_.shape, row);
+    const size_t in = row.columns.size();
+    const size_t out = selection.row.columns.size();
+    // A struct's or a texel's numbers may be the array's last axis.
+    if (!shape.empty() && in == 1 && !selection.row.type->members.empty() &&
+        (out > 1 || expected_shape.size() > shape.size()))
+      shape.push_back(out);
+    ASSIGN_OR_RETURN(const Payload rows, Convert(expected_, selection.row, Scalars::kMustMatch));
+    ASSIGN_OR_RETURN(Comparison result, WithRows(std::move(selection), rows));
+    SetShapes(std::move(shape), std::move(expected_shape), result);
+    return result;
+  }
+
+  // The expected bytes lie as `theirs` says.
+  absl::StatusOr<Comparison> WithTexels(Selection selection, const Selection& theirs) const {
+    if (theirs.row.columns != selection.row.columns) {
+      return BadInput("The two images have different channels. --raw compares their bytes.");
+    }
+    std::vector<std::byte> bytes(theirs.range.size);
+    RETURN_IF_ERROR(expected_.read_at(theirs.range.offset, bytes));
+    const std::vector<std::byte> texels = theirs.Decode(bytes);
+    ASSIGN_OR_RETURN(Comparison result, WithRows(std::move(selection), FromBytes(texels)));
+    SetShapes(result.rows.shape, theirs.shape, result);
+    return result;
+  }
+
+  // With another image, or bytes that lie like this one's. Every level and layer, unless one is
+  // chosen.
+  absl::StatusOr<Comparison> SliceBySlice() const {
+    const ImageInfo image = allocation_->info().image.value_or(ImageInfo{});
+    const std::shared_ptr<const Allocation> other =
+        expected_.allocation && expected_.allocation->info().image ? expected_.allocation
+                                                                   : allocation_;
+    const ImageInfo theirs = other->info().image.value_or(image);
+    const TexelChoice& wanted = choice_.texels;
+    std::optional<Comparison> total;
+    RowChoice slice = choice_;
+    const uint64_t last_mip =
+        wanted.mip.value_or(std::min(image.mip_levels, theirs.mip_levels) - 1);
+    for (uint64_t mip = wanted.mip.value_or(0); mip <= last_mip; ++mip) {
+      const uint64_t last_layer =
+          wanted.layer.value_or(std::min(SliceCount(image, mip), SliceCount(theirs, mip)) - 1);
+      for (uint64_t layer = wanted.layer.value_or(0); layer <= last_layer; ++layer) {
+        slice.texels.mip = mip;
+        slice.texels.layer = layer;
+        ASSIGN_OR_RETURN(Selection own, Select(allocation_, slice));
+        ASSIGN_OR_RETURN(const Selection expected, Select(other, slice));
+        ASSIGN_OR_RETURN(Comparison result, WithTexels(std::move(own), expected));
+        Add(std::move(result), total);
+      }
+    }
+    if (!total) return BadInput("The image has no texels.");
+    const auto parts = [](const ImageInfo& info) {
+      return std::vector<uint64_t>{info.mip_levels, SliceCount(info, 0), info.height, info.width};
+    };
+    if (!wanted.mip && !wanted.layer && total->same_shape())
+      SetShapes(parts(image), parts(theirs), *total);
+    if (total->equal()) total->rows.remarks.source.clear();
+    return *std::move(total);
+  }
+
+  static void Add(Comparison part, std::optional<Comparison>& total) {
+    if (total && total->equal() && !part.equal()) std::swap(*total, part);
+    if (!total) {
+      total = std::move(part);
+      return;
+    }
+    total->size += part.size;
+    total->expected_size += part.expected_size;
+    total->differences += part.differences;
+  }
+
+  absl::StatusOr<Comparison> WithBytes(Selection selection) const {
+    if (!selection.typed && (tolerance_.absolute > 0 || tolerance_.relative > 0))
+      return BadInput("A tolerance needs a type. Give one with --as.");
+    Comparison result{std::move(selection)};
+    Selection& own = result.rows;
+    const uint64_t offset = choice_.offset.value_or(0);
+    result.size = allocation_->info().size - offset;
+    result.expected_size = expected_.size;
+    if (!choice_.offset && expected_.allocation) CompareTypes(expected_.allocation->info(), result);
+    if (!expected_.row && End(own.range) != allocation_->info().size)
+      own.shape.clear();  // It does not cover all the rows that are compared.
+    if (choice_.offset) result.size = std::min(result.size, expected_.size);
+
+    const uint64_t common = std::min(result.size, expected_.size);
+    const uint64_t start = std::min(own.range.offset - offset, common);
+    if (const RowType* header = own.stored.header.get();
+        header != nullptr && start >= header->extent) {
+      std::vector<std::byte> actual(header->extent);
+      std::vector<std::byte> wanted(header->extent);
+      RETURN_IF_ERROR(allocation_->Download(0, actual));
+      RETURN_IF_ERROR(expected_.read_at(0, wanted));
+      const RowType plain = PlainRow(*header);
+      const Payload theirs = FromBytes(wanted);
+      Comparer comparer(*header, plain, tolerance_, theirs);
+      Comparison of_header;
+      RETURN_IF_ERROR(comparer.Add(actual));
+      RETURN_IF_ERROR(comparer.Finish(of_header));
+      result.outside = of_header.differences;
+    }
+    Comparer comparer(own.stored, own.row, tolerance_, expected_, start);
+    const Sink sink([&](Bytes piece) { return comparer.Add(piece); });
+    RETURN_IF_ERROR(allocation_->client()
+                        .Download(*allocation_, {{offset + start, common - start}}, sink, options_)
+                        .status());
+    RETURN_IF_ERROR(comparer.Finish(result));
+    return result;
+  }
+
+  // The bytes of both are read by this allocation's type, so another type is worth a warning.
+  void CompareTypes(const AllocationInfo& other, Comparison& result) const {
+    Selection& own = result.rows;
+    const absl::StatusOr<std::optional<RowType>> theirs = OwnType(other);
+    if (choice_.as.type || !own.typed || !other.contents || !theirs.ok() || !theirs->has_value())
+      return;
+    const RowType& row = theirs->value();
+    if (!std::ranges::equal(row.columns, own.stored.columns, {}, &data::Column::scalar,
+                            &data::Column::scalar)) {
+      own.remarks.warnings.push_back(
+          absl::StrCat(Quote(other.name), " has another type. Its bytes are read by this one's."));
+    } else {
+      SetShapes(own.shape, other.contents->shape, result);
+    }
+  }
+
+  const std::shared_ptr<const Allocation>& allocation_;
+  RowChoice choice_;
+  const Payload& expected_;
+  const data::Tolerance tolerance_;
+  const TransferOptions& options_;
 };
 
 }  // namespace
 
-Payload FromAllocation(Allocation other) {
-  const auto shared = std::make_shared<Allocation>(std::move(other));
-  const uint64_t size = shared->info().size;
-  return {size, FromBlocks([shared, size, done = uint64_t{0},
-                            block = std::vector<std::byte>()]() mutable -> absl::StatusOr<Bytes> {
-            block.resize(std::min(4 * kMiB, size - done));
-            RETURN_IF_ERROR(
-                shared->Download(std::exchange(done, done + block.size()), std::span(block)));
-            return block;
-          })};
-}
-
-absl::StatusOr<Comparison> Compare(Selection selection, Payload expected, const CompareOptions& how,
-                                   const TransferOptions& options) {
-  const Allocation& allocation = selection.allocation;
-  const data::Tolerance tolerance = how.tolerance;
-  const uint64_t offset = selection.range.offset;
-  const std::optional<ImageInfo> picture = expected.image;
-  uint64_t size = allocation.info().size - offset;
-  if (picture && how.part)
-    return BadInput("A picture compares with a whole image, so it takes no --offset.");
-  if (picture) {
-    ASSIGN_OR_RETURN(size, TexelsLike(allocation, *picture));
-    const auto format = data::FromVulkan(picture->format).value_or(data::TexelFormat{});
-    selection.row =
-        MakeRowType(MakeVector(format.scalar, format.channels, Layout::kScalar), Layout::kScalar);
-    selection.shape = {picture->height, picture->width};
-  } else if (const std::optional<RowType> own = expected.row; own && selection.typed) {
-    if (!selection.shape.empty()) size = selection.range.size;  // As get would save it.
-    ASSIGN_OR_RETURN(expected, Relaid(expected, *own, selection.row));
-  } else if (own) {
-    selection.row = *own;
-    if (!how.part) selection.shape = expected.shape;
-    selection.first_row = offset % own->stride == 0 ? offset / own->stride : 0;
-  } else if (!selection.typed && (tolerance.absolute > 0 || tolerance.relative > 0)) {
-    return BadInput("A tolerance needs a type. Give one with --as.");
-  } else if (selection.range.size != size) {
-    selection.shape.clear();  // It does not cover all the rows that are compared.
-  }
-  if (how.part) size = std::min(size, expected.size);
-  selection.typed |= picture || expected.row;
-
-  Comparer comparison(selection.row, tolerance, expected);
-  const Sink sink([&](Bytes piece) { return comparison.Add(piece); });
-  RETURN_IF_ERROR((picture
-                       ? DownloadTexels(allocation, sink)
-                       : allocation.client().Download(
-                             allocation, {{offset, std::min(size, expected.size)}}, sink, options))
-                      .status());
-  ASSIGN_OR_RETURN(const uint64_t trailing, comparison.Finish());
-
-  const std::optional<ImageInfo>& image = allocation.info().image;
-  const bool same_size =
-      size == expected.size && (!picture || !image || picture->width == image->width);
-  const data::Differ& differ = comparison.differ();
-  return Comparison{std::move(selection),
-                    size,
-                    expected.size,
-                    same_size,
-                    differ.differences() + trailing,
-                    trailing,
-                    differ.examples(),
-                    differ.largest()};
+absl::StatusOr<Comparison> Compare(const std::shared_ptr<const Allocation>& allocation,
+                                   const RowChoice& choice, const Payload& expected,
+                                   data::Tolerance tolerance, const TransferOptions& options) {
+  return Job(allocation, choice, expected, tolerance, options).Run();
 }
 
 }  // namespace vkmap::inspect

@@ -12,28 +12,27 @@
 namespace vkmap::inspect {
 
 struct Comparison {
-  Selection rows;  // As they were compared, which may be by the expected data's type.
+  // As they were compared, which may be by the expected data's type. Of an image, the first slice
+  // that differs.
+  Selection rows;
   uint64_t size = 0;
   uint64_t expected_size = 0;
-  bool same_size = true;
-  uint64_t differences = 0;  // Of values, and of the bytes after the last whole row,
-  uint64_t trailing = 0;     // which are these.
+  std::vector<uint64_t> shape;  // These two are set only if both are known, and differ.
+  std::vector<uint64_t> expected_shape;
+  uint64_t differences = 0;  // Of values, and of what lies outside the rows,
+  uint64_t outside = 0;      // which are these: a header's values, and bytes after the last row.
   std::vector<data::Difference> first;
   std::optional<data::Difference> largest;
 
-  bool equal() const { return same_size && differences == 0; }
+  // A flat list may be the same as an array of any shape.
+  bool same_shape() const { return shape.size() < 2 || expected_shape.size() < 2; }
+  bool equal() const { return size == expected_size && same_shape() && differences == 0; }
 };
 
-struct CompareOptions {
-  data::Tolerance tolerance;
-  bool part = false;  // The selection may go on after the expected data has ended.
-};
-
-// Another allocation's bytes, as the expected data.
-Payload FromAllocation(Allocation other);
-
-absl::StatusOr<Comparison> Compare(Selection selection, Payload expected, const CompareOptions& how,
-                                   const TransferOptions& options);
+// With an offset in `choice`, the allocation may go on after the expected data has ended.
+absl::StatusOr<Comparison> Compare(const std::shared_ptr<const Allocation>& allocation,
+                                   const RowChoice& choice, const Payload& expected,
+                                   data::Tolerance tolerance, const TransferOptions& options);
 
 }  // namespace vkmap::inspect
 

@@ -71,12 +71,25 @@ absl::StatusOr<std::shared_ptr<InputFile>> InputFile::Open(const std::string& pa
   if (S_ISREG(info.st_mode) && info.st_size > 0 && lseek(file->fd_.get(), 0, SEEK_CUR) == 0) {
     file->size_ = info.st_size;
   } else {
-    RETURN_IF_ERROR(file->Spool(most));
+    const auto next = [&](MutableBytes out) -> absl::StatusOr<size_t> {
+      const ssize_t got =
+          RetryOnInterrupt([&] { return read(file->fd_.get(), out.data(), out.size()); });
+      if (got < 0) return file->Error();
+      return got;
+    };
+    RETURN_IF_ERROR(file->Spool(next, most));
   }
   return file;
 }
 
-absl::Status InputFile::Spool(uint64_t most) {
+absl::StatusOr<std::shared_ptr<InputFile>> InputFile::Collect(const std::string& name, Reader read,
+                                                              uint64_t most) {
+  std::shared_ptr<InputFile> file(new InputFile(name));
+  RETURN_IF_ERROR(file->Spool(read, most));
+  return file;
+}
+
+absl::Status InputFile::Spool(Reader read, uint64_t most) {
   // /tmp is often in memory, and /var/tmp is not.
   const std::string chosen = GetEnv("TMPDIR");
   std::string name = (!chosen.empty()                 ? chosen
@@ -88,9 +101,9 @@ absl::Status InputFile::Spool(uint64_t most) {
   if (!spool.valid()) return FileError(what);
   unlink(name.c_str());
   std::vector<std::byte> block(256 * kKiB);
-  while (const ssize_t got =
-             RetryOnInterrupt([&] { return read(fd_.get(), block.data(), block.size()); })) {
-    if (got < 0) return Error();
+  while (true) {
+    ASSIGN_OR_RETURN(const size_t got, read(block));
+    if (got == 0) break;
     size_ += got;
     if (size_ > most) {
       return absl::InvalidArgumentError(absl::StrCat(QuotePath(path_), " has more than the ",
@@ -99,7 +112,6 @@ absl::Status InputFile::Spool(uint64_t most) {
     }
     if (!WriteAll(spool.get(), Bytes(block).first(got))) return FileError(what);
   }
-  lseek(spool.get(), 0, SEEK_SET);
   fd_ = std::move(spool);
   return absl::OkStatus();
 }
@@ -108,13 +120,15 @@ InputFile::~InputFile() {
   if (!mapped_.empty()) munmap(mapped_.data(), mapped_.size());
 }
 
-absl::Status InputFile::Read(MutableBytes out) {
+absl::Status InputFile::ReadAt(uint64_t offset, MutableBytes out) const {
   while (!out.empty()) {
-    const ssize_t got = RetryOnInterrupt([&] { return read(fd_.get(), out.data(), out.size()); });
+    const ssize_t got = RetryOnInterrupt(
+        [&] { return pread(fd_.get(), out.data(), out.size(), static_cast<off_t>(offset)); });
     if (got < 0) return Error();
     if (got == 0)
       return absl::InvalidArgumentError(QuotePath(path_) + " shrank while it was read.");
     out = out.subspan(got);
+    offset += got;
   }
   return absl::OkStatus();
 }

@@ -6,6 +6,7 @@
 #include <memory>
 #include <string>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "common/base/ranges.h"
 #include "common/system/posix.h"
@@ -24,12 +25,15 @@ class InputFile {
   // A pipe's size is known only at its end, so it is first copied to a nameless
   // temporary file. More than `most` bytes of one are refused.
   static absl::StatusOr<std::shared_ptr<InputFile>> Open(const std::string& path, uint64_t most);
+  // The same for what `read` gives, until that returns 0.
+  using Reader = absl::FunctionRef<absl::StatusOr<size_t>(MutableBytes)>;
+  static absl::StatusOr<std::shared_ptr<InputFile>> Collect(const std::string& name, Reader read,
+                                                            uint64_t most);
   InputFile(const InputFile&) = delete;
   ~InputFile();
 
   uint64_t size() const { return size_; }
-  // Fills `out` with the next bytes.
-  absl::Status Read(MutableBytes out);
+  absl::Status ReadAt(uint64_t offset, MutableBytes out) const;
   // All the bytes, mapped for as long as this lives.
   absl::StatusOr<Bytes> Map();
   // Takes the mapped pages out of the resident set. They come back when touched.
@@ -37,7 +41,7 @@ class InputFile {
 
  private:
   explicit InputFile(std::string path) : path_(std::move(path)) {}
-  absl::Status Spool(uint64_t most);
+  absl::Status Spool(Reader read, uint64_t most);
   absl::Status Error() const;
 
   std::string path_;

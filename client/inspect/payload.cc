@@ -1,74 +1,136 @@
 #include "client/inspect/payload.h"
 
 #include <algorithm>
-#include <memory>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "client/inspect/bad_input.h"
+#include "client/inspect/file_kinds.h"
 #include "client/inspect/files.h"
+#include "client/inspect/npz.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 #include "common/data/formats/npy.h"
-#include "common/data/formats/picture.h"
+#include "common/data/formats/picture_files.h"
 
 namespace vkmap::inspect {
 namespace {
 
-absl::StatusOr<Payload> FromNpy(const std::shared_ptr<InputFile>& file, Bytes bytes) {
-  ASSIGN_OR_RETURN(const data::NpyArray array, data::ParseNpy(bytes));
-  const auto next = [file, array, done = uint64_t{0}, block = std::vector<std::byte>()]() mutable {
-    const uint64_t stride = array.row.stride;
-    block.resize(std::min(RoundUp(kMiB, stride), array.data.size() - done));
-    array.Read(done / stride, block);
-    done += block.size();
-    if (!array.fortran_order) file->Evict();  // Transposing comes back to every page.
-    return Bytes(block);
-  };
-  return Payload{array.data.size(), FromBlocks(next), array.row, array.shape};
+Payload FromFile(const std::shared_ptr<InputFile>& file) {
+  return {file->size(),
+          [file](uint64_t offset, MutableBytes out) { return file->ReadAt(offset, out); }};
 }
 
-absl::StatusOr<Payload> FromPng(Bytes bytes) {
+absl::StatusOr<Payload> FromNpy(const std::shared_ptr<InputFile>& file) {
+  ASSIGN_OR_RETURN(const Bytes bytes, file->Map());
+  ASSIGN_OR_RETURN(const data::NpyArray array, data::ParseNpy(bytes));
+  const auto make = [file, array](uint64_t first, MutableBytes out) {
+    array.Read(first, out);
+    if (!array.fortran_order) file->Evict();  // Transposing comes back to every page.
+    return absl::OkStatus();
+  };
+  return Payload{array.data.size(), InUnits(array.data.size(), array.row.stride, make), array.row,
+                 array.shape, array.opaque};
+}
+
+absl::StatusOr<Payload> FromNpz(const std::shared_ptr<InputFile>& file, const FileChoice& choice,
+                                uint64_t most) {
+  ASSIGN_OR_RETURN(const Bytes bytes, file->Map());
+  ASSIGN_OR_RETURN(const NpzChoice npz, OpenNpz(bytes, choice.array, SaturatingAdd(most, kMiB)));
+  if (npz.array) return FromNpy(npz.array);
+  Payload payload = FromFile(file);
+  payload.remarks.warnings.push_back(absl::StrCat(
+      QuotePath(choice.path), " holds several arrays, ", Quote(absl::StrJoin(npz.names, ", ")),
+      ", so it is taken as the archive's bytes. --array chooses one, and --raw asks for the "
+      "bytes."));
+  return payload;
+}
+
+absl::StatusOr<Payload> FromPng(InputFile& file) {
+  ASSIGN_OR_RETURN(const Bytes bytes, file.Map());
   const auto picture = std::make_shared<data::Picture>();
   ASSIGN_OR_RETURN(*picture, data::DecodePng(bytes));
-  return Payload{
-      .size = picture->texels.size(),
-      .read = FromBlocks([picture] { return Bytes(picture->texels); }),
-      .image = ImageInfo{data::ToVulkan(picture->format), picture->width, picture->height}};
+  Payload payload = FromBytes(picture->texels);
+  payload.picture = picture;
+  return payload;
+}
+
+absl::StatusOr<Payload> FromOtherFile(const std::shared_ptr<InputFile>& file,
+                                      const std::string& path) {
+  Payload payload = FromFile(file);
+  std::vector<std::byte> start(std::min(file->size(), kMagicSize));
+  RETURN_IF_ERROR(file->ReadAt(0, start));
+  if (const std::string kind = PromisedFormat(path, start); !kind.empty()) {
+    payload.remarks.warnings.push_back(
+        absl::StrCat(QuotePath(path), " looks like ", kind,
+                     ", but is taken as plain bytes: only files named .npy, .npz or .png are "
+                     "decoded. --raw asks for the bytes."));
+  }
+  return payload;
 }
 
 }  // namespace
 
-Source::Callback FromBlocks(std::function<absl::StatusOr<Bytes>()> next) {
-  // Shared, since copies of a Source must go on from where the last one stopped.
-  struct State {
-    std::function<absl::StatusOr<Bytes>()> next;
-    Bytes left;
+Source::Callback Payload::Reader() const {
+  return [read = read_at, done = std::make_shared<uint64_t>(0)](MutableBytes out) {
+    return read(std::exchange(*done, *done + out.size()), out);
   };
-  return
-      [state = std::make_shared<State>(State{std::move(next)})](MutableBytes out) -> absl::Status {
-        while (!out.empty()) {
-          if (state->left.empty()) {
-            ASSIGN_OR_RETURN(state->left, state->next());
-          }
-          const size_t size = std::min(out.size(), state->left.size());
-          std::memcpy(out.data(), state->left.data(), size);
-          out = out.subspan(size);
-          state->left = state->left.subspan(size);
-        }
-        return absl::OkStatus();
-      };
 }
 
-absl::StatusOr<Payload> OpenPayload(const Client& client, const std::string& path, bool raw) {
-  ASSIGN_OR_RETURN(const auto file,
-                   InputFile::Open(path, client.device().limits.max_memory_allocation_size));
-  const bool npy = HasExtension(path, ".npy");
-  if (raw || (!npy && !HasExtension(path, ".png"))) {
-    return Payload{file->size(), [file](MutableBytes out) { return file->Read(out); }};
-  }
-  ASSIGN_OR_RETURN(const Bytes bytes, file->Map());
-  absl::StatusOr<Payload> payload = npy ? FromNpy(file, bytes) : FromPng(bytes);
+decltype(Payload::read_at) InUnits(uint64_t size, uint64_t unit, MakeUnits make) {
+  struct Cache {
+    uint64_t offset = 0;
+    std::vector<std::byte> bytes;
+  };
+  return [=, make = std::move(make), cache = std::make_shared<Cache>()](
+             uint64_t offset, MutableBytes out) -> absl::Status {
+    while (!out.empty()) {
+      if (offset < cache->offset || offset >= cache->offset + cache->bytes.size()) {
+        cache->offset = RoundDown(offset, unit);
+        cache->bytes.resize(std::min(RoundUp(kMiB, unit), RoundUp(size, unit) - cache->offset));
+        const absl::Status made = make(offset / unit, cache->bytes);
+        if (!made.ok()) cache->bytes.clear();
+        RETURN_IF_ERROR(made);
+      }
+      const Bytes ready = Bytes(cache->bytes).subspan(offset - cache->offset);
+      const size_t count = std::min(out.size(), ready.size());
+      std::memcpy(out.data(), ready.data(), count);
+      out = out.subspan(count);
+      offset += count;
+    }
+    return absl::OkStatus();
+  };
+}
+
+Payload FromBytes(Bytes bytes) {
+  return {bytes.size(), [bytes](uint64_t offset, MutableBytes out) {
+            std::ranges::copy(bytes.subspan(offset, out.size()), out.begin());
+            return absl::OkStatus();
+          }};
+}
+
+Payload FromAllocation(std::shared_ptr<const Allocation> allocation) {
+  const uint64_t size = allocation->info().size;
+  constexpr uint64_t kPiece = 4 * kMiB;
+  const auto make = [allocation, size](uint64_t first, MutableBytes out) {
+    return allocation->Download(first * kPiece,
+                                out.first(std::min(out.size(), size - first * kPiece)));
+  };
+  return {
+      .size = size, .read_at = InUnits(size, kPiece, make), .allocation = std::move(allocation)};
+}
+
+absl::StatusOr<Payload> OpenPayload(const Client& client, const FileChoice& choice) {
+  const std::string& path = choice.path;
+  const uint64_t most = client.device().limits.max_memory_allocation_size;
+  ASSIGN_OR_RETURN(const auto file, InputFile::Open(path, most));
+  if (choice.raw) return FromFile(file);
+  absl::StatusOr<Payload> payload = HasExtension(path, ".npz") || !choice.array.empty()
+                                        ? FromNpz(file, choice, most)
+                                    : HasExtension(path, ".npy") ? FromNpy(file)
+                                    : HasExtension(path, ".png") ? FromPng(*file)
+                                                                 : FromOtherFile(file, path);
   if (payload.ok()) return payload;
   return BadInput(absl::StrCat("Cannot read ", QuotePath(path), ": ", payload.status().message()));
 }

@@ -1,11 +1,15 @@
-// A file's data as it belongs in an allocation: plain bytes, an array or a picture.
+// Data on its way into an allocation, or to be compared with one: plain bytes, an array or a
+// picture.
 #ifndef VKMAP_CLIENT_INSPECT_PAYLOAD_H_
 #define VKMAP_CLIENT_INSPECT_PAYLOAD_H_
 
 #include <cstdint>
+#include <functional>
+#include <memory>
 #include <optional>
 
-#include "common/base/ranges.h"
+#include "client/inspect/remarks.h"
+#include "common/data/texels/picture.h"
 #include "common/data/types/type.h"
 #include "vkmap/client.h"
 
@@ -13,17 +17,34 @@ namespace vkmap::inspect {
 
 struct Payload {
   uint64_t size = 0;
-  Source::Callback read;             // Gives the bytes in order.
-  std::optional<data::RowType> row;  // Of an array, in the scalar layout,
+  // Fills `out` from `offset`. For an array, that is best asked for in order.
+  std::function<absl::Status(uint64_t offset, MutableBytes out)> read_at;
+  std::optional<data::RowType> row;  // Of an array,
   std::vector<uint64_t> shape;       // and its shape.
-  std::optional<ImageInfo> image;    // Of a picture, whose texels are tightly packed.
+  bool opaque = false;               // Some of its u8 are not numbers, but NumPy's void.
+  std::shared_ptr<const data::Picture> picture;
+  std::shared_ptr<const Allocation> allocation;  // If the bytes are one's.
+  Remarks remarks;
+
+  // Gives the bytes in order. Copies go on from where the last one stopped.
+  Source::Callback Reader() const;
 };
 
-// Goes by the extension, unless `raw`. `client` says how large a pipe may be.
-absl::StatusOr<Payload> OpenPayload(const Client& client, const std::string& path, bool raw);
+struct FileChoice {
+  std::string path;
+  std::string array;  // Of an .npz.
+  bool raw = false;   // Plain bytes, whatever the extension.
+};
 
-// A source that takes `next` block after block. Each is valid until the next is asked for.
-Source::Callback FromBlocks(std::function<absl::StatusOr<Bytes>()> next);
+// `client` says how large a pipe may be.
+absl::StatusOr<Payload> OpenPayload(const Client& client, const FileChoice& choice);
+// `bytes` outlives it.
+Payload FromBytes(Bytes bytes);
+Payload FromAllocation(std::shared_ptr<const Allocation> allocation);
+
+// A `read_at` for `size` bytes that `make` can produce only in whole units, from the one given.
+using MakeUnits = std::function<absl::Status(uint64_t first, MutableBytes out)>;
+decltype(Payload::read_at) InUnits(uint64_t size, uint64_t unit, MakeUnits make);
 
 }  // namespace vkmap::inspect
 

@@ -2,102 +2,14 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/inspect/bad_input.h"
+#include "client/inspect/file_kinds.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 #include "common/data/formats/npy.h"
+#include "common/data/formats/picture_files.h"
 
 namespace vkmap::inspect {
 namespace {
-
-using data::Picture;
-
-// Fills in the texels of `picture`, whose rows start at `offset` and lie `pitch` bytes apart.
-absl::StatusOr<Route> FetchRows(const Allocation& allocation, const SaveChoice& choice,
-                                uint64_t offset, uint64_t pitch, Picture& picture) {
-  if (const absl::Status status = CheckPictureSize(picture.width, picture.height, picture.format);
-      !status.ok()) {
-    return BadInput(absl::StrCat("Cannot save it: ", status.message()));
-  }
-  const uint64_t row_size = uint64_t{picture.width} * picture.format.size();
-  uint64_t seen = 0;
-  const Sink without_padding([&](Bytes piece) {
-    while (!piece.empty()) {
-      const uint64_t x = seen % pitch;
-      const Bytes part = piece.first(std::min(piece.size(), (x < row_size ? row_size : pitch) - x));
-      if (x < row_size) picture.texels.insert(picture.texels.end(), part.begin(), part.end());
-      seen += part.size();
-      piece = piece.subspan(part.size());
-    }
-    return absl::OkStatus();
-  });
-  return allocation.client().Download(allocation,
-                                      {{offset, (picture.height - 1) * pitch + row_size}},
-                                      without_padding, choice.transfer);
-}
-
-// One slice of an image.
-absl::StatusOr<Route> FetchImage(const Allocation& allocation, const ImageInfo& image,
-                                 const SaveChoice& choice, Picture& picture) {
-  if (choice.width || choice.height || choice.pitch || choice.rows.offset || choice.rows.size) {
-    return BadInput("An image knows its own size and pitch. Choose a part with --mip and --layer.");
-  }
-  const auto mip = static_cast<uint32_t>(choice.mip);
-  const auto layer = static_cast<uint32_t>(image.three_dimensional ? 0 : choice.layer);
-  ASSIGN_OR_RETURN(const SubresourceLayout layout,
-                   allocation.client().GetSubresourceLayout(
-                       allocation, {.mip_level = mip, .array_layer = layer}));
-  const auto format = choice.format ? choice.format : data::FromVulkan(image.format);
-  if (!format || format->size() != layout.texel_size) {
-    return BadInput(absl::StrCat("The image has VkFormat ", image.format, ". Give a --format of ",
-                                 layout.texel_size, " bytes a texel to read it as, or --raw."));
-  }
-  const uint64_t slice = choice.layer - layer;
-  if (slice >= layout.depth)
-    return BadInput(
-        absl::StrCat("--layer must be below the depth of this mip level, ", layout.depth, "."));
-  picture = {layout.width, layout.height, *format};
-  return FetchRows(allocation, choice, layout.offset + slice * layout.depth_pitch, layout.row_pitch,
-                   picture);
-}
-
-absl::StatusOr<Route> FetchBuffer(const Allocation& allocation, const SaveChoice& choice,
-                                  Picture& picture) {
-  if (!choice.width || !choice.format || choice.mip != 0 || choice.layer != 0) {
-    return BadInput(Quote(allocation.info().name) +
-                    " is not an image. To save it as a picture, give --width and --format, and no "
-                    "--mip or --layer.");
-  }
-  const uint64_t row_size = *choice.width * choice.format->size();
-  const uint64_t pitch = choice.pitch.value_or(row_size);
-  if (row_size == 0 || pitch < row_size)
-    return BadInput("--width must be positive, and --pitch at least a row's bytes.");
-  const Range range =
-      Resolve({choice.rows.offset.value_or(0), choice.rows.size.value_or(kWholeSize)},
-              allocation.info().size);
-  const uint64_t height =
-      choice.height.value_or(range.size < row_size ? 0 : (range.size - row_size) / pitch + 1);
-  picture = {static_cast<uint32_t>(*choice.width),
-             static_cast<uint32_t>(std::min<uint64_t>(height, UINT32_MAX)), *choice.format};
-  return FetchRows(allocation, choice, range.offset, pitch, picture);
-}
-
-absl::StatusOr<Route> FetchPicture(const Allocation& allocation, const SaveChoice& choice,
-                                   Picture& picture) {
-  const std::optional<ImageInfo>& image = allocation.info().image;
-  return image ? FetchImage(allocation, *image, choice, picture)
-               : FetchBuffer(allocation, choice, picture);
-}
-
-absl::StatusOr<Route> SavePng(const Allocation& allocation, const SaveChoice& choice,
-                              OutputFile& file) {
-  Picture picture;
-  ASSIGN_OR_RETURN(Route route, FetchPicture(allocation, choice, picture));
-  const auto range = choice.auto_range ? data::FindRange(picture) : choice.range;
-  ASSIGN_OR_RETURN(const std::vector<std::byte> png,
-                   data::EncodePng(data::Develop(picture, range)));
-  RETURN_IF_ERROR(file.Write(png));
-  return route;
-}
 
 absl::Status WriteHeader(const data::NpyWriter& writer, const std::vector<uint64_t>& shape,
                          OutputFile& file) {
@@ -105,26 +17,82 @@ absl::Status WriteHeader(const data::NpyWriter& writer, const std::vector<uint64
   return file.Write(std::as_bytes(std::span(header)));
 }
 
-// An array of height by width by channels.
-absl::StatusOr<Route> SaveTexels(const Allocation& allocation, const SaveChoice& choice,
-                                 OutputFile& file) {
-  Picture picture;
-  ASSIGN_OR_RETURN(Route route, FetchPicture(allocation, choice, picture));
-  const data::RowType channel = MakeRowType(MakeScalar(picture.format.scalar), Layout::kScalar);
-  RETURN_IF_ERROR(WriteHeader(data::NpyWriter(channel),
-                              {picture.height, picture.width, picture.format.channels}, file));
-  RETURN_IF_ERROR(file.Write(picture.texels));
+absl::Status WriteArray(data::Scalar scalar, const std::vector<uint64_t>& shape, Bytes values,
+                        OutputFile& file) {
+  const data::RowType row = MakeRowType(MakeScalar(scalar), Layout::kScalar);
+  RETURN_IF_ERROR(WriteHeader(data::NpyWriter(row), shape, file));
+  return file.Write(values);
+}
+
+absl::StatusOr<Route> SaveBlocks(const Allocation& allocation, const data::Surface& surface,
+                                 const SaveChoice& choice, OutputFile& file, Remarks& remarks) {
+  const Range rows{0, surface.height};
+  std::vector<std::byte> bytes;
+  ASSIGN_OR_RETURN(Route route, Fetch(allocation, surface.BytesOf(rows), bytes, choice.transfer));
+  const std::vector<std::byte> blocks = surface.Blocks(rows, bytes);
+  const uint64_t size = surface.format.planes.front().block_size;
+  remarks.warnings.push_back(absl::StrCat("vkmap does not decode ", surface.format.name, ", so ",
+                                          QuotePath(choice.path), " holds its raw blocks of ", size,
+                                          " bytes, and no picture. --raw asks for bytes."));
+  RETURN_IF_ERROR(HasExtension(choice.path, ".npy") ? WriteArray(data::Scalar::kU8,
+                                                                 {blocks.size() / surface.RowSize(),
+                                                                  surface.RowSize() / size, size},
+                                                                 blocks, file)
+                                                    : file.Write(blocks));
   return route;
 }
 
-absl::StatusOr<Route> SaveRows(Allocation allocation, const SaveChoice& choice, OutputFile& file) {
-  ASSIGN_OR_RETURN(const Selection selection, Select(std::move(allocation), choice.rows));
+absl::StatusOr<Route> Decode(const Allocation& allocation, const data::Surface& surface,
+                             data::Picture& picture, const TransferOptions& options) {
+  std::vector<std::byte> bytes;
+  ASSIGN_OR_RETURN(Route route,
+                   Fetch(allocation, surface.BytesOf({0, surface.height}), bytes, options));
+  picture = surface.Decode({0, surface.height}, bytes);
+  return route;
+}
+
+void NoteColourModel(const data::Surface& surface, Remarks& remarks) {
+  if (surface.format.per_texel() || surface.format.channels.empty()) return;
+  remarks.warnings.emplace_back(
+      "The colour model is the sampler's and not the image's, so the channels are shown as stored: "
+      "Y as green, Cb as blue and Cr as red.");
+}
+
+absl::StatusOr<Route> SaveTexels(const Allocation& allocation, const SaveChoice& choice,
+                                 OutputFile& file, Remarks& remarks) {
+  ASSIGN_OR_RETURN(const data::Surface surface,
+                   FindSurface(allocation, choice.rows.texels, choice.rows.within()));
+  if (!surface.format.decodable()) return SaveBlocks(allocation, surface, choice, file, remarks);
+  const bool exr = HasExtension(choice.path, ".exr");
+  if (exr && InfoOf(DecodedFormat(surface.format).scalar).numpy_kind != 'f') {
+    return BadInput(absl::StrCat("OpenEXR is for floats, and ", surface.format.name,
+                                 " holds integers. Save it as .png or .npy."));
+  }
+  data::Picture picture;
+  ASSIGN_OR_RETURN(Route route, Decode(allocation, surface, picture, choice.transfer));
+  if (HasExtension(choice.path, ".npy")) {
+    RETURN_IF_ERROR(WriteArray(picture.format.scalar,
+                               {picture.height, picture.width, picture.format.channels()},
+                               picture.texels, file));
+    return route;
+  }
+  NoteColourModel(surface, remarks);
+  ASSIGN_OR_RETURN(const std::vector<std::byte> encoded,
+                   exr ? EncodeExr(picture) : EncodePng(choice.levels.Develop(picture)));
+  RETURN_IF_ERROR(file.Write(encoded));
+  return route;
+}
+
+absl::StatusOr<Route> SaveRows(const std::shared_ptr<const Allocation>& allocation,
+                               const SaveChoice& choice, OutputFile& file, Remarks& remarks) {
+  ASSIGN_OR_RETURN(const Selection selection, Select(allocation, choice.rows));
+  remarks = selection.remarks;
   data::NpyWriter writer(selection.row);
-  const std::optional<Contents>& own = selection.allocation.info().contents;
+  const std::optional<Contents>& own = allocation->info().contents;
   // With its own type, it keeps its own shape. A lone element may have none.
-  const bool shaped = own && !choice.rows.as.type &&
-                      data::ElementCount(selection.shape) == selection.rows &&
-                      own->shape == selection.shape;
+  const bool shaped =
+      data::ElementCount(selection.shape) == selection.rows &&
+      (selection.surface || (own && !choice.rows.as.type && own->shape == selection.shape));
   RETURN_IF_ERROR(
       WriteHeader(writer, shaped ? selection.shape : std::vector{selection.rows}, file));
   return selection.ForEachBlock([&](Bytes rows) { return file.Write(writer.Convert(rows)); },
@@ -133,23 +101,49 @@ absl::StatusOr<Route> SaveRows(Allocation allocation, const SaveChoice& choice, 
 
 }  // namespace
 
-absl::StatusOr<Route> Save(Allocation allocation, const SaveChoice& choice, OutputFile& file) {
-  const bool png = !choice.rows.raw && HasExtension(choice.path, ".png");
-  const bool npy = !choice.rows.raw && HasExtension(choice.path, ".npy");
-  const bool typed = choice.rows.as.type || choice.rows.as.layout;
-  const bool texels = png || (npy && !typed && (allocation.info().image || choice.format));
-  if (typed && !npy) return BadInput("--as and --layout are for saving a .npy file.");
-  if (!png && (choice.range || choice.auto_range))
-    return BadInput("--range is for saving a .png file.");
-  if (!texels && (choice.format || choice.width || choice.height || choice.pitch ||
-                  choice.mip != 0 || choice.layer != 0)) {
-    return BadInput("The picture options are for saving a .png file, or texels as a .npy file.");
+data::Picture Levels::Develop(const data::Picture& picture) const {
+  return data::Develop(picture, automatic ? FindRange(picture) : range);
+}
+
+absl::StatusOr<Route> FetchPicture(const Allocation& allocation, const RowChoice& choice,
+                                   data::Picture& picture, Remarks& remarks,
+                                   const TransferOptions& options) {
+  ASSIGN_OR_RETURN(const data::Surface surface,
+                   FindSurface(allocation, choice.texels, choice.within()));
+  if (!surface.format.decodable())
+    return BadInput(
+        absl::StrCat("vkmap does not decode ", surface.format.name, ". get saves its raw blocks."));
+  remarks.source = Describe(surface, allocation.info().image, choice.texels);
+  NoteColourModel(surface, remarks);
+  return Decode(allocation, surface, picture, options);
+}
+
+absl::StatusOr<Route> Save(const std::shared_ptr<const Allocation>& allocation,
+                           const SaveChoice& choice, OutputFile& file, Remarks& remarks) {
+  const RowChoice& rows = choice.rows;
+  const auto is = [&](const char* extension) {
+    return !rows.raw && HasExtension(choice.path, extension);
+  };
+  const bool typed = rows.as.type || rows.as.source.layout;
+  const bool texels = is(".png") || ((is(".npy") || is(".exr")) && !typed &&
+                                     (allocation->info().image || rows.texels.format));
+  if (typed && !is(".npy")) return BadInput("--as and --layout are for saving a .npy file.");
+  if (!is(".png") && choice.levels.given()) return BadInput("--range is for saving a .png file.");
+  if (texels) return SaveTexels(*allocation, choice, file, remarks);
+  if (is(".npy")) return SaveRows(allocation, choice, file, remarks);
+  if (rows.texels.format || rows.texels.width || rows.texels.height || rows.texels.pitch ||
+      rows.texels.mip.value_or(0) != 0 || rows.texels.layer.value_or(0) != 0) {
+    return BadInput("The picture options are for saving a .png, .exr or .npy file.");
   }
-  if (texels) return (png ? SavePng : SaveTexels)(allocation, choice, file);
-  if (npy) return SaveRows(std::move(allocation), choice, file);
-  return allocation.client().Download(
-      allocation, {{choice.rows.offset.value_or(0), choice.rows.size.value_or(kWholeSize)}},
-      Sink([&](Bytes piece) { return file.Write(piece); }), choice.transfer);
+  if (const std::string kind = PromisedFormat(choice.path); !kind.empty() && !rows.raw) {
+    remarks.warnings.push_back(
+        absl::StrCat(QuotePath(choice.path), " sounds like ", kind,
+                     ", but gets plain bytes: only .npy, and for texels .png and .exr, are "
+                     "encoded. view --csv prints text, and --raw asks for the bytes."));
+  }
+  return allocation->client().Download(*allocation, {rows.within()},
+                                       Sink([&](Bytes piece) { return file.Write(piece); }),
+                                       choice.transfer);
 }
 
 }  // namespace vkmap::inspect

@@ -7,27 +7,32 @@
 
 #include "client/inspect/files.h"
 #include "client/inspect/selection.h"
-#include "common/data/formats/picture.h"
 
 namespace vkmap::inspect {
+
+// The values that become black and white.
+struct Levels {
+  std::optional<data::ValueRange> range;
+  bool automatic = false;  // From the least to the greatest.
+
+  bool given() const { return range || automatic; }
+  data::Picture Develop(const data::Picture& picture) const;
+};
+
+// The texels that `choice` is about.
+absl::StatusOr<Route> FetchPicture(const Allocation& allocation, const RowChoice& choice,
+                                   data::Picture& picture, Remarks& remarks,
+                                   const TransferOptions& options);
 
 struct SaveChoice {
   std::string path;  // Its extension decides the format, unless `rows.raw`.
   RowChoice rows;
+  Levels levels;
   TransferOptions transfer;
-
-  // For texels.
-  std::optional<data::TexelFormat> format;
-  std::optional<uint64_t> width;
-  std::optional<uint64_t> height;
-  std::optional<uint64_t> pitch;
-  uint64_t mip = 0;
-  uint64_t layer = 0;
-  std::optional<data::ValueRange> range;
-  bool auto_range = false;
 };
 
-absl::StatusOr<Route> Save(Allocation allocation, const SaveChoice& choice, OutputFile& file);
+absl::StatusOr<Route> Save(const std::shared_ptr<const Allocation>& allocation,
+                           const SaveChoice& choice, OutputFile& file, Remarks& remarks);
 
 }  // namespace vkmap::inspect
 

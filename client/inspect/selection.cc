@@ -8,13 +8,112 @@
 #include "client/inspect/bad_input.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
-#include "common/data/types/declaration.h"
+#include "common/data/types/row_decoder.h"
 #include "common/data/types/rows.h"
 
 namespace vkmap::inspect {
+namespace {
+
+data::RowType TexelRow(const data::TexelFormat& format) {
+  std::vector<data::Member> channels;
+  for (const char letter : format.order)
+    channels.push_back({data::Channel{letter}.FieldName(), data::MakeScalar(format.scalar)});
+  return data::MakeRowType(data::MakeStruct(std::move(channels), {}, Layout::kScalar),
+                           Layout::kScalar);
+}
+
+absl::Status NoSuchRow(const Selection& selection, uint64_t row, uint64_t count) {
+  return BadInput(absl::StrCat("There is no row ", row, ": ",
+                               Quote(selection.allocation->info().name), " has ", count, " rows."));
+}
+
+// The lines of texels that hold the selected ones.
+Range LinesOf(const Selection& selection, uint64_t width) {
+  const uint64_t first = selection.first_row / width;
+  return {first, selection.rows == 0
+                     ? 0
+                     : RoundUp(selection.first_row + selection.rows, width) / width - first};
+}
+
+// Sets the surface, or warns that there are only bytes.
+absl::Status FindTexels(const RowChoice& choice, const std::optional<data::RowType>& row,
+                        Selection& selection) {
+  const Allocation& allocation = *selection.allocation;
+  absl::StatusOr<data::Surface> surface = FindSurface(allocation, choice.texels, choice.within());
+  if (!surface.ok() &&
+      (choice.texels.any() || !allocation.info().image.value_or(ImageInfo{}).optimal_tiling))
+    return surface.status();
+  const char* problem = nullptr;
+  if (!surface.ok()) {
+    problem = "its tiling is opaque";
+  } else if (row && (!surface->format.per_texel() || row->start > 0 ||
+                     row->stride != surface->format.planes.front().block_size)) {
+    problem = "the type is not the size of a texel";
+  } else if (!surface->format.decodable()) {
+    problem = "its format is not one that vkmap decodes";
+  }
+  if (problem == nullptr) {
+    selection.surface = *std::move(surface);
+    return absl::OkStatus();
+  }
+  const std::string name = Quote(allocation.info().name);
+  if (choice.texels.any())
+    return BadInput(absl::StrCat("Cannot take the texels of ", name, ": ", problem, "."));
+  selection.remarks.warnings.push_back(absl::StrCat(
+      name, " is taken as raw bytes, with any padding, as ", problem, ". --raw asks for that."));
+  return absl::OkStatus();
+}
+
+absl::Status SelectTexels(const RowChoice& choice, const data::Surface& surface,
+                          Selection& selection) {
+  const uint64_t all = uint64_t{surface.width} * surface.height;
+  selection.shape = {surface.height, surface.width};
+  selection.first_row = choice.row.value_or(0);
+  if (selection.first_row >= all) return NoSuchRow(selection, selection.first_row, all);
+  selection.rows = std::min(all - selection.first_row, choice.count.value_or(kWholeSize));
+  selection.rows_after = all - selection.first_row - selection.rows;
+  selection.range = surface.BytesOf(LinesOf(selection, surface.width));
+  selection.remarks.source = Describe(surface, selection.allocation->info().image, choice.texels);
+  return absl::OkStatus();
+}
+
+absl::Status SelectRows(const RowChoice& choice, Selection& selection) {
+  const Allocation& allocation = *selection.allocation;
+  const uint64_t size = allocation.info().size;
+  const data::RowType& stored = selection.stored;
+  const uint64_t unit = selection.typed ? 1 : choice.untyped_row_size;
+  const uint64_t all = stored.RowsIn(Resolve({stored.start}, size).size);
+  if (choice.row && SaturatingMultiply(*choice.row, unit) >= all)
+    return NoSuchRow(selection, *choice.row, RoundUp(all, unit) / unit);
+  const uint64_t offset = choice.offset.value_or(
+      std::min(stored.start + choice.row.value_or(0) * unit * stored.stride, size));
+  const Range within = Resolve({offset, choice.size.value_or(kWholeSize)}, size);
+  if (!EndsBy(within, size)) {  // The daemon has the words for that.
+    RETURN_IF_ERROR(
+        allocation.client()
+            .Download(allocation, {within}, Sink([](Bytes) { return absl::OkStatus(); }))
+            .status());
+  }
+  const bool on_a_row = offset >= stored.start && (offset - stored.start) % stored.stride == 0;
+  if (on_a_row) selection.first_row = (offset - stored.start) / stored.stride;
+  const uint64_t shaped = data::ElementCount(selection.shape);
+  if (!on_a_row || shaped == 0 || shaped > all) selection.shape.clear();
+
+  uint64_t available = stored.RowsIn(within.size);
+  if (!selection.shape.empty())
+    available = std::min(available, Resolve({selection.first_row}, shaped).size);
+  selection.rows = std::min(available, SaturatingMultiply(choice.count.value_or(kWholeSize), unit));
+  selection.rows_after = available - selection.rows;
+  selection.range = {offset, std::min(selection.rows * stored.stride, within.size)};
+  selection.remarks.source = stored.source;
+  return absl::OkStatus();
+}
+
+}  // namespace
 
 std::string Selection::Label(uint64_t index) const {
   index += first_row;
+  if (surface) return absl::StrCat("(", index % surface->width, ", ", index / surface->width, ")");
   if (shape.size() < 2) return absl::StrCat(index);
   std::vector<uint64_t> place(shape.size());
   for (size_t axis = shape.size(); axis-- > 0; index /= shape[axis])
@@ -22,72 +121,80 @@ std::string Selection::Label(uint64_t index) const {
   return absl::StrJoin(place, ",");
 }
 
+std::vector<std::byte> Selection::Decode(Bytes bytes) const {
+  std::vector<std::byte> whole;
+  if (surface) {
+    const Range lines = LinesOf(*this, surface->width);
+    whole = reinterpreted ? surface->Blocks(lines, bytes) : surface->Decode(lines, bytes).texels;
+    if (rows > 0)
+      whole.erase(whole.begin(), whole.begin() + static_cast<ptrdiff_t>(first_row % surface->width *
+                                                                        stored.stride));
+  } else {
+    whole.assign(bytes.begin(), bytes.end());
+  }
+  whole.resize(rows * stored.stride);
+  std::vector<std::byte> decoded;
+  return DecodeRows(stored, row, whole, decoded).data() == whole.data() ? std::move(whole)
+                                                                        : std::move(decoded);
+}
+
 absl::StatusOr<Route> Selection::ForEachBlock(const std::function<absl::Status(Bytes)>& take,
                                               const TransferOptions& options) const {
-  data::RowSplitter splitter(row.stride);
   absl::Status status;
+  std::vector<std::byte> room;
+  if (surface) {
+    ASSIGN_OR_RETURN(Route route, Fetch(*allocation, range, room, options));
+    data::RowSplitter(row.stride).Feed(Decode(room), [&](Bytes block) {
+      if (status.ok()) status = take(block);
+    });
+    RETURN_IF_ERROR(status);
+    return route;
+  }
+  data::RowSplitter splitter(stored.stride);
   const auto pass_on = [&](Bytes block) {
-    if (status.ok()) status = take(block);
+    if (status.ok()) status = take(DecodeRows(stored, row, block, room));
   };
   const Sink sink([&](Bytes piece) {
     splitter.Feed(piece, pass_on);
     return status;
   });
-  ASSIGN_OR_RETURN(Route route, allocation.client().Download(allocation, {range}, sink, options));
-  splitter.Finish(row.Extent(), pass_on);
+  ASSIGN_OR_RETURN(Route route, allocation->client().Download(*allocation, {range}, sink, options));
+  splitter.Finish(stored.extent, pass_on);
   RETURN_IF_ERROR(status);
   return route;
 }
 
-absl::StatusOr<Selection> Select(Allocation allocation, const RowChoice& choice) {
+absl::StatusOr<std::vector<data::Value>> Selection::FetchHeader() const {
+  std::vector<data::Value> values;
+  if (!stored.header || stored.header->extent > allocation->info().size) return values;
+  std::vector<std::byte> bytes(stored.header->extent);
+  RETURN_IF_ERROR(allocation->Download(0, bytes));
+  for (const data::Column& column : stored.header->columns)
+    values.push_back(column.Load(bytes.data()));
+  return values;
+}
+
+absl::StatusOr<Selection> Select(std::shared_ptr<const Allocation> allocation,
+                                 const RowChoice& choice) {
   ASSIGN_OR_RETURN(std::optional<data::RowType> row, ReadType(choice.as));
+  if (!row && !choice.as.source.block.empty()) return BadInput("--block needs --as.");
   Selection selection{std::move(allocation)};
-  const AllocationInfo& info = selection.allocation.info();
-  if (!row && info.contents && !choice.raw) {
-    ASSIGN_OR_RETURN(row, data::ParseRowType(info.contents->type,
-                                             choice.as.layout.value_or(info.contents->layout),
-                                             "the type of " + Quote(info.name)));
-    const uint64_t count = data::ElementCount(info.contents->shape);
-    if (choice.offset.value_or(0) % row->stride == 0 && count > 0 &&
-        count <= row->RowsIn(info.size)) {
-      selection.shape = info.contents->shape;
-    }
+  const AllocationInfo& info = selection.allocation->info();
+  if (!row && info.contents && !choice.raw && !choice.texels.format) {
+    ASSIGN_OR_RETURN(row, OwnType(info, choice.as.source.layout));
+    selection.shape = info.contents->shape;
   }
+  if (choice.texels.any() || (info.image && !choice.raw && !choice.offset && !choice.size)) {
+    RETURN_IF_ERROR(FindTexels(choice, row, selection));
+  }
+  selection.reinterpreted = selection.surface && row;
+  if (selection.surface && !row) row = TexelRow(DecodedFormat(selection.surface->format));
   selection.typed = row.has_value();
-  selection.row = row ? *std::move(row)
-                      : data::MakeRowType(data::MakeScalar(data::Scalar::kU8), Layout::kScalar);
-  const uint64_t stride = selection.row.stride;
-  const uint64_t offset =
-      choice.row
-          ? SaturatingMultiply(*choice.row, selection.typed ? stride : choice.untyped_row_size)
-          : choice.offset.value_or(0);
-  if (choice.row && offset >= info.size) {
-    return BadInput(absl::StrCat(
-        "There is no row ", *choice.row, ": ", Quote(info.name), " has ",
-        selection.typed ? selection.row.RowsIn(info.size)
-                        : RoundUp(info.size, choice.untyped_row_size) / choice.untyped_row_size,
-        " rows."));
-  }
-  const Range within = Resolve({offset, choice.size.value_or(kWholeSize)}, info.size);
-  if (!EndsBy(within, info.size)) {  // The daemon has the words for that.
-    RETURN_IF_ERROR(
-        selection.allocation.client()
-            .Download(selection.allocation, {within}, Sink([](Bytes) { return absl::OkStatus(); }))
-            .status());
-  }
-
-  if (offset % stride == 0) selection.first_row = offset / stride;
-
-  uint64_t available = selection.row.RowsIn(within.size);
-  if (!selection.shape.empty()) {
-    available = std::min(available,
-                         Resolve({selection.first_row}, data::ElementCount(selection.shape)).size);
-  }
-  const uint64_t count = choice.count.value_or(kWholeSize);
-  selection.rows = std::min(
-      available, selection.typed ? count : SaturatingMultiply(count, choice.untyped_row_size));
-  selection.rows_after = available - selection.rows;
-  selection.range = {offset, std::min(selection.rows * stride, within.size)};
+  selection.stored = row ? *std::move(row)
+                         : data::MakeRowType(data::MakeScalar(data::Scalar::kU8), Layout::kScalar);
+  selection.row = PlainRow(selection.stored);
+  RETURN_IF_ERROR(selection.surface ? SelectTexels(choice, *selection.surface, selection)
+                                    : SelectRows(choice, selection));
   return selection;
 }
 

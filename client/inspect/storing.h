@@ -23,19 +23,22 @@ struct NewAllocation {
 
 // For an allocation of `size` bytes. It has no name and no time to live yet.
 absl::StatusOr<AllocateOptions> ChooseOptions(const DeviceInfo& device, const NewAllocation& wanted,
-                                              uint64_t size);
+                                              uint64_t size, Remarks& remarks);
 
 struct Replacing {
   bool replace = false;
   bool force = false;
 };
 
+// These two convert an array to the type that is wanted or that the allocation has, and leave
+// `payload` as what they stored.
+
 // Makes a kept allocation. However this ends, there is either the old one or the whole new one.
 absl::StatusOr<Route> Store(const Client& client, const NewAllocation& wanted, Replacing replacing,
-                            const Payload& payload, const TransferOptions& options);
+                            Payload& payload, const TransferOptions& options);
 
 // Writes into one that exists.
-absl::StatusOr<Route> StoreAt(const Allocation& allocation, uint64_t offset, const Payload& payload,
+absl::StatusOr<Route> StoreAt(const Allocation& allocation, uint64_t offset, Payload& payload,
                               const TransferOptions& options);
 
 }  // namespace vkmap::inspect

@@ -2,40 +2,42 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/inspect/bad_input.h"
+#include "common/base/ranges.h"
 #include "common/base/status_macros.h"
+#include "common/base/text.h"
 #include "common/data/types/declaration.h"
-#include "common/system/text_file.h"
+#include "common/system/posix.h"
 
 namespace vkmap::inspect {
 
 absl::StatusOr<std::optional<data::RowType>> ReadType(const TypeChoice& choice) {
-  const Layout layout = choice.layout.value_or(Layout::kStd430);
   if (!choice.type) return std::nullopt;
-  if (!choice.type->starts_with('@'))
-    return data::ParseRowType(DecodeText(*choice.type), layout, "--as");
+  if (!choice.type->starts_with('@') || choice.type->starts_with("@group("))
+    return data::ReadRowType(*choice.type, "--as", choice.source);
   const std::string path = choice.type->substr(1);
-  const absl::StatusOr<std::string> text = ReadTextFile(path);
-  if (!text.ok()) return BadInput(text.status());
-  return data::ParseRowType(*text, layout, path);
+  const absl::StatusOr<std::string> bytes = ReadSmallFile(path, data::kMaxSpirvSize);
+  if (!bytes.ok()) return BadInput(bytes.status());
+  return data::ReadRowType(*bytes, path, choice.source);
 }
 
-absl::StatusOr<std::optional<Contents>> ChooseContents(const TypeChoice& choice,
-                                                       const std::vector<uint64_t>& shape,
-                                                       uint64_t size) {
-  const Layout layout = choice.layout.value_or(Layout::kStd430);
-  ASSIGN_OR_RETURN(const std::optional<data::RowType> row, ReadType(choice));
-  if (!row) {
-    if (choice.layout || !shape.empty()) return BadInput("--layout and --shape need --as.");
-    return std::nullopt;
-  }
-  const uint64_t fit = row->RowsIn(size);
+absl::StatusOr<Contents> ContentsOf(const data::RowType& row, const std::vector<uint64_t>& shape,
+                                    uint64_t size) {
+  const uint64_t fit = row.RowsIn(Resolve({row.start}, size).size);
   const std::vector<uint64_t> axes = shape.empty() ? std::vector{fit} : shape;
-  if (const uint64_t count = data::ElementCount(axes); size > 0 && (count == 0 || count > fit)) {
+  const uint64_t count = data::ElementCount(axes);
+  if (size > 0 && (count > fit || (count == 0 && (row.start == 0 || size < row.start)))) {
     return BadInput(
-        absl::StrCat("The ", size, " bytes hold ", fit, " elements of ", row->stride, " bytes",
+        absl::StrCat("The ", size, " bytes hold ", fit, " elements of ", row.stride, " bytes",
                      shape.empty() ? "." : absl::StrCat(", and the shape has ", count, ".")));
   }
-  return Contents{row->declaration, layout, axes};
+  return Contents{row.declaration, row.layout, axes};
+}
+
+absl::StatusOr<std::optional<data::RowType>> OwnType(const AllocationInfo& info,
+                                                     std::optional<Layout> layout) {
+  if (!info.contents) return std::nullopt;
+  return data::ParseRowType(info.contents->type, layout.value_or(info.contents->layout),
+                            "the type of " + Quote(info.name));
 }
 
 }  // namespace vkmap::inspect

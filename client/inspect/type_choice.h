@@ -7,22 +7,25 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "common/data/types/type.h"
+#include "common/data/shaders/source.h"
 
 namespace vkmap::inspect {
 
 struct TypeChoice {
   std::optional<std::string> type;  // A declaration, or "@FILE".
-  std::optional<Layout> layout;
+  data::SourceOptions source;
 };
 
 // Empty if `choice` has no type.
 absl::StatusOr<std::optional<data::RowType>> ReadType(const TypeChoice& choice);
 
-// What to attach to `size` new bytes, if anything. An empty `shape` is all that fit.
-absl::StatusOr<std::optional<Contents>> ChooseContents(const TypeChoice& choice,
-                                                       const std::vector<uint64_t>& shape,
-                                                       uint64_t size);
+// What to attach to `size` new bytes. An empty `shape` is all that fit.
+absl::StatusOr<Contents> ContentsOf(const data::RowType& row, const std::vector<uint64_t>& shape,
+                                    uint64_t size);
+
+// Empty if the allocation has no type.
+absl::StatusOr<std::optional<data::RowType>> OwnType(const AllocationInfo& info,
+                                                     std::optional<Layout> layout = {});
 
 }  // namespace vkmap::inspect
 

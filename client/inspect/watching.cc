@@ -19,8 +19,9 @@ class Mirror {
   // one more change. If not, this starts afresh.
   void Follow(Selection selection) {
     const bool alike = selection.range == selection_.range && selection.typed == selection_.typed &&
-                       selection.row.declaration == selection_.row.declaration &&
-                       selection.row.stride == selection_.row.stride;
+                       selection.stored.SameAs(selection_.stored) &&
+                       selection.rows == selection_.rows &&
+                       selection.surface.has_value() == selection_.surface.has_value();
     selection_ = std::move(selection);
     replaced_ = looked_;
     if (!alike) Reset();
@@ -32,15 +33,17 @@ class Mirror {
     for (const Range range : change.ranges) {
       if (!Contains(selection_.range, range)) return false;
       const uint64_t at = range.offset - selection_.range.offset;
-      std::memcpy(now_.data() + at, bytes.data(), range.size);
+      std::memcpy((encoded_ ? stored_ : now_).data() + at, bytes.data(), range.size);
       bytes = bytes.subspan(range.size);
-      touched_.push_back(Widen({at, range.size}, selection_.row.stride, now_.size()));
+      touched_.push_back(encoded_ ? Range{0, now_.size()}
+                                  : Widen({at, range.size}, selection_.row.stride, now_.size()));
     }
     return true;
   }
 
   // Passes on the look that is now complete.
   bool Show(bool changed_outside, const std::function<bool(const Look&)>& on_look) {
+    if (encoded_ && !touched_.empty()) now_ = selection_.Decode(stored_);
     const Look look{
         selection_, now_,           fresh_ ? Bytes() : before_, Union(std::exchange(touched_, {})),
         replaced_,  changed_outside};
@@ -56,11 +59,15 @@ class Mirror {
   void Reset() {
     now_.assign(selection_.rows * selection_.row.stride, {});
     before_ = now_;
+    encoded_ = selection_.surface || selection_.row.columns != selection_.stored.columns;
+    stored_.assign(encoded_ ? selection_.range.size : 0, {});
     touched_.clear();
     fresh_ = true;
   }
 
   Selection selection_;
+  bool encoded_ = false;  // So the bytes go to stored_, and are decoded at each look.
+  std::vector<std::byte> stored_;
   std::vector<std::byte> now_;
   std::vector<std::byte> before_;
   std::vector<Range> touched_;
@@ -98,7 +105,8 @@ void Look::ForEachChangedRun(const std::function<void(Range)>& visit) const {
 absl::Status WatchRows(const Client& client, const std::string& name, const RowChoice& choice,
                        WatchOptions options, const std::function<bool(const Look&)>& on_look) {
   ASSIGN_OR_RETURN(Allocation first, client.Find(name));
-  ASSIGN_OR_RETURN(Selection selection, Select(std::move(first), choice));
+  ASSIGN_OR_RETURN(Selection selection,
+                   Select(std::make_shared<Allocation>(std::move(first)), choice));
   Mirror mirror(std::move(selection));
   bool sound = true;
   const bool notice_outside = options.notice_outside;
@@ -109,13 +117,14 @@ absl::Status WatchRows(const Client& client, const std::string& name, const RowC
   while (true) {
     const Selection& watched = mirror.selection();
     options.range = watched.range;
-    options.notice_outside = notice_outside && watched.partial();
-    absl::Status end = client.Watch(watched.allocation, on_change, options);
+    options.notice_outside = notice_outside && (watched.partial() || watched.stored.header);
+    absl::Status end = client.Watch(*watched.allocation, on_change, options);
     if (!sound) return absl::InternalError("The daemon sent bytes outside the watched range.");
     if (!absl::IsAborted(end) && !absl::IsNotFound(end)) return end;
     absl::StatusOr<Allocation> successor = client.Find(name);
-    if (!successor.ok() || successor->info().id == watched.allocation.info().id) return end;
-    ASSIGN_OR_RETURN(Selection next, Select(*std::move(successor), choice));
+    if (!successor.ok() || successor->info().id == watched.allocation->info().id) return end;
+    ASSIGN_OR_RETURN(Selection next,
+                     Select(std::make_shared<Allocation>(*std::move(successor)), choice));
     mirror.Follow(std::move(next));
   }
 }

@@ -1,0 +1,110 @@
+#include "client/inspect/surfaces.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_cat.h"
+#include "client/inspect/bad_input.h"
+#include "common/base/status_macros.h"
+#include "common/base/text.h"
+
+namespace vkmap::inspect {
+namespace {
+
+absl::StatusOr<data::Surface> OfImage(const Allocation& allocation, const ImageInfo& image,
+                                      const TexelChoice& choice, Range within) {
+  if (choice.width || choice.height || choice.pitch || within != Range{}) {
+    return BadInput("An image knows its own size and pitch. Choose a part with --mip and --layer.");
+  }
+  const auto mip = static_cast<uint32_t>(choice.mip.value_or(0));
+  const auto layer = static_cast<uint32_t>(image.three_dimensional ? 0 : choice.layer.value_or(0));
+  ASSIGN_OR_RETURN(const SubresourceLayout layout,
+                   allocation.client().GetSubresourceLayout(
+                       allocation, {.mip_level = mip, .array_layer = layer}));
+  const data::Format* own = data::FindFormat(image.format);
+  const data::Format* format = choice.format ? &*choice.format : own;
+  if (format == nullptr || format->planes.front().block_size != layout.texel_size ||
+      (own != nullptr && (format->planes.size() != own->planes.size() ||
+                          format->planes[0].block_width != own->planes[0].block_width))) {
+    return BadInput(absl::StrCat(
+        "The image has the format ", own != nullptr ? own->name : absl::StrCat(image.format),
+        ". Give a --format of ", layout.texel_size, " bytes a texel to read it as, or --raw."));
+  }
+  const uint64_t slice = choice.layer.value_or(0) - layer;
+  if (slice >= layout.depth)
+    return BadInput(
+        absl::StrCat("--layer must be below the depth of this mip level, ", layout.depth, "."));
+  return data::Surface::Packed(*format, layout.width, layout.height,
+                               layout.offset + slice * layout.depth_pitch, layout.row_pitch);
+}
+
+absl::StatusOr<data::Surface> OfBuffer(const AllocationInfo& info, const TexelChoice& choice,
+                                       Range within) {
+  if (!choice.width || !choice.format || choice.mip.value_or(0) != 0 ||
+      choice.layer.value_or(0) != 0) {
+    return BadInput(Quote(info.name) +
+                    " is not an image. To take it as a picture, give --width and --format, and no "
+                    "--mip or --layer.");
+  }
+  const auto surface = [&](uint64_t height) {
+    return data::Surface::Packed(*choice.format, *choice.width, height, within.offset,
+                                 choice.pitch.value_or(0));
+  };
+  if (*choice.width == 0 || choice.pitch.value_or(kWholeSize) < surface(1).RowSize()) {
+    return BadInput("--width must be positive, and --pitch at least a row's bytes.");
+  }
+  if (choice.height) return surface(*choice.height);
+  // The greatest height that fits, a bit at a time.
+  const uint64_t end = End(Resolve(within, info.size));
+  uint64_t height = 0;
+  for (uint64_t bit = uint64_t{1} << 31; bit > 0; bit /= 2) {
+    if (End(surface(height + bit).BytesOf({0, height + bit})) <= end) height += bit;
+  }
+  return surface(height);
+}
+
+}  // namespace
+
+absl::StatusOr<data::Surface> FindSurface(const Allocation& allocation, const TexelChoice& choice,
+                                          Range within) {
+  const AllocationInfo& info = allocation.info();
+  ASSIGN_OR_RETURN(data::Surface surface, info.image
+                                              ? OfImage(allocation, *info.image, choice, within)
+                                              : OfBuffer(info, choice, within));
+  const data::TexelFormat texel = surface.format.decodable()
+                                      ? DecodedFormat(surface.format)
+                                      : data::TexelFormat{data::Scalar::kU8, "r"};
+  if (const absl::Status status = CheckPictureSize(surface.width, surface.height, texel);
+      !status.ok()) {
+    return BadInput(absl::StrCat("Cannot take its texels: ", status.message()));
+  }
+  return surface;
+}
+
+uint64_t SliceCount(const ImageInfo& image, uint64_t mip) {
+  return image.three_dimensional ? std::max(image.depth >> std::min<uint64_t>(mip, 31), 1U)
+                                 : image.array_layers;
+}
+
+std::string Describe(const data::Surface& surface, const std::optional<ImageInfo>& image,
+                     const TexelChoice& choice) {
+  std::string text = absl::StrCat(surface.format.name, ", ", surface.width, " by ", surface.height);
+  const uint64_t mip = choice.mip.value_or(0);
+  if (image && image->mip_levels > 1)
+    absl::StrAppend(&text, ", mip ", mip, " of ", image->mip_levels);
+  if (image && SliceCount(*image, mip) > 1)
+    absl::StrAppend(&text, ", layer ", choice.layer.value_or(0), " of ", SliceCount(*image, mip));
+  return text;
+}
+
+absl::StatusOr<Route> Fetch(const Allocation& allocation, Range range,
+                            std::vector<std::byte>& bytes, const TransferOptions& options) {
+  bytes.clear();
+  bytes.reserve(std::min(range.size, allocation.info().size));
+  return allocation.client().Download(allocation, {range}, Sink([&](Bytes piece) {
+                                        bytes.insert(bytes.end(), piece.begin(), piece.end());
+                                        return absl::OkStatus();
+                                      }),
+                                      options);
+}
+
+}  // namespace vkmap::inspect

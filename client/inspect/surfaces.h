@@ -1,0 +1,42 @@
+// Finding the texels in an allocation: a slice of an image, or a buffer that is said to hold some.
+#ifndef VKMAP_CLIENT_INSPECT_SURFACES_H_
+#define VKMAP_CLIENT_INSPECT_SURFACES_H_
+
+#include <optional>
+#include <string>
+
+#include "common/data/texels/surface.h"
+#include "vkmap/client.h"
+
+namespace vkmap::inspect {
+
+struct TexelChoice {
+  std::optional<uint64_t> mip;
+  std::optional<uint64_t> layer;  // Or the slice of a 3D image.
+  std::optional<data::Format> format;
+  // For a buffer.
+  std::optional<uint64_t> width;
+  std::optional<uint64_t> height;
+  std::optional<uint64_t> pitch;
+
+  bool any() const { return mip || layer || format || width || height || pitch; }
+};
+
+// `within` is for a buffer, and must be the whole of an image.
+absl::StatusOr<data::Surface> FindSurface(const Allocation& allocation, const TexelChoice& choice,
+                                          Range within);
+
+// How many --layer can choose from at this level.
+uint64_t SliceCount(const ImageInfo& image, uint64_t mip);
+
+// Such as "R8_UNORM, 64 by 64, mip 1 of 7".
+std::string Describe(const data::Surface& surface, const std::optional<ImageInfo>& image,
+                     const TexelChoice& choice);
+
+// The bytes of a range, whole, in memory.
+absl::StatusOr<Route> Fetch(const Allocation& allocation, Range range,
+                            std::vector<std::byte>& bytes, const TransferOptions& options = {});
+
+}  // namespace vkmap::inspect
+
+#endif  // VKMAP_CLIENT_INSPECT_SURFACES_H_
