@@ -122,6 +122,9 @@ Completions Complete(const std::string& line, Place place, const NameLister& lis
   for (const CommandInfo& info : Commands()) {
     if (next.offer == Offer::kCommands && !info.summary.empty()) out.push_back(info.name);
   }
+  for (const data::Format& format : data::AllFormats()) {
+    if (next.offer == Offer::kFormats) out.push_back(format.name);
+  }
   // What a terminal would take for more than text is left for the user to type.
   std::erase_if(out, [&](const std::string& word) {
     return word.empty() || !word.starts_with(typed) || Printable(word) != word;

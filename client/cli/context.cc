@@ -48,6 +48,13 @@ Json ToJson(const data::Value& value) {
   return std::visit([](auto number) { return Json(number); }, value);
 }
 
+Json ToJson(data::Scalar scalar, const data::Value& value, bool hex) {
+  const bool integer =
+      std::holds_alternative<uint64_t>(value) || std::holds_alternative<int64_t>(value);
+  return scalar == data::Scalar::kAddress || (hex && integer) ? Json(FormatAs(scalar, value, true))
+                                                              : ToJson(value);
+}
+
 std::string Dump(const Json& json) {
   return json.dump(-1, ' ', true, Json::error_handler_t::replace);
 }
@@ -79,19 +86,55 @@ absl::StatusOr<Client> Context::client() {
   return connected;
 }
 
-absl::StatusOr<inspect::Selection> Context::Select(const std::string& name,
-                                                   const inspect::RowChoice& choice) {
+absl::StatusOr<std::shared_ptr<const Allocation>> Context::Hold(const std::string& name) {
   ASSIGN_OR_RETURN(const Client connected, client());
   ASSIGN_OR_RETURN(Allocation allocation, connected.Hold(name));
-  return inspect::Select(std::move(allocation), choice);
+  return std::make_shared<Allocation>(std::move(allocation));
 }
 
-absl::StatusOr<inspect::Payload> Context::OpenPayload(const std::string& path, bool raw) {
-  if (path == "-" && script_on_stdin) {
+absl::StatusOr<inspect::Selection> Context::Select(const std::string& name,
+                                                   const inspect::RowChoice& choice) {
+  ASSIGN_OR_RETURN(auto allocation, Hold(name));
+  ASSIGN_OR_RETURN(inspect::Selection selection, inspect::Select(std::move(allocation), choice));
+  Remark(selection.remarks);
+  return selection;
+}
+
+absl::StatusOr<inspect::Payload> Context::OpenPayload(const inspect::FileChoice& choice) {
+  if (choice.path == "-" && script_on_stdin) {
     return BadInput("Standard input carries the shell's commands, so it cannot be a file too.");
   }
   ASSIGN_OR_RETURN(const Client connected, client());
-  return inspect::OpenPayload(connected, path, raw);
+  return inspect::OpenPayload(connected, choice);
+}
+
+void Context::Remark(const inspect::Remarks& remarks) {
+  for (const std::string& text : remarks.warnings)
+    warnings_.push_back({"VKMAP-data-format", text, 0, {0, 0}});
+  if (!remarks.source.empty()) source_ = remarks.source;
+  if (json()) return;
+  PrintWarnings("vkmap: ");
+  if (!source_.empty())
+    std::fputs(("As " + Printable(std::exchange(source_, "")) + ":\n").c_str(), report_stream_);
+}
+
+void Context::TakeRemarks(Json& line) {
+  if (!source_.empty()) line["source"] = std::exchange(source_, "");
+  for (const Warning& warning : std::exchange(warnings_, {})) {
+    line["warnings"].push_back({{"rule", warning.rule},
+                                {"message", warning.message},
+                                {"offset", warning.range.offset},
+                                {"size", warning.range.size}});
+  }
+}
+
+void Context::PrintWarnings(const std::string& prefix) {
+  for (const Warning& warning : std::exchange(warnings_, {})) {
+    std::fputs(absl::StrCat(prefix, "warning: ",
+                            Printable(warning.message + " [" + warning.rule + "]"), "\n")
+                   .c_str(),
+               stderr);
+  }
 }
 
 absl::StatusOr<std::unique_ptr<inspect::OutputFile>> Context::CreateOutput(
@@ -101,7 +144,7 @@ absl::StatusOr<std::unique_ptr<inspect::OutputFile>> Context::CreateOutput(
       return BadInput(
           "Not writing binary data to a terminal. Give a file, redirect the output, or use view.");
     }
-    report_stream_ = stderr;
+    YieldStandardOutput();
   }
   return inspect::OutputFile::Create(path);
 }
@@ -146,6 +189,7 @@ ExitStatus Context::Run(const absl::StatusOr<std::unique_ptr<Command>>& command,
   if (!printed && (status.ok() || json())) PrintText(ErrnoError("Cannot write the result"), place);
   std::clearerr(report_stream_);
   warnings_.clear();
+  source_.clear();
   json_closer_ = nullptr;
   skip_report_ = false;
   report_stream_ = stdout;
@@ -154,11 +198,8 @@ ExitStatus Context::Run(const absl::StatusOr<std::unique_ptr<Command>>& command,
 
 void Context::PrintText(const absl::Status& status, const std::string& place) {
   const std::string prefix = place.empty() ? "vkmap: " : place + ": ";
+  PrintWarnings(prefix);
   std::string errors;
-  for (const Warning& warning : warnings_) {
-    absl::StrAppend(&errors, prefix,
-                    "warning: ", Printable(warning.message + " [" + warning.rule + "]"), "\n");
-  }
   for (const auto line : absl::StrSplit(status.message(), '\n', absl::SkipEmpty())) {
     absl::StrAppend(&errors, prefix, Printable(std::string(line)), "\n");
   }
@@ -173,12 +214,7 @@ void Context::PrintJson(const absl::Status& status, const std::string& place, ui
   Json result = status.ok() ? Json{{"ok", true}} : FailureFields(status, place);
   if (status.ok()) result.update(fields_);
   if (!status.ok() && line != 0) result["line"] = line;
-  for (const Warning& warning : warnings_) {
-    result["warnings"].push_back({{"rule", warning.rule},
-                                  {"message", warning.message},
-                                  {"offset", warning.range.offset},
-                                  {"size", warning.range.size}});
-  }
+  TakeRemarks(result);
   std::string text = Dump(result) + "\n";
   if (json_closer_ != nullptr) text.replace(0, 1, std::string(json_closer_) + ",");
   std::fputs(text.c_str(), report_stream_);

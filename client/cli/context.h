@@ -30,6 +30,8 @@ enum ExitStatus { kDone = 0, kDifferent = 1, kBadInput = 2, kRefused = 3, kUnrea
 
 // Floats keep every digit. NaN and the infinities are the strings "nan", "inf" and "-inf".
 Json ToJson(const data::Value& value);
+// An address is a string of hex, and with `hex` so is any integer.
+Json ToJson(data::Scalar scalar, const data::Value& value, bool hex = false);
 // On one line, in ASCII.
 std::string Dump(const Json& json);
 
@@ -46,10 +48,12 @@ class Context {
 
   // Connects on first use.
   absl::StatusOr<Client> client();
-  // Rows of the named allocation as it is now, even if it is replaced meanwhile.
+  // The named allocation as it is now, even if it is replaced meanwhile.
+  absl::StatusOr<std::shared_ptr<const Allocation>> Hold(const std::string& name);
+  // Rows of it. This passes on their remarks.
   absl::StatusOr<inspect::Selection> Select(const std::string& name,
                                             const inspect::RowChoice& choice);
-  absl::StatusOr<inspect::Payload> OpenPayload(const std::string& path, bool raw);
+  absl::StatusOr<inspect::Payload> OpenPayload(const inspect::FileChoice& choice);
   // If that is standard output, the command's report goes to standard error.
   absl::StatusOr<std::unique_ptr<inspect::OutputFile>> CreateOutput(const std::string& path);
   const ClientOptions& client_options() const { return globals_.client; }
@@ -59,6 +63,12 @@ class Context {
   void Report(const Json& fields, const std::string& text);
   // The same for work on the device, which may be pending.
   absl::Status ReportWork(const absl::StatusOr<uint64_t>& work);
+  // Shows these at once, or in JSON with the result.
+  void Remark(const inspect::Remarks& remarks);
+  // Adds the remarks and warnings so far to a line of JSON, and forgets them.
+  void TakeRemarks(Json& line);
+  // Standard output carries the command's data, so all else goes to standard error.
+  void YieldStandardOutput() { report_stream_ = stderr; }
   // Writes to standard output.
   static absl::Status Print(std::string_view text);
   // For a JSON result too large to hold: prints `fields`, then `key` and the start of its
@@ -74,6 +84,7 @@ class Context {
   std::map<std::string, Mapping> mappings;  // By name, as the shell made them.
 
  private:
+  void PrintWarnings(const std::string& prefix);
   void PrintText(const absl::Status& status, const std::string& place);
   void PrintJson(const absl::Status& status, const std::string& place, uint64_t line);
 
@@ -82,6 +93,7 @@ class Context {
   // Of the command that is running.
   Json fields_;
   std::string text_;
+  std::string source_;
   std::vector<Warning> warnings_;
   const char* json_closer_ = nullptr;
   bool skip_report_ = false;

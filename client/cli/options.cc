@@ -1,5 +1,9 @@
 #include "client/cli/options.h"
 
+#include <cmath>
+#include <utility>
+
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 
@@ -19,6 +23,18 @@ absl::StatusOr<std::vector<uint64_t>> ParseShape(const std::string& text) {
     ASSIGN_OR_RETURN(shape.emplace_back(), ParseNumber(std::string(axis)));
   }
   return shape;
+}
+
+absl::StatusOr<inspect::Levels> ParseLevels(const std::string& text) {
+  if (text == "auto") return inspect::Levels{.automatic = true};
+  const std::pair<std::string, std::string> ends = absl::StrSplit(text, absl::MaxSplits(':', 1));
+  double low = 0;
+  double high = 0;
+  if (absl::SimpleAtod(ends.first, &low) && absl::SimpleAtod(ends.second, &high) &&
+      std::isfinite(high - low) && low != high) {
+    return inspect::Levels{data::ValueRange{low, high}};
+  }
+  return NotA(text, "\"auto\" or a range such as 0:255");
 }
 
 }  // namespace
@@ -67,17 +83,64 @@ void AddRange(Syntax& syntax, Range& range, bool required) {
 }
 
 void AddType(Syntax& syntax, inspect::TypeChoice& choice) {
+  const std::string group = std::exchange(syntax.group, "Type");
+  data::SourceOptions& source = choice.source;
   syntax.Add("--as", "TYPE", choice.type, ParseText,
-             "f32, vec3, float4x4, 'struct P { ... }' or @FILE");
-  syntax.Add("--layout", "LAYOUT", choice.layout, ParseLayout, "std430 (default), std140 or scalar")
+             "f32, vec3, R8G8B8A8_UNORM, 'struct P { ... }', or @FILE: a shader or its .spv");
+  syntax.Add("--block", "NAME", source.block, ParseText,
+             "The shader's buffer: a variable, block or struct, or SET.BINDING");
+  syntax
+      .Add("--layout", "LAYOUT", source.layout, ParseLayout,
+           "std430, std140 or scalar (the shader's own, or std430)")
       .choices = {"std430", "std140", "scalar"};
+  syntax.List("-D", "NAME[=VALUE]", source.compile.defines, ParseText,
+              "Define a macro for the shader");
+  syntax
+      .List("-I", "FOLDER", source.compile.include_folders, ParseText, "Look here for its includes")
+      .Offers(Option::Offer::kFiles);
+  syntax.Flag("--16bit-types", source.compile.half_is_16_bits,
+              "HLSL's half has 16 bits, as with DXC's -enable-16bit-types");
+  syntax.group = group;
 }
 
-void AddRows(Syntax& syntax, inspect::RowChoice& choice) {
-  AddType(syntax, choice.as);
+void AddTexels(Syntax& syntax, inspect::TexelChoice& choice, inspect::Levels* levels) {
+  const std::string group = std::exchange(syntax.group, "Texels");
+  syntax.Add("--mip", "N", choice.mip, Parse32, "An image's mip level");
+  syntax.Add("--layer", "N", choice.layer, Parse32, "Its array layer, or its slice if it is 3D");
+  if (levels != nullptr)
+    syntax
+        .Add("--range", "LOW:HIGH", *levels, ParseLevels,
+             "The values for black and white, or \"auto\"")
+        .choices = {"auto"};
+  Option& format =
+      syntax.Add("--format", "FORMAT", choice.format, data::ParseFormat,
+                 "A plain buffer's texels: rgba8, rgba16f, r32f, or any of Vulkan's names");
+  format.offer = Option::Offer::kFormats;
+  syntax.Add("--width", "N", choice.width, Parse32, "Its width");
+  syntax.Add("--height", "N", choice.height, Parse32, "Its height (all the rows that fit)");
+  syntax.Add("--pitch", "N", choice.pitch, Parse32, "Its bytes from row to row (no padding)");
+  syntax.group = group;
+}
+
+void AddRows(Syntax& syntax, inspect::RowChoice& choice, inspect::Levels* levels) {
   syntax.Add("--offset", "N", choice.offset, ParseNumber, "Start this many bytes in");
   syntax.Add("--row", "N", choice.row, ParseNumber, "Start at this row").excludes = {"--offset"};
   syntax.Add("--count", "N", choice.count, ParseSize, "This many rows, or \"all\"");
+  syntax.Flag("--raw", choice.raw, "Take bytes, whatever the allocation's own type or format");
+  AddType(syntax, choice.as);
+  AddTexels(syntax, choice.texels, levels);
+}
+
+void AddInputFile(Syntax& syntax, inspect::FileChoice& choice, const char* help,
+                  Option::Offer offer) {
+  AddFile(syntax, choice.path, help).Required().Offers(offer);
+  syntax.Add("--array", "NAME", choice.array, ParseName, "Which array of an .npz");
+  syntax.Flag("--raw", choice.raw, "Take plain bytes, whatever the file's extension").excludes = {
+      "--array"};
+}
+
+Option& AddHex(Syntax& syntax, bool& hex) {
+  return syntax.Flag("--hex", hex, "Show integers in hex");
 }
 
 void AddNewAllocation(Syntax& syntax, inspect::NewAllocation& wanted) {

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "client/cli/syntax.h"
-#include "client/inspect/selection.h"
+#include "client/inspect/saving.h"
 #include "client/inspect/storing.h"
 #include "common/base/text.h"
 
@@ -33,8 +33,13 @@ Option& AddAsync(Syntax& syntax, WorkOptions& options);
 // OFFSET and SIZE.
 void AddRange(Syntax& syntax, Range& range, bool required);
 void AddType(Syntax& syntax, inspect::TypeChoice& choice);
-// With AddType.
-void AddRows(Syntax& syntax, inspect::RowChoice& choice);
+// `levels` is for a command that can make a picture.
+void AddTexels(Syntax& syntax, inspect::TexelChoice& choice, inspect::Levels* levels = nullptr);
+// With AddType and AddTexels.
+void AddRows(Syntax& syntax, inspect::RowChoice& choice, inspect::Levels* levels = nullptr);
+void AddInputFile(Syntax& syntax, inspect::FileChoice& choice, const char* help,
+                  Option::Offer offer);
+Option& AddHex(Syntax& syntax, bool& hex);
 // All but the name.
 void AddNewAllocation(Syntax& syntax, inspect::NewAllocation& wanted);
 

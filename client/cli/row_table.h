@@ -1,16 +1,23 @@
-// view's and watch's table.
+// How view, watch and diff show rows.
 #ifndef VKMAP_CLIENT_CLI_ROW_TABLE_H_
 #define VKMAP_CLIENT_CLI_ROW_TABLE_H_
 
+#include "client/cli/context.h"
 #include "client/cli/terminal.h"
-#include "client/inspect/selection.h"
 
 namespace vkmap::cli {
 
 Table RowTable(const inspect::Selection& selection);
 // Adds whole rows, from number `index` of the selection on, marking what differs from `before`.
 void AddRows(const inspect::Selection& selection, uint64_t index, Bytes rows, Bytes before,
-             Table& table);
+             bool hex, Table& table);
+
+// The values before the rows, as lines of text and as an object. Both are empty if there are none.
+absl::StatusOr<std::pair<std::string, Json>> ShowHeader(const inspect::Selection& selection,
+                                                        bool hex);
+
+// "row", and for a texel "x" and "y".
+Json PlaceOf(const inspect::Selection& selection, uint64_t index);
 
 }  // namespace vkmap::cli
 

@@ -15,7 +15,7 @@ namespace vkmap::cli {
 
 struct Option {
   // What completion offers as its value, beside `choices`.
-  enum class Offer { kNothing, kFiles, kAllocations, kFilesAndAllocations, kCommands };
+  enum class Offer { kNothing, kFiles, kAllocations, kFilesAndAllocations, kCommands, kFormats };
 
   std::string name;  // "--size", or "NAME" for a positional one.
   std::string type;  // What the help calls its value. Empty for a flag or a positional one.

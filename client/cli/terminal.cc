@@ -1,5 +1,6 @@
 #include "client/cli/terminal.h"
 
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -72,6 +73,13 @@ std::string Table::Take() {
     out += '\n';
   }
   return out;
+}
+
+ScreenSize Screen() {
+  winsize size{};
+  if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) != 0 || size.ws_row <= 6 || size.ws_col == 0)
+    return {};
+  return {size.ws_col, size.ws_row};
 }
 
 std::string Seconds(absl::Duration time) {

@@ -36,6 +36,13 @@ class Table {
   std::vector<std::vector<Cell>> rows_;
 };
 
+struct ScreenSize {
+  uint64_t columns = 80;
+  uint64_t lines = 69;
+};
+// Of standard output, or the defaults if that is no terminal of a usable size.
+ScreenSize Screen();
+
 // Rounded up to whole seconds.
 std::string Seconds(absl::Duration time);
 

@@ -16,7 +16,10 @@ class Alloc final : public Command {
 
   absl::Status Run(Context& context) override {
     ASSIGN_OR_RETURN(const Client client, context.client());
-    ASSIGN_OR_RETURN(AllocateOptions options, ChooseOptions(client.device(), wanted_, size_));
+    inspect::Remarks remarks;
+    ASSIGN_OR_RETURN(AllocateOptions options,
+                     ChooseOptions(client.device(), wanted_, size_, remarks));
+    context.Remark(remarks);
     options.name = wanted_.name;
     options.keep = keep_;
     options.ttl = wanted_.ttl;

@@ -5,8 +5,9 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "client/cli/command.h"
-#include "client/cli/terminal.h"
+#include "client/cli/row_table.h"
 #include "client/inspect/comparing.h"
 
 namespace vkmap::cli {
@@ -18,33 +19,40 @@ absl::StatusOr<double> ParseTolerance(const std::string& text) {
   return NotA(text, "a tolerance, such as 0.001 or 1e-6");
 }
 
-void ReportValues(const inspect::Comparison& result, Json& fields, std::string& text) {
+Json Describe(const inspect::Selection& selection, const data::Difference& found) {
+  const data::Column& column = selection.stored.columns[found.column];
+  Json fields = PlaceOf(selection, found.row);
+  fields["field"] = column.name;
+  // For texels, as if they lay back to back.
+  fields["offset"] = (selection.surface ? 0 : selection.range.offset) +
+                     found.row * selection.stored.stride + column.offset;
+  fields["actual"] = ToJson(column.scalar, found.actual);
+  fields["expected"] = ToJson(column.scalar, found.expected);
+  fields["error"] = ToJson(found.error);
+  return fields;
+}
+
+void ReportValues(const inspect::Comparison& result, bool hex, Json& fields, std::string& text) {
   const inspect::Selection& selection = result.rows;
-  const auto describe = [&](const data::Difference& found) {
-    const data::Column& column = selection.row.columns[found.column];
-    return Json{
-        {"row", selection.first_row + found.row},
-        {"field", column.name},
-        {"offset", selection.range.offset + found.row * selection.row.stride + column.offset},
-        {"actual", ToJson(found.actual)},
-        {"expected", ToJson(found.expected)},
-        {"error", ToJson(found.error)}};
-  };
-  Table table({selection.typed ? "ROW" : "OFFSET", "FIELD", "ACTUAL", "EXPECTED", "ERROR"}, "rlr");
+  Table table({selection.surface ? "(X, Y)"
+               : selection.typed ? "ROW"
+                                 : "OFFSET",
+               "FIELD", "ACTUAL", "EXPECTED", "ERROR"},
+              "rlr");
   fields["first"] = Json::array();
   for (const data::Difference& found : result.first) {
-    fields["first"].push_back(describe(found));
-    table.AddText({selection.Label(found.row),
-                   selection.typed ? selection.row.columns[found.column].name : "byte",
-                   data::FormatExact(found.actual), data::FormatExact(found.expected),
-                   data::FormatBrief(found.error)});
+    const data::Column& column = selection.row.columns[found.column];
+    fields["first"].push_back(Describe(selection, found));
+    table.AddText({selection.Label(found.row), selection.typed ? column.name : "byte",
+                   FormatAs(column.scalar, found.actual, hex),
+                   FormatAs(column.scalar, found.expected, hex), data::FormatBrief(found.error)});
   }
   if (!result.first.empty()) text += table.Take();
   const std::optional<data::Difference>& largest = result.largest;
-  fields["largest"] = largest ? describe(*largest) : Json();
+  fields["largest"] = largest ? Describe(selection, *largest) : Json();
   if (!largest || !selection.typed) return;
-  absl::StrAppend(&text, "The largest error is ", data::FormatBrief(largest->error), ", in row ",
-                  selection.Label(largest->row), ", ",
+  absl::StrAppend(&text, "The largest error is ", data::FormatBrief(largest->error),
+                  selection.surface ? ", at " : ", in row ", selection.Label(largest->row), ", ",
                   Printable(selection.row.columns[largest->column].name), ".\n");
 }
 
@@ -52,10 +60,8 @@ class Diff final : public Command {
  public:
   void Declare(Syntax& syntax) override {
     AddName(syntax, name_);
-    AddFile(syntax, file_, "The expected data: a file, -, or else an allocation")
-        .Required()
-        .Offers(Option::Offer::kFilesAndAllocations);
-    AddType(syntax, rows_.as);
+    AddInputFile(syntax, file_, "The expected data: a file, -, or else an allocation",
+                 Option::Offer::kFilesAndAllocations);
     syntax.Add("--offset", "N", rows_.offset, ParseNumber,
                "Compare FILE with only the part of the allocation that starts here");
     syntax.Add("--tolerance", "X", tolerance_.absolute, ParseTolerance,
@@ -64,59 +70,72 @@ class Diff final : public Command {
                "And this share of the expected value");
     syntax.Flag("--allocation", against_allocation_,
                 "FILE names an allocation, even if there is such a file");
-    syntax.Flag("--raw", rows_.raw, "Take plain bytes, whatever the file's extension");
+    AddHex(syntax, hex_);
+    AddType(syntax, rows_.as);
+    AddTexels(syntax, rows_.texels);
   }
 
   absl::Status Run(Context& context) override {
-    ASSIGN_OR_RETURN(inspect::Selection selection, context.Select(name_, rows_));
-    ASSIGN_OR_RETURN(inspect::Payload expected,
-                     OpenExpected(context, selection.allocation.client()));
+    rows_.raw = file_.raw;
+    ASSIGN_OR_RETURN(const auto allocation, context.Hold(name_));
+    ASSIGN_OR_RETURN(const inspect::Payload expected, OpenExpected(context));
+    context.Remark(expected.remarks);
     ASSIGN_OR_RETURN(const inspect::Comparison result,
-                     Compare(std::move(selection), std::move(expected),
-                             {tolerance_, rows_.offset.has_value()}, ProgressBar().options()));
+                     Compare(allocation, rows_, expected, tolerance_, ProgressBar().options()));
+    context.Remark(result.rows.remarks);
     Json fields = {{"equal", result.equal()},
                    {"differences", result.differences},
                    {"size", result.size},
                    {"expected_size", result.expected_size}};
+    if (!result.shape.empty())
+      fields.update({{"shape", result.shape}, {"expected_shape", result.expected_shape}});
     std::string text = Verdict(result);
-    ReportValues(result, fields, text);
+    ReportValues(result, hex_, fields, text);
     context.Report(fields, text);
     context.success = result.equal() ? kDone : kDifferent;
     return absl::OkStatus();
   }
 
  private:
-  absl::StatusOr<inspect::Payload> OpenExpected(Context& context, const Client& client) const {
-    if (!against_allocation_ && (file_ == "-" || access(file_.c_str(), F_OK) == 0))
-      return context.OpenPayload(file_, rows_.raw);
-    absl::StatusOr<Allocation> other = client.Hold(file_);
-    if (other.ok()) return inspect::FromAllocation(*std::move(other));
+  absl::StatusOr<inspect::Payload> OpenExpected(Context& context) const {
+    const std::string& path = file_.path;
+    if (!against_allocation_ && (path == "-" || access(path.c_str(), F_OK) == 0))
+      return context.OpenPayload(file_);
+    const auto other = context.Hold(path);
+    if (other.ok()) return inspect::FromAllocation(*other);
     if (against_allocation_ || !absl::IsNotFound(other.status())) return other.status();
-    return BadInput("There is neither a file nor an allocation named " + QuotePath(file_) + ".");
+    return BadInput("There is neither a file nor an allocation named " + QuotePath(path) + ".");
   }
 
   std::string Verdict(const inspect::Comparison& result) const {
-    if (result.equal()) return "No differences.\n";
-    std::string text =
-        absl::StrCat(result.differences, result.differences == 1 ? " difference" : " differences",
-                     result.same_size ? ".\n" : " in the common part.\n");
-    if (!result.same_size) {
-      absl::StrAppend(&text, "The sizes differ: ", Quote(name_), " has ", result.size,
-                      " bytes, and ", QuotePath(file_), " has ", result.expected_size,
-                      result.size == result.expected_size ? " in rows of another width.\n" : ".\n");
-    }
-    if (result.trailing > 0) {
-      absl::StrAppend(&text, "Of the bytes after the last whole row, ", result.trailing,
+    const bool same_size = result.size == result.expected_size;
+    std::string text = result.equal()
+                           ? "No differences.\n"
+                           : absl::StrCat(result.differences,
+                                          result.differences == 1 ? " difference" : " differences",
+                                          same_size ? ".\n" : " in the common part.\n");
+    const auto contrast = [&](const char* what, const std::string& ours,
+                              const std::string& theirs) {
+      absl::StrAppend(&text, "The ", what, " differ: ", Quote(name_), " has ", ours, ", and ",
+                      QuotePath(file_.path), " has ", theirs, ".\n");
+    };
+    if (!result.shape.empty())
+      contrast("shapes", "(" + absl::StrJoin(result.shape, ", ") + ")",
+               "(" + absl::StrJoin(result.expected_shape, ", ") + ")");
+    if (!same_size)
+      contrast("sizes", absl::StrCat(result.size, " bytes"), absl::StrCat(result.expected_size));
+    if (result.outside > 0)
+      absl::StrAppend(&text, "In the header or after the last whole row, ", result.outside,
                       " differ.\n");
-    }
     return text;
   }
 
   std::string name_;
-  std::string file_;
+  inspect::FileChoice file_;
   inspect::RowChoice rows_;
   data::Tolerance tolerance_;
   bool against_allocation_ = false;
+  bool hex_ = false;
 };
 
 const bool kRegistered = Register<Diff>(

@@ -4,18 +4,26 @@
 #include "client/cli/command.h"
 #include "client/cli/terminal.h"
 #include "client/inspect/patterns.h"
-#include "common/data/formats/picture.h"
+#include "common/data/texels/surface.h"
 
 namespace vkmap::cli {
 namespace {
 
+// The short name, where that says all.
+std::string FormatName(uint32_t number) {
+  const data::Format* format = data::FindFormat(number);
+  if (format == nullptr) return absl::StrCat("format ", number);
+  const bool plain = format->per_texel() && ToVulkan(DecodedFormat(*format)) == number &&
+                     format->channels.front().name != 'd' && format->channels.front().name != 's';
+  return plain ? DecodedFormat(*format).Name() : format->name;
+}
+
 std::string Describe(const AllocationInfo& info) {
   if (const std::optional<ImageInfo>& image = info.image) {
-    const auto format = data::FromVulkan(image->format);
     return absl::StrCat(
         "image ", image->width, "x", image->height,
         image->three_dimensional ? absl::StrCat("x", image->depth) : "", " ",
-        format ? data::NameOf(*format) : absl::StrCat("format ", image->format),
+        FormatName(image->format),
         image->array_layers > 1 ? absl::StrCat(", ", image->array_layers, " layers") : "",
         image->mip_levels > 1 ? absl::StrCat(", ", image->mip_levels, " mip levels") : "");
   }

@@ -11,7 +11,7 @@ class Put final : public Command {
  public:
   void Declare(Syntax& syntax) override {
     AddName(syntax, wanted_.name);
-    AddFile(syntax, file_, "Or - for standard input").Required();
+    AddInputFile(syntax, file_, "Or - for standard input", Option::Offer::kFiles);
     AddNewAllocation(syntax, wanted_);
     syntax
         .Add("--offset", "N", offset_, ParseNumber, "Write into the existing allocation, from here")
@@ -19,7 +19,6 @@ class Put final : public Command {
     syntax.Flag("--replace", replacing_.replace,
                 "Replace an existing allocation, once the upload is complete");
     AddForce(syntax, replacing_.force).needs = {"--replace"};
-    syntax.Flag("--raw", raw_, "Take plain bytes, whatever the file's extension");
   }
 
   absl::Status Run(Context& context) override {
@@ -31,8 +30,9 @@ class Put final : public Command {
                      .message = "it already exists. Use --replace, or --offset to write into it.",
                      .field = "name"});
     }
-    ASSIGN_OR_RETURN(const inspect::Payload payload, context.OpenPayload(file_, raw_));
+    ASSIGN_OR_RETURN(inspect::Payload payload, context.OpenPayload(file_));
     ASSIGN_OR_RETURN(const Route route, Send(client, payload));
+    context.Remark(payload.remarks);
     context.Report(RouteFields(route, payload.size),
                    absl::StrCat("Put ", FormatSize(payload.size), " into ", Quote(wanted_.name),
                                 ": ", RouteText(route), "."));
@@ -40,7 +40,7 @@ class Put final : public Command {
   }
 
  private:
-  absl::StatusOr<Route> Send(const Client& client, const inspect::Payload& payload) const {
+  absl::StatusOr<Route> Send(const Client& client, inspect::Payload& payload) const {
     if (!offset_) return Store(client, wanted_, replacing_, payload, ProgressBar().options());
     ASSIGN_OR_RETURN(const Allocation allocation, client.Find(wanted_.name));
     return StoreAt(allocation, *offset_, payload, ProgressBar().options());
@@ -48,13 +48,12 @@ class Put final : public Command {
 
   inspect::NewAllocation wanted_;
   inspect::Replacing replacing_;
-  std::string file_;
+  inspect::FileChoice file_;
   std::optional<uint64_t> offset_;
-  bool raw_ = false;
 };
 
 const bool kRegistered =
-    Register<Put>({"put", "Make a kept allocation from a file, .npy array or .png picture"});
+    Register<Put>({"put", "Make a kept allocation from a file, NumPy array or PNG picture"});
 
 }  // namespace
 }  // namespace vkmap::cli

@@ -3,7 +3,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/cli/command.h"
-#include "client/cli/terminal.h"
+#include "client/cli/row_table.h"
 #include "client/inspect/summarizing.h"
 
 namespace vkmap::cli {
@@ -28,7 +28,7 @@ Json FieldsOf(const Selection& selection, const data::Column& column,
       {"name", column.name}, {"type", InfoOf(column.scalar).name}, {"count", summary.count}};
   const auto add_extreme = [&](const std::string& key,
                                const std::optional<data::Extreme>& extreme) {
-    fields[key] = extreme ? ToJson(extreme->value) : Json();
+    fields[key] = extreme ? ToJson(column.scalar, extreme->value) : Json();
     fields["first_" + key] = extreme ? Json(selection.first_row + extreme->first) : Json();
   };
   const auto add_count = [&](const char* key, const char* first_key, data::Occurrences found) {
@@ -47,14 +47,15 @@ Json FieldsOf(const Selection& selection, const data::Column& column,
 }
 
 std::vector<std::string> CellsOf(const Selection& selection, const data::Column& column,
-                                 const ColumnSummary& summary) {
-  const auto extreme = [](const std::optional<data::Extreme>& found) {
-    return found ? data::FormatBrief(found->value) : "-";
+                                 const ColumnSummary& summary, bool hex) {
+  const auto extreme = [&](const std::optional<data::Extreme>& found) {
+    return found ? FormatAs(column.scalar, found->value, hex) : "-";
   };
   const auto count = [&](data::Occurrences found) {
     return found.count == 0
                ? "0"
-               : absl::StrCat(found.count, " (row ", selection.Label(found.first), ")");
+               : absl::StrCat(found.count, selection.surface ? " at " : " (row ",
+                              selection.Label(found.first), selection.surface ? "" : ")");
   };
   const std::optional<double> mean = summary.Mean();
   return {column.name,
@@ -71,6 +72,7 @@ class Summary final : public Command {
  public:
   void Declare(Syntax& syntax) override {
     AddName(syntax, name_);
+    AddHex(syntax, hex_);
     AddRows(syntax, rows_);
   }
 
@@ -84,17 +86,25 @@ class Summary final : public Command {
                 "lrrrrrrl");
     for (size_t c = 0; c < selection.row.columns.size(); ++c) {
       fields.push_back(FieldsOf(selection, selection.row.columns[c], statistics.columns[c]));
-      table.AddText(CellsOf(selection, selection.row.columns[c], statistics.columns[c]));
+      table.AddText(CellsOf(selection, selection.row.columns[c], statistics.columns[c], hex_));
     }
-    context.Report({{"rows", selection.rows}, {"sampled", statistics.sampled}, {"fields", fields}},
-                   absl::StrCat(selection.rows, " rows of ", FormatSize(selection.row.stride), "\n",
-                                table.Take()));
+    ASSIGN_OR_RETURN(const auto header, ShowHeader(selection, hex_));
+    Json result = {{"rows", selection.rows}, {"sampled", statistics.sampled}, {"fields", fields}};
+    if (!header.second.empty()) result["header"] = header.second;
+    if (selection.surface)
+      result.update({{"width", selection.surface->width}, {"height", selection.surface->height}});
+    context.Report(
+        result, absl::StrCat(header.first, selection.rows,
+                             selection.surface ? " texels"
+                                               : " rows of " + FormatSize(selection.stored.stride),
+                             "\n", table.Take()));
     return absl::OkStatus();
   }
 
  private:
   std::string name_;
   inspect::RowChoice rows_;
+  bool hex_ = false;
 };
 
 const bool kRegistered =

@@ -3,6 +3,7 @@
 #include "absl/strings/str_replace.h"
 #include "client/cli/command.h"
 #include "client/cli/row_table.h"
+#include "client/cli/terminal_picture.h"
 #include "common/data/types/rows.h"
 
 namespace vkmap::cli {
@@ -29,13 +30,13 @@ template <typename Format>
 void AppendValues(const data::RowType& type, const std::byte* row, Format format,
                   std::string& out) {
   for (const data::Column& column : type.columns) {
-    out += format(data::LoadValue(column.scalar, row + column.offset));
+    out += format(column.scalar, column.Load(row));
     out += ',';
   }
   out.pop_back();
 }
 
-absl::Status ViewCsv(const Selection& selection) {
+absl::Status ViewCsv(const Selection& selection, bool hex) {
   std::string out;
   for (const data::Column& column : selection.row.columns) out += CsvName(column.name) + ',';
   out.back() = '\n';
@@ -43,22 +44,33 @@ absl::Status ViewCsv(const Selection& selection) {
   return ShowBlocks(selection, [&](Bytes rows) {
     out.clear();
     for (uint64_t at = 0; at < rows.size(); at += selection.row.stride) {
-      AppendValues(selection.row, &rows[at], data::FormatExact, out);
+      AppendValues(
+          selection.row, &rows[at],
+          [&](data::Scalar scalar, const data::Value& value) {
+            return scalar == data::Scalar::kF16 || scalar == data::Scalar::kBf16
+                       ? data::FormatExact(value)
+                       : FormatAs(scalar, value, hex);
+          },
+          out);
       out += '\n';
     }
     return Context::Print(out);
   });
 }
 
-absl::Status ViewJson(Context& context, const Selection& selection) {
+absl::Status ViewJson(Context& context, const Selection& selection, bool hex) {
   Json fields = {{"offset", selection.range.offset}, {"size", selection.range.size}};
   if (!selection.typed) {
     RETURN_IF_ERROR(context.OpenJson(fields, "hex", "\"", "\""));
     return ShowBlocks(selection, [&](Bytes bytes) { return Context::Print(Hex(bytes)); });
   }
-  fields["stride"] = selection.row.stride;
+  fields["stride"] = selection.stored.stride;
   fields["first_row"] = selection.first_row;
-  for (const data::Column& column : selection.row.columns) {
+  if (selection.surface)
+    fields.update({{"width", selection.surface->width}, {"height", selection.surface->height}});
+  ASSIGN_OR_RETURN(const auto header, ShowHeader(selection, hex));
+  if (!header.second.empty()) fields["header"] = header.second;
+  for (const data::Column& column : selection.stored.columns) {
     fields["fields"].push_back(
         {{"name", column.name}, {"type", InfoOf(column.scalar).name}, {"offset", column.offset}});
   }
@@ -69,7 +81,10 @@ absl::Status ViewJson(Context& context, const Selection& selection) {
     for (uint64_t at = 0; at < rows.size(); at += selection.row.stride) {
       out += std::exchange(opener, ",[");
       AppendValues(
-          selection.row, &rows[at], [](const data::Value& value) { return Dump(ToJson(value)); },
+          selection.row, &rows[at],
+          [&](data::Scalar scalar, const data::Value& value) {
+            return Dump(ToJson(scalar, value, hex));
+          },
           out);
       out += ']';
     }
@@ -90,13 +105,15 @@ absl::Status ViewHex(const Selection& selection) {
   return Context::Print(HexDump(offset, lines.leftover()));
 }
 
-absl::Status ViewTable(const Selection& selection) {
+absl::Status ViewTable(const Selection& selection, bool hex) {
+  ASSIGN_OR_RETURN(const auto header, ShowHeader(selection, hex));
+  RETURN_IF_ERROR(Context::Print(header.first));
   constexpr uint64_t kCellsAtOnce = 65536;  // Columns are aligned within so many.
   Table table = RowTable(selection);
   uint64_t done = 0;
   uint64_t printed = 0;
   RETURN_IF_ERROR(ShowBlocks(selection, [&](Bytes rows) {
-    AddRows(selection, done, rows, {}, table);
+    AddRows(selection, done, rows, {}, hex, table);
     done += rows.size() / selection.row.stride;
     if ((done - printed) * selection.row.columns.size() < kCellsAtOnce) return absl::OkStatus();
     printed = done;
@@ -109,33 +126,56 @@ class View final : public Command {
  public:
   void Declare(Syntax& syntax) override {
     AddName(syntax, name_);
-    AddRows(syntax, rows_);
+
     syntax.Flag("--csv", csv_, "Print every row as CSV");
+    AddHex(syntax, hex_);
+    syntax.Flag("--picture", picture_, "Draw the texels in the terminal").excludes = {
+        "--csv", "--hex", "--as", "--row", "--count", "--raw"};
+    AddRows(syntax, rows_, &levels_);
   }
 
   absl::Status Run(Context& context) override {
     if (csv_ && context.json()) return BadInput("Choose one of --csv and --json.");
+    if (picture_) return Draw(context);
+    if (levels_.given()) return BadInput("--range is for --picture.");
+    if (csv_) context.YieldStandardOutput();
     const bool cut_short = !csv_ && !context.json() && !rows_.count;
     if (cut_short) rows_.count = kDefaultRows;
     rows_.untyped_row_size = csv_ ? 1 : kHexRowSize;
     ASSIGN_OR_RETURN(const Selection selection, context.Select(name_, rows_));
-    if (csv_) return ViewCsv(selection);
-    if (context.json()) return ViewJson(context, selection);
+    if (csv_) return ViewCsv(selection, hex_);
+    if (context.json()) return ViewJson(context, selection, hex_);
     if (cut_short && selection.rows_after > 0) {
       context.Report({}, absl::StrCat("... and ", selection.rows_after,
                                       selection.typed ? " more rows" : " more bytes",
                                       ". --row and --count choose others."));
     }
-    return selection.typed ? ViewTable(selection) : ViewHex(selection);
+    return selection.typed ? ViewTable(selection, hex_) : ViewHex(selection);
   }
 
  private:
+  absl::Status Draw(Context& context) const {
+    if (context.json()) return BadInput("Choose one of --picture and --json.");
+    ASSIGN_OR_RETURN(const auto allocation, context.Hold(name_));
+    data::Picture picture;
+    inspect::Remarks remarks;
+    RETURN_IF_ERROR(
+        FetchPicture(*allocation, rows_, picture, remarks, ProgressBar().options()).status());
+    context.Remark(remarks);
+    return Context::Print(
+        DrawPicture(levels_.Develop(picture), Screen().columns, Screen().lines - 2));
+  }
+
   std::string name_;
   inspect::RowChoice rows_;
+  inspect::Levels levels_;
   bool csv_ = false;
+  bool hex_ = false;
+  bool picture_ = false;
 };
 
-const bool kRegistered = Register<View>({"view", "Show a hex dump, or typed rows"});
+const bool kRegistered =
+    Register<View>({"view", "Show a hex dump, typed rows, texels or a picture"});
 
 }  // namespace
 }  // namespace vkmap::cli

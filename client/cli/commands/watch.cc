@@ -1,5 +1,4 @@
 // watch.
-#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -20,20 +19,15 @@ constexpr uint64_t kMaxHexSize = 256;
 
 constexpr const char* kChangedOutside = "Something has changed outside the part shown.\n";
 
-uint64_t RowsOnScreen() {
-  winsize size{};
-  return ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_row > 6 ? size.ws_row - 5 : 64;
-}
-
 // Lists the first changes in `out`, and counts them all.
-uint64_t ListValues(const Look& look, Json& out) {
+uint64_t ListValues(const Look& look, bool hex, Json& out) {
   uint64_t count = 0;
   look.ForEachChangedValue([&](uint64_t at, const data::Column& column) {
     if (count++ >= kMaxListed) return;
-    out.push_back({{"row", look.selection.first_row + at / look.selection.row.stride},
-                   {"field", column.name},
-                   {"value", ToJson(LoadValue(column.scalar, &look.now[at]))},
-                   {"previous", ToJson(LoadValue(column.scalar, &look.before[at]))}});
+    Json& change = out.emplace_back(PlaceOf(look.selection, at / look.selection.row.stride));
+    change["field"] = column.name;
+    change["value"] = ToJson(column.scalar, LoadValue(column.scalar, &look.now[at]), hex);
+    change["previous"] = ToJson(column.scalar, LoadValue(column.scalar, &look.before[at]), hex);
   });
   return count;
 }
@@ -50,10 +44,10 @@ uint64_t ListBytes(const Look& look, Json& out) {
   return count;
 }
 
-std::string Rows(const Look& look) {
+std::string Rows(const Look& look, bool hex) {
   if (!look.selection.typed) return HexDump(look.selection.range.offset, look.now, look.before);
   Table table = RowTable(look.selection);
-  AddRows(look.selection, 0, look.now, look.before, table);
+  AddRows(look.selection, 0, look.now, look.before, hex, table);
   return table.Take();
 }
 
@@ -71,14 +65,15 @@ class Watch final : public Command {
  public:
   void Declare(Syntax& syntax) override {
     AddName(syntax, name_);
-    AddRows(syntax, rows_);
     syntax.Add("--interval", "TIME", options_.interval, ParseDuration, "Between looks (100ms)");
     syntax.Add("--changes", "N", changes_, ParseNumber, "Stop after this many changes");
+    AddHex(syntax, hex_);
+    AddRows(syntax, rows_);
   }
 
   absl::Status Run(Context& context) override {
     ASSIGN_OR_RETURN(const Client client, context.client());
-    if (!rows_.count && !context.json()) rows_.count = RowsOnScreen();
+    if (!rows_.count && !context.json()) rows_.count = Screen().lines - 5;
     rows_.untyped_row_size = kHexRowSize;
     options_.notice_outside = true;
     options_.keep_waiting = [] { return !Interrupted(); };
@@ -86,7 +81,7 @@ class Watch final : public Command {
     context.SkipReport();
     absl::Status printed;
     RETURN_IF_ERROR(WatchRows(client, name_, rows_, options_, [&](const Look& look) {
-      printed = Show(look, context.json());
+      printed = Show(look, context);
       return printed.ok() && !Interrupted() && shown_ <= changes_;
     }));
     return printed;
@@ -94,23 +89,31 @@ class Watch final : public Command {
 
  private:
   // Shows no view if only padding has changed.
-  absl::Status Show(const Look& look, bool json) {
+  absl::Status Show(const Look& look, Context& context) {
+    const bool json = context.json();
+    if (look.before.empty()) context.Remark(look.selection.remarks);
+    // A replaced allocation has no header to read, and the next look is of its successor.
+    const auto header = ShowHeader(look.selection, hex_).value_or(std::pair<std::string, Json>());
+    const bool new_header = std::exchange(header_, header.first) != header.first;
     Json changes = Json::array();
     const uint64_t changed =
-        look.selection.typed ? ListValues(look, changes) : ListBytes(look, changes);
-    const bool news = look.changed_outside && !changed_outside_;
-    changed_outside_ |= look.changed_outside;
+        look.selection.typed ? ListValues(look, hex_, changes) : ListBytes(look, changes);
+    const bool outside = look.changed_outside && look.selection.partial();
+    const bool news = outside && !changed_outside_;
+    changed_outside_ |= outside;
     // A change elsewhere is said once, is not counted, and in JSON waits for the next line.
-    if (shown_ > 0 && !look.before.empty() && changed == 0) {
+    if (shown_ > 0 && !look.before.empty() && changed == 0 && !new_header) {
       return news && !json ? Context::Print(kChangedOutside) : absl::OkStatus();
     }
     Json line = {{"ok", true}, {"change", shown_}, {"changed", changed}, {"changes", changes}};
+    if (!header.second.empty()) line["header"] = header.second;
+    context.TakeRemarks(line);
     if (look.replaced) line["replaced"] = true;
     if (look.selection.partial()) line["changed_outside"] = changed_outside_;
     const std::string text =
         json ? Dump(line) + "\n"
-             : absl::StrCat(Title(look, changed), Rows(look), Extent(look.selection),
-                            changed_outside_ ? kChangedOutside : "");
+             : absl::StrCat(Title(look, changed), header.first, Rows(look, hex_),
+                            Extent(look.selection), changed_outside_ ? kChangedOutside : "");
     changed_outside_ = false;
     ++shown_;
     return Context::Print(text);
@@ -129,7 +132,9 @@ class Watch final : public Command {
   inspect::RowChoice rows_;
   WatchOptions options_;
   uint64_t changes_ = kWholeSize;
+  bool hex_ = false;
   uint64_t shown_ = 0;
+  std::string header_;            // As last shown.
   bool changed_outside_ = false;  // Since the last view.
 };
 

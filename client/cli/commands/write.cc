@@ -33,13 +33,13 @@ class Write final : public Command {
     if (!hex_ && file_.empty()) return BadInput("write needs a FILE or --hex.");
     ASSIGN_OR_RETURN(const Client client, context.client());
     ASSIGN_OR_RETURN(const std::string bytes, ParseHex(hex_.value_or("")));
-    inspect::Payload payload{bytes.size(),
-                             inspect::FromBlocks([&] { return std::as_bytes(std::span(bytes)); })};
+    inspect::Payload payload = inspect::FromBytes(std::as_bytes(std::span(bytes)));
     if (!hex_) {
-      ASSIGN_OR_RETURN(payload, context.OpenPayload(file_, true));
+      ASSIGN_OR_RETURN(payload, context.OpenPayload({.path = file_, .raw = true}));
     }
     context.Report({{"size", payload.size}}, "");
-    return client.Write(name_, {{offset_, payload.size}}, payload.read, ProgressBar().options());
+    return client.Write(name_, {{offset_, payload.size}}, payload.Reader(),
+                        ProgressBar().options());
   }
 
  private:
