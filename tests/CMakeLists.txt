@@ -4,6 +4,12 @@ find_package(Vulkan REQUIRED)
 add_library(vkmap_test_support STATIC support/process.cc)
 target_link_libraries(vkmap_test_support PUBLIC vkmap vkmap_common)
 
+add_library(vkmap_test_gpu STATIC support/gpu.cc)
+target_include_directories(vkmap_test_gpu PUBLIC ${PROJECT_SOURCE_DIR})
+target_link_libraries(vkmap_test_gpu PUBLIC Vulkan::Vulkan)
+add_executable(run_shader programs/run_shader.cc)
+target_link_libraries(run_shader PRIVATE vkmap_test_gpu)
+
 function(vkmap_add_test name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
   add_executable(${name} ${arg_SOURCES})
@@ -30,6 +36,7 @@ vkmap_add_test(library_test
 vkmap_add_test(conformance_test
                SOURCES conformance/layer_test.cc conformance/model.cc conformance/model_test.cc
                LIBRARIES vkmap_test_support Vulkan::Vulkan)
+vkmap_add_test(format_test SOURCES conformance/format_test.cc LIBRARIES vkmap_data vkmap_test_gpu)
 add_dependencies(library_test vkmapd)
 add_dependencies(conformance_test vkmapd)
 

@@ -4,8 +4,12 @@
 #include <array>
 
 #include "common/data/formats/npy.h"
-#include "common/data/formats/picture.h"
+#include "common/data/formats/picture_files.h"
+#include "common/data/shaders/excerpt.h"
+#include "common/data/shaders/hlsl_layout.h"
+#include "common/data/shaders/wgsl.h"
 #include "common/data/types/declaration.h"
+#include "common/data/types/row_decoder.h"
 #include "common/system/text_file.h"
 #include "daemon/service/connection/stream_meter.h"
 #include "proto/wire/chunk.h"
@@ -69,26 +73,41 @@ bool Descriptor(Bytes input) {
   return accepted;
 }
 
-bool SameColumns(const data::RowType& a, const data::RowType& b) {
-  return a.stride == b.stride &&
-         std::ranges::equal(a.columns, b.columns, [](const auto& x, const auto& y) {
-           return x.name == y.name && x.offset == y.offset && x.scalar == y.scalar;
-         });
-}
-
-bool Declaration(Bytes input) {
-  const auto layout = static_cast<Layout>(input.size() % 3);
-  const auto row = data::ParseRowType(DecodeText(AsText(input)), layout, "fuzz");
-  if (!row.ok()) return false;
+void CheckRow(const data::RowType& stored) {
+  const data::RowType row = PlainRow(stored);
   uint64_t end = 0;
-  for (const data::Column& column : row->columns) {
+  for (const data::Column& column : row.columns) {
     Require(column.offset >= end, "columns are in order, and apart");
     end = column.offset + InfoOf(column.scalar).size;
   }
-  Require(end <= row->stride, "columns lie inside the row");
-  const auto again = data::ParseRowType(row->declaration, layout, "fuzz");
-  Require(again.ok() && SameColumns(*row, *again), "the stored declaration means the same");
-  data::NpyWriter(*row).Convert(std::vector<std::byte>(row->stride));
+  Require(end <= row.stride && stored.extent <= stored.stride, "columns lie inside the row");
+  const auto again = data::ParseRowType(stored.declaration, stored.layout, "fuzz");
+  Require(again.ok() && stored.SameAs(*again), "the stored declaration means the same");
+  std::vector<std::byte> room;
+  data::NpyWriter(row).Convert(
+      DecodeRows(stored, row, std::vector<std::byte>(stored.stride), room));
+}
+
+bool Declaration(Bytes input) {
+  const auto row =
+      data::ParseRowType(DecodeText(AsText(input)), static_cast<Layout>(input.size() % 3), "fuzz");
+  if (row.ok()) CheckRow(*row);
+  return row.ok();
+}
+
+bool Wgsl(Bytes input) {
+  const auto row = data::ReadWgsl(DecodeText(AsText(input)), {}, "fuzz");
+  if (row.ok()) CheckRow(*row);
+  return row.ok();
+}
+
+bool Excerpt(Bytes input) {
+  const std::string text = DecodeText(AsText(input));
+  const auto tokens = data::Tokenize(text, "fuzz");
+  if (!tokens.ok()) return false;
+  data::HlslLayout(*tokens, false);
+  Require(std::ranges::count(data::Excerpt(text, *tokens), '\n') == std::ranges::count(text, '\n'),
+          "lines keep their numbers");
   return true;
 }
 
@@ -141,6 +160,8 @@ const std::map<std::string, Target>& Targets() {
                                                          {"declaration", Declaration},
                                                          {"descriptor", Descriptor},
                                                          {"frames", Frames},
+                                                         {"excerpt", Excerpt},
+                                                         {"wgsl", Wgsl},
                                                          {"npy", Npy},
                                                          {"png", Png},
                                                          {"requests", Requests}};

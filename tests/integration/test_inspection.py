@@ -21,7 +21,7 @@ def test_hex_dump(daemon):
         "00000003  3f 40 41 42 43 44 45 46  47 48 49 4a 4b 4c 4d 4e  |?@ABCDEFGHIJKLMN|\n"
     )
     assert daemon.text("view", "a").endswith(
-        "... and 996 more bytes. --offset and --count choose others.\n"
+        "... and 996 more bytes. --row and --count choose others.\n"
     )
     assert daemon.json("view", "a", "--offset", 2021, expect=3)["code"] == "OUT_OF_RANGE"
 

@@ -91,7 +91,9 @@ def test_random_structs_are_laid_out_as_glslang_does(shell, layout):
         run("glslangValidator", "--target-env", "vulkan1.2", "s.comp", "-o", "s.spv")
         reflection = json.loads(run("spirv-cross", "s.spv", "--reflect").stdout)
         (rows,) = reflection["types"][reflection["ssbos"][0]["type"]]["members"]
-        stride, fields = layout_of(shell, "@s.comp", layout)
+        Path("pasted").write_text(structs)
+        stride, fields = layout_of(shell, "@pasted", layout)
+        assert layout_of(shell, "@s.comp", layout) == (stride, fields), structs
         assert stride == rows["array_stride"], structs
         assert [offset for _, offset in fields] == list(
             reflected_offsets(reflection["types"], rows, 0)
@@ -131,7 +133,13 @@ def test_struct_files_as_people_save_them(shell, encoding):
         ("struct A { int a; };\nstrcut B { int b; };", '2:1: expected "struct"'),
         ("struct A { int a, a; };", '1:19: "a" is declared twice'),
         ("struct A { A a; };", '1:12: "A" is not a type'),
-        ("struct A { int a[]; };", "1:18: an array needs a size"),
+        ("struct A { int a[]; int b; };", "a runtime array make"),
+        ("struct A { int a[]; }; struct B { A a; };", "can only be the last member"),
+        ("struct A { uint depth : 10; uint kind : 22; };", "1:17: bitfields are not"),
+        ("#pragma pack(1)\nstruct A { char a; int b; };", "1:1: this pragma changes"),
+        ("struct A { char a; int b; } __attribute__((packed));", "an attribute may change"),
+        ("typedef float half;\nstruct A { half a; };", '"half" is redefined'),
+        ("struct A { int a; };\n#if 0\nstruct B { int b; };\n#endif", "3:1: #if is not evaluated"),
         ("struct A { int a; /* ", "1:19: this comment never ends"),
         (
             "#if X\n#define N 1\n#else\n#define N 2\n#endif\nstruct A { int a[N]; };",
