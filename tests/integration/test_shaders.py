@@ -39,8 +39,9 @@ def compiled(source, name="s.comp"):
 
 CASES = {
     "local-struct.comp": (
-        GLSL
-        + "struct Spark { vec4 at; float age; };\nlayout(binding = 0) buffer S { Spark sparks[]; };\nstruct Hit { float t; };\nvoid main() { Hit h; }",
+        GLSL + "struct Spark { vec4 at; float age; };\n"
+        "layout(binding = 0) buffer S { Spark sparks[]; };\nstruct Hit { float t; };\n"
+        "void main() { Hit h; }",
         "32: at@0 age@16",
     ),
     "std140.comp": (
@@ -53,8 +54,8 @@ CASES = {
         "16: a@0 b@8",
     ),
     "constant.comp": (
-        GLSL
-        + "layout(constant_id = 0) const int N = 2;\nstruct S { float k[N]; };\nbuffer B { S s[]; };",
+        GLSL + "layout(constant_id = 0) const int N = 2;\nstruct S { float k[N]; };\n"
+        "buffer B { S s[]; };",
         "8: k[0]@0 k[1]@4",
     ),
     "fixed.vert": (
@@ -67,8 +68,8 @@ CASES = {
     ),
     "stage.glsl": (GLSL + "uniform U { float t; };\nvoid main() { discard; }", "16: t@0"),
     "future.comp": (
-        GLSL
-        + "#extension GL_XX_new : require\nstruct S { int i; };\nbuffer B { S s[]; };\nvoid main() { unheard_of(); }",
+        GLSL + "#extension GL_XX_new : require\nstruct S { int i; };\nbuffer B { S s[]; };\n"
+        "void main() { unheard_of(); }",
         "4: i@0",
     ),
     "cbuffer.hlsl": ("cbuffer Frame { float4 tint; float time; };" + MAIN, "32: tint@0 time@16"),
@@ -99,24 +100,29 @@ CASES = {
         "16: st@0 gain@8",
     ),
     "hlsl.vert": (
-        "struct S { float4 at; float age; float twice() { return 2 * age; } };\nStructuredBuffer<S> s;\nstruct V { [[vk::location(0)]] float2 st : TEXCOORD0; };\nfloat4 main(V v) : SV_Position { return s[0].at; }",
+        "struct S { float4 at; float age; float twice() { return 2 * age; } };\n"
+        "StructuredBuffer<S> s;\nstruct V { [[vk::location(0)]] float2 st : TEXCOORD0; };\n"
+        "float4 main(V v) : SV_Position { return s[0].at; }",
         "32: at@0 age@16",
     ),
     "beyond.hlsl": (
-        "template <typename T> T Twice(T x) { return x + x; }\nstatic const uint N = 2;\nstruct S { uint k[N]; };\nStructuredBuffer<S> s;"
-        + MAIN,
+        "template <typename T> T Twice(T x) { return x + x; }\nstatic const uint N = 2;\n"
+        "struct S { uint k[N]; };\nStructuredBuffer<S> s;" + MAIN,
         "8: k[0]@0 k[1]@4",
     ),
     "plain.slang": (
-        'import lights;\nstruct P { float mass; float3 at; }\nRWStructuredBuffer<P> p;\n[shader("compute")] void run<T : IFoo>() { let x = 1; }',
+        "import lights;\nstruct P { float mass; float3 at; }\nRWStructuredBuffer<P> p;\n"
+        '[shader("compute")] void run<T : IFoo>() { let x = 1; }',
         "32: mass@0 at@16",
     ),
     "lamp.wgsl": (
-        "@group(0) @binding(0) var<storage> lamps: array<Lamp>;\nstruct Lamp { at: vec3f, power: f32 }",
+        "@group(0) @binding(0) var<storage> lamps: array<Lamp>;\n"
+        "struct Lamp { at: vec3f, power: f32 }",
         "16: at@0 power@12",
     ),
     "attributes.wgsl": (
-        "/* /* nested */ struct No { a: u32 } */ const n = 2;\nalias K = atomic<u32>;\nstruct S { @size(12) a: f16, @align(32) k: array<K, n>, }\nvar<uniform> s: S;",
+        "/* /* nested */ struct No { a: u32 } */ const n = 2;\nalias K = atomic<u32>;\n"
+        "struct S { @size(12) a: f16, @align(32) k: array<K, n>, }\nvar<uniform> s: S;",
         "64: a@0 k[0]@32 k[1]@36",
     ),
     "pasted.txt": ("struct Lamp { at: vec2<f32>, on: u32 }", "16: at@0 on@8"),

@@ -14,11 +14,12 @@ namespace {
 using std::literals::operator""s;
 
 TEST(ParseNumber, TakesEverySpellingAndNothingThatWraps) {
+  EXPECT_EQ(ParseNumber("1KB").value(), 1000);
   EXPECT_EQ(ParseNumber("010").value(), 10);
   EXPECT_EQ(ParseNumber("0x10KiB").value(), 16384);
   EXPECT_EQ(ParseNumber("1.5GiB").value(), 1610612736);
   EXPECT_EQ(ParseNumber("18446744073709551615").value(), UINT64_MAX);
-  for (const char* bad : {"", "-1", "+1", "0x", "1.5", "1.GiB", "1KB", " 1", "18446744073709551616",
+  for (const char* bad : {"", "-1", "+1", "0x", "1.5", "1.GiB", "1KX", " 1", "18446744073709551616",
                           "17179869184GiB"}) {
     EXPECT_FALSE(ParseNumber(bad).ok()) << bad;
   }
