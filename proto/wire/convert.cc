@@ -254,6 +254,40 @@ SubresourceLayout Decode(const v1::SubresourceLayout& message) {
           message.width(),       message.height(),      message.depth()};
 }
 
+void Encode(const Block& value, v1::Block* out) {
+  for (const std::string& name : value.names) out->add_names(name);
+  out->set_offset(value.offset);
+  Encode(value.contents, out->mutable_contents());
+}
+
+Block Decode(const v1::Block& message) {
+  return {{message.names().begin(), message.names().end()},
+          message.offset(),
+          Decode(message.contents())};
+}
+
+void Encode(const Resource& value, v1::Resource* out) {
+  out->set_usage(value.usage);
+  out->set_memory(value.memory);
+  out->set_memory_offset(value.memory_offset);
+  out->set_memory_flags(value.memory_flags);
+  out->set_samples(value.samples);
+  out->set_optimal_tiling(value.optimal_tiling);
+  out->set_unreadable_reason(value.unreadable_reason);
+  Encode(value.blocks, out->mutable_blocks());
+}
+
+Resource Decode(const v1::Resource& message) {
+  return {message.usage(),
+          message.memory(),
+          message.memory_offset(),
+          message.memory_flags(),
+          message.samples(),
+          message.optimal_tiling(),
+          message.unreadable_reason(),
+          Decode(message.blocks())};
+}
+
 void Encode(const AllocationInfo& value, v1::AllocationInfo* out) {
   out->set_id(value.id);
   out->set_name(value.name);
@@ -267,6 +301,7 @@ void Encode(const AllocationInfo& value, v1::AllocationInfo* out) {
   if (value.mapped_by != 0) Encode(value.mapped_range, out->mutable_mapped_range());
   if (value.contents) Encode(*value.contents, out->mutable_contents());
   if (value.image) Encode(*value.image, out->mutable_image());
+  if (value.resource) Encode(*value.resource, out->mutable_resource());
 }
 
 AllocationInfo Decode(const v1::AllocationInfo& message) {
@@ -281,7 +316,8 @@ AllocationInfo Decode(const v1::AllocationInfo& message) {
           message.mapped_by_label(),
           message.has_mapped_range() ? Decode(message.mapped_range()) : Range{0, 0},
           DecodeContents(message),
-          message.has_image() ? std::optional(Decode(message.image())) : std::nullopt};
+          message.has_image() ? std::optional(Decode(message.image())) : std::nullopt,
+          message.has_resource() ? std::optional(Decode(message.resource())) : std::nullopt};
 }
 
 void Encode(const Extension& value, v1::Extension* out) {
@@ -291,6 +327,60 @@ void Encode(const Extension& value, v1::Extension* out) {
 
 Extension Decode(const v1::Extension& message) {
   return {message.type(), message.placed_address()};
+}
+
+void Encode(const ProgramInfo& value, v1::ProgramInfo* out) {
+  out->set_name(value.name);
+  out->set_paused(value.paused);
+  out->set_submits(value.submits);
+  out->set_frames(value.frames);
+  out->set_reason(value.reason);
+  out->set_ended(value.ended);
+  out->set_truncated(value.truncated);
+}
+
+ProgramInfo Decode(const v1::ProgramInfo& message) {
+  return {message.name(),   message.paused(), message.submits(),  message.frames(),
+          message.reason(), message.ended(),  message.truncated()};
+}
+
+// The kinds and the actions are numbered alike on both sides.
+void Encode(const Question& value, v1::Question* out) {
+  out->set_id(value.id);
+  out->set_kind(static_cast<v1::Question::Kind>(value.kind));
+  out->set_action(static_cast<v1::ControlProgramRequest::Action>(value.action));
+  out->set_resource(value.resource);
+  out->set_look(value.look);
+  Encode(value.range, out->mutable_range());
+}
+
+Question Decode(const v1::Question& message) {
+  return {static_cast<Question::Kind>(message.kind()),
+          static_cast<ProgramAction>(message.action()),
+          message.resource(),
+          message.look(),
+          Decode(message.range()),
+          message.id()};
+}
+
+void Encode(const Answer& value, v1::Answer* out) {
+  out->set_question(value.question);
+  out->set_problem(value.problem);
+  if (value.status) Encode(*value.status, out->mutable_status());
+  Encode(value.changed, out->mutable_changed());
+  out->mutable_removed()->Assign(value.removed.begin(), value.removed.end());
+  Encode(value.gaps, out->mutable_gaps());
+  out->set_data(value.data);
+}
+
+Answer Decode(const v1::Answer& message) {
+  return {message.question(),
+          message.problem(),
+          message.has_status() ? std::optional(Decode(message.status())) : std::nullopt,
+          Decode(message.changed()),
+          {message.removed().begin(), message.removed().end()},
+          Decode(message.gaps()),
+          message.data()};
 }
 
 v1::Status EncodeStatus(const absl::Status& status) {

@@ -64,7 +64,8 @@ struct Violation {
 // The rules behind a refusal. Empty for any other status.
 VKMAP_API std::vector<Violation> GetViolations(const absl::Status& status);
 
-// A missing flush or invalidate, found on emulated non-coherent memory.
+// A missing flush or invalidate, found on emulated non-coherent memory, or a part of a program's
+// image that could not be read.
 struct Warning {
   std::string rule{};
   std::string message{};
@@ -181,6 +182,25 @@ struct SubresourceLayout {
   uint32_t depth = 0;
 };
 
+// A part of a program's buffer, and the type that the program uses it as.
+struct Block {
+  std::vector<std::string> names{};  // Such as its variable, its struct and "SET.BINDING".
+  uint64_t offset = 0;
+  Contents contents{};
+};
+
+// What is known of a program's buffer or image. See vkmap/programs.h.
+struct Resource {
+  uint64_t usage = 0;   // VkBufferUsageFlags or VkImageUsageFlags.
+  uint64_t memory = 0;  // A number for its VkDeviceMemory, or 0 without any.
+  uint64_t memory_offset = 0;
+  uint32_t memory_flags = 0;    // VkMemoryPropertyFlags.
+  uint32_t samples = 0;         // 0 for a buffer. An image arrives resolved,
+  bool optimal_tiling = false;  // and linear.
+  std::string unreadable_reason{};
+  std::vector<Block> blocks{};  // The first is its type.
+};
+
 struct AllocationInfo {
   uint64_t id = 0;  // Never reused, even across restarts of the daemon.
   std::string name{};
@@ -194,6 +214,7 @@ struct AllocationInfo {
   Range mapped_range{0, 0};
   std::optional<Contents> contents{};
   std::optional<ImageInfo> image{};
+  std::optional<Resource> resource{};  // Set if it is a program's, and can only be read.
 };
 
 struct AllocateOptions {
@@ -286,6 +307,42 @@ std::basic_ostream<char, Traits>& operator<<(std::basic_ostream<char, Traits>& o
 struct WorkOptions {
   // Return at once, and leave the work pending until Wait or the session's end.
   bool asynchronous = false;
+};
+
+// Programs -------------------------------------------------------------------
+
+struct ProgramInfo {
+  std::string name{};
+  bool paused = false;
+  uint64_t submits = 0;
+  uint64_t frames = 0;
+  std::string reason{};    // What paused it, such as "frame 20".
+  bool ended = false;      // Before it got to where it should pause.
+  bool truncated = false;  // Some of its resources exceed the daemon's limits, and are not listed.
+};
+
+enum class ProgramAction { kPause = 1, kStepSubmit, kStepFrame, kResume };
+
+// What the daemon asks of a program's publisher, and the reply. vkmap.proto describes both.
+struct Question {
+  enum class Kind { kStatus = 1, kList, kControl, kLook, kRead, kEndLook };
+
+  Kind kind = Kind::kStatus;
+  ProgramAction action{};
+  uint64_t resource = 0;
+  uint64_t look = 0;
+  Range range{0, 0};
+  uint64_t id = 0;
+};
+
+struct Answer {
+  uint64_t question = 0;
+  std::string problem{};
+  std::optional<ProgramInfo> status{};
+  std::vector<AllocationInfo> changed{};
+  std::vector<uint64_t> removed{};
+  std::vector<Range> gaps{};
+  std::string data{};
 };
 
 }  // namespace vkmap

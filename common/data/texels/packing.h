@@ -1,0 +1,24 @@
+// An image without padding, which is how a program's image is published. vkmap.proto has the order.
+#ifndef VKMAP_COMMON_DATA_TEXELS_PACKING_H_
+#define VKMAP_COMMON_DATA_TEXELS_PACKING_H_
+
+#include <cstdint>
+#include <optional>
+
+#include "common/data/texels/format.h"
+#include "vkmap/types.h"
+
+namespace vkmap::data {
+
+// The bytes of one plane of one slice. These saturate.
+uint64_t PackedSize(const Plane& plane, uint32_t width, uint32_t height);
+
+// Of all levels and layers. Empty if there can be no such image.
+std::optional<uint64_t> PackedSize(const ImageInfo& image);
+
+// `image` has a PackedSize, and such a level and layer.
+SubresourceLayout PackedLayout(const ImageInfo& image, uint32_t mip, uint32_t layer);
+
+}  // namespace vkmap::data
+
+#endif  // VKMAP_COMMON_DATA_TEXELS_PACKING_H_
