@@ -15,15 +15,16 @@ target_link_libraries(vkmap_device PUBLIC vkmap_rules PRIVATE vkmap_formats vkma
 
 add_library(vkmap_core STATIC
             core/allocations.cc core/host_cache.cc core/ledger.cc core/limits.cc core/mappings.cc
-            core/pool.cc core/sessions.cc core/state.cc core/storehouse.cc core/tickets.cc
+            core/pool.cc core/programs/dialogue.cc core/programs/look.cc core/programs/program.cc
+            core/programs/publishing.cc core/sessions.cc core/state.cc core/storehouse.cc core/tickets.cc
             core/transfer.cc core/transfer_admission.cc core/warnings.cc
             core/watcher.cc core/work.cc host_memory.cc)
-target_link_libraries(vkmap_core PUBLIC vkmap_device PRIVATE PkgConfig::XXHASH)
+target_link_libraries(vkmap_core PUBLIC vkmap_device PRIVATE vkmap_formats PkgConfig::XXHASH)
 
 # The handlers, which can run without a server.
 add_library(vkmap_methods STATIC
             service/call.cc service/listener.cc service/metrics.cc service/metrics_endpoint.cc
-            service/standard_methods.cc
+            service/program_methods.cc service/standard_methods.cc
             service/transfer_methods.cc service/vkmap_methods.cc)
 vkmap_add_proto(vkmap_methods ${PROJECT_SOURCE_DIR}/proto standard/health.proto)
 vkmap_add_proto(vkmap_methods ${PROJECT_SOURCE_DIR}/proto standard/reflection.proto)

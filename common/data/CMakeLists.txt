@@ -9,7 +9,7 @@ add_custom_command(OUTPUT ${table} DEPENDS ${generator} ${VULKAN_REGISTRY}
                            -DHEADER=${Vulkan_INCLUDE_DIR}/vulkan/vulkan_core.h -P ${generator}
                    VERBATIM)
 # The part that the daemon needs too.
-add_library(vkmap_formats STATIC texels/format.cc types/scalar.cc ${table})
+add_library(vkmap_formats STATIC texels/format.cc texels/packing.cc types/scalar.cc ${table})
 target_include_directories(vkmap_formats PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(vkmap_formats PUBLIC vkmap_common PRIVATE Vulkan::Headers)
 
@@ -26,8 +26,9 @@ add_library(vkmap_data STATIC
             statistics/diff.cc statistics/summary.cc
             texels/picture.cc texels/surface.cc
             types/declaration.cc types/declaration_writer.cc types/lexer.cc types/row_decoder.cc
-            types/token_cursor.cc types/type.cc types/type_names.cc)
-target_link_libraries(vkmap_data PUBLIC vkmap_formats PRIVATE PNG::PNG ${SQUISH} ${TINYEXR})
+            types/token_cursor.cc types/type.cc types/type_names.cc usage.cc)
+target_link_libraries(vkmap_data PUBLIC vkmap_formats PRIVATE PNG::PNG ${SQUISH} ${TINYEXR}
+                      Vulkan::Headers)
 # Their inner loops are written for the vectorizer.
 set_source_files_properties(statistics/diff.cc statistics/summary.cc
                             PROPERTIES COMPILE_OPTIONS "-O3;-fno-trapping-math")

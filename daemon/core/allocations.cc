@@ -2,9 +2,9 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
-#include "absl/time/clock.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
+#include "common/data/texels/packing.h"
 #include "daemon/core/core.h"
 
 namespace vkmap::core {
@@ -32,6 +32,15 @@ absl::Status NotFound(const std::string& name) {
   return findings.ToStatus("find " + name);
 }
 
+absl::StatusOr<SubresourceLayout> LayoutOf(const AllocationInfo& published,
+                                           Subresource subresource) {
+  Findings findings;
+  rules::CheckSubresource(published.image ? &*published.image : nullptr, subresource, findings);
+  if (!published.image || !findings.ok())
+    return findings.ToStatus("get the layout of " + Quote(published.name));
+  return data::PackedLayout(*published.image, subresource.mip_level, subresource.array_layer);
+}
+
 }  // namespace
 
 void Core::Keep(Allocation& allocation, absl::Duration ttl) {
@@ -46,6 +55,8 @@ void Core::Keep(Allocation& allocation, absl::Duration ttl) {
 absl::StatusOr<AllocationInfo> Core::Allocate(Session& session, const AllocateRequest& request) {
   const AllocateOptions& options = request.options;
   const std::string action = options.name.empty() ? "allocate" : "allocate " + Quote(options.name);
+  if (!options.name.empty())
+    RETURN_IF_ERROR(CheckNotPublished(session, options.name, "allocate", true));
   Tenant& tenant = session.tenant();
   Findings findings;
   CheckLabels(limits_, options.name, options.contents, options.ttl, options.keep, findings);
@@ -61,9 +72,7 @@ absl::StatusOr<AllocationInfo> Core::Allocate(Session& session, const AllocateRe
   CheckNameIsFree(tenant, options.name, findings);
   if (!findings.ok()) return findings.ToStatus(action);
 
-  // Ids follow the clock, so that no restart reuses one and none tells how busy others are.
-  last_allocation_ = std::max<uint64_t>(last_allocation_ + 1, absl::GetCurrentTimeNanos());
-  const AllocationPtr allocation(new Allocation{last_allocation_, &tenant, storage->size,
+  const AllocationPtr allocation(new Allocation{NewAllocationId(), &tenant, storage->size,
                                                 storage->type, !request.import_ticket.empty(),
                                                 request.image, storage});
   allocation->contents = options.contents;
@@ -88,6 +97,8 @@ absl::StatusOr<std::string> Core::BeginImport(Session& session) {
 }
 
 absl::StatusOr<AllocationInfo> Core::Find(Session& session, const AllocationRef& ref) {
+  ASSIGN_OR_RETURN(std::optional<AllocationInfo> published, DescribePublished(session, ref));
+  if (published) return *std::move(published);
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kReading));
   const AllocationPtr allocation = Lookup(session, ref, Needs::kReading);
   if (!allocation) return NotFound(NameOf(nullptr, ref));
@@ -95,7 +106,9 @@ absl::StatusOr<AllocationInfo> Core::Find(Session& session, const AllocationRef&
 }
 
 absl::StatusOr<AllocationInfo> Core::Hold(Session& session, const AllocationRef& ref) {
+  ASSIGN_OR_RETURN(const std::shared_ptr<const Look> look, LookAt(session, ref, true));
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kReading));
+  if (look) return session.held_looks.emplace_back(look)->info();
   const AllocationPtr allocation = Lookup(session, ref, Needs::kReading);
   if (!allocation) return NotFound(NameOf(nullptr, ref));
   ++allocation->holds;
@@ -107,6 +120,11 @@ void Core::Unhold(Session& session, uint64_t id) {
   Garbage garbage;
   const std::lock_guard lock(mutex_);
   DropHold(session, id, garbage);
+  const auto look =
+      std::ranges::find(session.held_looks, id, [](const auto& held) { return held->info().id; });
+  if (look == session.held_looks.end()) return;
+  garbage.push_back(*look);
+  session.held_looks.erase(look);
 }
 
 void Core::DropHold(Session& session, uint64_t id, Garbage& garbage) {
@@ -132,6 +150,8 @@ std::vector<AllocationInfo> Core::ListAllocations(const Tenant& tenant, uint64_t
 
 absl::StatusOr<AllocationInfo> Core::Update(Session& session, const AllocationRef& ref,
                                             const UpdateOptions& options) {
+  RETURN_IF_ERROR(CheckNotPublished(session, ref, "update"));
+  if (options.name) RETURN_IF_ERROR(CheckNotPublished(session, *options.name, "replace", true));
   Findings findings;
   CheckLabels(limits_, options.name.value_or(""), options.contents, options.ttl, options.keep,
               findings);
@@ -172,6 +192,7 @@ absl::StatusOr<AllocationInfo> Core::Update(Session& session, const AllocationRe
 
 absl::StatusOr<uint64_t> Core::Free(Session& session, const AllocationRef& ref, FreeOptions options,
                                     bool unless_kept) {
+  RETURN_IF_ERROR(CheckNotPublished(session, ref, "free"));
   Garbage garbage;
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
   const AllocationPtr allocation = Lookup(session, ref);
@@ -218,6 +239,8 @@ void Core::KeepForHolders(const AllocationPtr& allocation, Garbage& garbage) {
 absl::StatusOr<SubresourceLayout> Core::GetSubresourceLayout(Session& session,
                                                              const AllocationRef& ref,
                                                              Subresource subresource) {
+  ASSIGN_OR_RETURN(const std::optional<AllocationInfo> published, DescribePublished(session, ref));
+  if (published) return LayoutOf(*published, subresource);
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kReading));
   const AllocationPtr allocation = Lookup(session, ref, Needs::kReading);
   Findings findings;

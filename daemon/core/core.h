@@ -15,6 +15,7 @@
 
 #include "absl/status/statusor.h"
 #include "daemon/core/limits.h"
+#include "daemon/core/programs/look.h"
 #include "daemon/core/state.h"
 #include "daemon/core/storehouse.h"
 #include "daemon/core/tickets.h"
@@ -44,6 +45,7 @@ struct TransferRequest {
   std::vector<Range> ranges;
   bool direct = false;  // The paths that the client would take before the stream.
   bool staged = false;
+  std::shared_ptr<const Look> look;  // To download, if one has been taken already.
 };
 
 struct WorkGrant {
@@ -128,6 +130,18 @@ class Core {
 
   absl::StatusOr<TransferPtr> BeginTransfer(const SessionPtr& session, TransferRequest request);
 
+  // programs/publishing.cc ----------------------------------------------------
+
+  absl::StatusOr<std::shared_ptr<Program>> Publish(Session& session, const std::string& name);
+  void Unpublish(Session& session, const std::shared_ptr<Program>& program);
+  // For a session that may write. An empty name stands for the only one.
+  absl::StatusOr<std::shared_ptr<Program>> FindProgram(Session& session, const std::string& name);
+  std::vector<std::shared_ptr<Program>> ProgramsOf(const Tenant& tenant);
+  // The look that the session holds or else, and always with `anew`, a new one. Null if `ref` is
+  // no program's resource.
+  absl::StatusOr<std::shared_ptr<const Look>> LookAt(const Session& session,
+                                                     const AllocationRef& ref, bool anew);
+
   // work.cc -------------------------------------------------------------------
 
   absl::StatusOr<WorkGrant> Fill(Session& session, const AllocationRef& ref, Range range,
@@ -139,6 +153,11 @@ class Core {
   absl::Status Wait(Session& session, std::span<const uint64_t> ids);
 
  private:
+  struct Published {
+    std::shared_ptr<Program> program;
+    Program::Entry entry;
+  };
+
   // Takes the mutex, if the session is open, has the right, and the device works.
   absl::StatusOr<std::unique_lock<std::mutex>> Enter(const Session& session, Needs needs);
 
@@ -153,7 +172,14 @@ class Core {
   void KeepForHolders(const AllocationPtr& allocation, Garbage& garbage);
   void DropHold(Session& session, uint64_t id, Garbage& garbage);
 
-  // These take it themselves.
+  // These take it themselves. Programs' resources are in none of the allocations' tables. Where one
+  // has a kept allocation's name, readers get the resource and writers the allocation.
+  std::optional<Published> FindPublished(const Session& session, const AllocationRef& ref);
+  absl::StatusOr<std::optional<AllocationInfo>> DescribePublished(const Session& session,
+                                                                  const AllocationRef& ref);
+  // `even_if_allocated` is for a name that is about to be given.
+  absl::Status CheckNotPublished(const Session& session, const AllocationRef& ref, const char* verb,
+                                 bool even_if_allocated = false);
   absl::Status AwaitEmulatedWork(Session& session, std::span<const MappedRange> ranges);
   void EndTransfer(Transfer* transfer);
   absl::StatusOr<WorkGrant> Launch(
@@ -171,7 +197,6 @@ class Core {
   std::map<std::string, std::unique_ptr<Tenant>> tenants_;        // Guarded by mutex_.
   std::unordered_map<uint64_t, SessionPtr> sessions_;             // Guarded by mutex_. By key.
   std::set<std::pair<Clock::time_point, Allocation*>> expiries_;  // Guarded by mutex_.
-  uint64_t last_allocation_ = 0;                                  // Guarded by mutex_.
 };
 
 }  // namespace vkmap::core

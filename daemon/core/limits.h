@@ -27,7 +27,11 @@ struct Limits {
   uint64_t ranges = 4096;         // A call.
   uint64_t name_length = 255;     // Bytes, for names and labels.
   uint64_t contents_size = 16384;
+  uint64_t programs = 256;  // A tenant.
+  uint64_t looks = 32;      // A program.
   absl::Duration ticket_lifetime = absl::Seconds(10);
+  absl::Duration list_timeout = absl::Seconds(5);     // For a publisher to say what it has,
+  absl::Duration answer_timeout = absl::Seconds(30);  // and for anything else.
 
   // In all. FitToHost lowers these to what the process can afford.
   uint64_t connections = 4096;

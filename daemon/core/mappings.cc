@@ -45,6 +45,7 @@ absl::StatusOr<MapGrant> Core::Map(Session& session, const AllocationRef& ref,
                                    const MapOptions& options, std::vector<Range> occupied) {
   RETURN_IF_ERROR(
       CheckRangeCount(limits_, std::max(occupied.size(), options.extensions.size()), "map"));
+  RETURN_IF_ERROR(CheckNotPublished(session, ref, "map"));
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
   const AllocationPtr allocation = Lookup(session, ref);
   rules::MapContext context{device_.info().limits, session.options.features, std::move(occupied),

@@ -152,6 +152,13 @@ void Core::CloseSession(Session& session, std::optional<absl::Duration> timeout)
     while (!session.mapped.empty()) EndMapping(**session.mapped.begin(), reason, garbage);
     tickets_.DropAllOf(session, garbage);
     while (!session.held.empty()) DropHold(session, *session.held.begin(), garbage);
+    for (auto& look : std::exchange(session.held_looks, {})) garbage.push_back(std::move(look));
+    std::erase_if(session.tenant().programs, [&](const auto& named) {
+      if (named.second->owner() != session.id) return false;
+      named.second->dialogue().End();
+      garbage.push_back(named.second);
+      return true;
+    });
     for (Allocation* allocation : std::exchange(session.owned, {})) {
       allocation->owner = nullptr;
       if (!allocation->keep) Remove(*allocation, "the allocation's owner is gone.", garbage);

@@ -1,9 +1,26 @@
 #include "daemon/core/state.h"
 
 #include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
 #include "common/base/text.h"
+#include "daemon/core/programs/look.h"
 
 namespace vkmap::core {
+
+uint64_t NewAllocationId() {
+  static std::atomic<uint64_t> last = 0;
+  const uint64_t now = absl::GetCurrentTimeNanos();
+  uint64_t before = last;
+  while (!last.compare_exchange_weak(before, std::max(before + 1, now))) {
+  }
+  return std::max(before + 1, now);
+}
+
+std::shared_ptr<const Look> HeldLook(const Session& session, const AllocationRef& ref) {
+  const auto found = std::find_if(session.held_looks.rbegin(), session.held_looks.rend(),
+                                  [&](const auto& look) { return look->info().id == ref.id; });
+  return found == session.held_looks.rend() || !ref.name.empty() ? nullptr : *found;
+}
 
 AllocationPtr Lookup(const Session& session, const AllocationRef& ref, Needs needs) {
   const Tenant& tenant = session.tenant();

@@ -29,6 +29,8 @@ using Clock = std::chrono::steady_clock;
 struct Allocation;
 struct Session;
 struct Work;
+class Look;
+class Program;
 class Transfer;
 
 using AllocationPtr = std::shared_ptr<Allocation>;
@@ -68,6 +70,8 @@ struct Tenant {
   std::map<uint64_t, std::shared_ptr<Allocation>> allocations;  // By id, so by age.
   std::unordered_map<std::string, uint64_t> names;
   std::map<uint64_t, std::shared_ptr<Allocation>> replaced;  // By id. Gone, but still held.
+  std::atomic<uint64_t> resources = 0;                       // That its programs list.
+  std::map<std::string, std::shared_ptr<Program>> programs;
   std::map<uint64_t, Session*> sessions;
   std::map<uint64_t, std::shared_ptr<Work>> work;  // Pending, by id.
   std::deque<TimedOutSession> timed_out;           // The latest few, oldest first.
@@ -109,7 +113,7 @@ struct Allocation {
   const uint32_t memory_type;
   const bool imported;
   const std::optional<ImageInfo> image;
-  const std::shared_ptr<const Storage> storage;
+  const std::shared_ptr<const Storage> storage;  // Null in one that stands in for a look.
 
   std::string name;
   std::optional<Contents> contents;
@@ -149,12 +153,17 @@ struct Session {
   uint64_t epoch = 1;  // The copy in the window is only ever written: the client can change it.
   std::set<Allocation*> owned;
   std::set<Allocation*> mapped;
-  std::multiset<uint64_t> held;  // Allocations' ids.
+  std::multiset<uint64_t> held;                         // Allocations' ids.
+  std::vector<std::shared_ptr<const Look>> held_looks;  // Oldest first.
   std::set<Transfer*> transfers;
   Transfer* staged = nullptr;  // The one that has the window.
 
   Tenant& tenant() const { return *principal->tenant; }
 };
+
+// Ids follow the clock, so that no restart reuses one and none tells how busy others are.
+// Thread-safe.
+uint64_t NewAllocationId();
 
 // These need the core's mutex. ------------------------------------------------
 
@@ -163,6 +172,8 @@ enum class Needs { kReading, kWriting };
 // Null if there is none. For reading, a replaced allocation that the session holds is found too.
 AllocationPtr Lookup(const Session& session, const AllocationRef& ref,
                      Needs needs = Needs::kWriting);
+// The latest that the session holds of a resource that `ref` names by id, or null.
+std::shared_ptr<const Look> HeldLook(const Session& session, const AllocationRef& ref);
 // An empty `ids` means all of the session's work.
 WorkList PendingWork(const Session& session, std::span<const uint64_t> ids);
 

@@ -25,14 +25,16 @@ absl::Status AbortSwitch::status() const {
 }
 
 Transfer::Transfer(std::shared_ptr<Session> session, std::shared_ptr<Allocation> allocation,
-                   rules::Access access, Grant grant)
+                   rules::Access access, Grant grant, std::shared_ptr<const Look> look)
     : session_(std::move(session)),
       allocation_(std::move(allocation)),
       access_(access),
       grant_(std::move(grant)),
       size_(TotalSize(grant_.ranges)),
       remaining_(size_),
-      cursor_(grant_.ranges) {}
+      cursor_(grant_.ranges) {
+  if (look) reader_.emplace(std::move(look), grant_.ranges);
+}
 
 bool Transfer::ConflictsWith(const Work::Use& use) const {
   if (access_ == rules::Access::kDownload || (!use.writes && !rules::IsWrite(access_)))
@@ -62,6 +64,16 @@ absl::Status Transfer::Take(uint64_t size) {
 }
 
 absl::Status Transfer::Read(MutableBytes out) {
+  if (reader_) {
+    // A publisher may keep it waiting, so the bytes come here before `copying_` is taken.
+    std::vector<std::byte> fetched(
+        reader_->look()->fd() < 0 ? std::min<uint64_t>(out.size(), remaining_) : 0);
+    RETURN_IF_ERROR(reader_->Read(fetched));
+    const std::lock_guard lock(abort_->copying_);
+    RETURN_IF_ERROR(Take(out.size()));
+    std::ranges::copy(fetched, out.begin());
+    return reader_->Read(out.subspan(fetched.size()));
+  }
   const Storage& storage = *allocation_->storage;
   const std::lock_guard lock(abort_->copying_);
   RETURN_IF_ERROR(Take(out.size()));
@@ -78,7 +90,7 @@ absl::Status Transfer::Read(MutableBytes out) {
 }
 
 absl::StatusOr<Bytes> Transfer::Lend(uint64_t size) {
-  if (cursor_.Peek(size).size < size || View().empty()) return Bytes();
+  if (reader_ || cursor_.Peek(size).size < size || View().empty()) return Bytes();
   RETURN_IF_ERROR(Take(size));
   return View().subspan(cursor_.Next(size).offset, size);
 }
@@ -125,7 +137,7 @@ absl::Status Transfer::Stage(Range part) {
 }
 
 void Transfer::NoteWrite(Range range) const {
-  HostCache* cache = allocation_->storage->cache.get();
+  HostCache* cache = reader_ ? nullptr : allocation_->storage->cache.get();
   if (cache == nullptr) return;
   if (access_ == rules::Access::kWrite) cache->NoteHostWrite(range);
   if (access_ == rules::Access::kUpload) cache->NoteDeviceWrite(range);
@@ -147,7 +159,8 @@ absl::Status Transfer::Finish() {
                  .limit = size_});
 }
 
-void Transfer::Rewind() {
+void Transfer::Rewind(std::shared_ptr<const Look> look) {
+  if (look) reader_.emplace(std::move(look), grant_.ranges);
   remaining_ = size_;
   cursor_ = RangeCursor(grant_.ranges);
 }

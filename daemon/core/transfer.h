@@ -11,6 +11,7 @@
 
 #include "absl/status/status.h"
 #include "common/base/ranges.h"
+#include "daemon/core/programs/look.h"
 #include "daemon/core/state.h"
 
 namespace vkmap::core {
@@ -48,7 +49,7 @@ class Transfer {
   };
 
   Transfer(std::shared_ptr<Session> session, std::shared_ptr<Allocation> allocation,
-           rules::Access access, Grant grant);
+           rules::Access access, Grant grant, std::shared_ptr<const Look> look);
 
   const Grant& grant() const { return grant_; }
   uint64_t size() const { return size_; }
@@ -69,8 +70,10 @@ class Transfer {
 
   // Fails if the transfer was aborted or, unless it is direct, has bytes left.
   absl::Status Finish();
-  // Starts over at the first byte.
-  void Rewind();
+  // What it reads, if that is a program's resource.
+  std::shared_ptr<const Look> look() const { return reader_ ? reader_->look() : nullptr; }
+  // Starts over at the first byte, of a later look if it reads one.
+  void Rewind(std::shared_ptr<const Look> look);
 
  private:
   friend class Core;
@@ -89,6 +92,7 @@ class Transfer {
   const uint64_t size_;
   uint64_t remaining_;
   RangeCursor cursor_;
+  std::optional<LookReader> reader_;
 };
 
 }  // namespace vkmap::core

@@ -7,6 +7,22 @@
 #include "daemon/core/warnings.h"
 
 namespace vkmap::core {
+namespace {
+
+// An allocation that is in no table, for the rules and the transfer to go by.
+AllocationPtr StandIn(const Look& look, Tenant& tenant) {
+  AllocationPtr allocation(new Allocation{look.info().id, &tenant, look.info().size, 0, false});
+  allocation->name = look.info().name;
+  return allocation;
+}
+
+std::string WhyNotDirect(const Look& look, const Session& session) {
+  if (!session.window) return "the session has no shared memory";
+  if (session.principal->read_only) return "a read-only client never gets an allocation's pages";
+  return look.fd() < 0 ? "the program's publisher shares no memory with the daemon" : "";
+}
+
+}  // namespace
 
 absl::StatusOr<Transfer::Grant> Core::GrantTransfer(Session& session, const Allocation& allocation,
                                                     TransferRequest request) {
@@ -15,10 +31,15 @@ absl::StatusOr<Transfer::Grant> Core::GrantTransfer(Session& session, const Allo
       mapped && allocation.mapping ? End(allocation.mapping->range) : allocation.size;
   Transfer::Grant grant{.allocation = allocation.id, .ranges = std::move(request.ranges)};
   for (Range& range : grant.ranges) range = Resolve(range, end);
+  const std::shared_ptr<const Look>& look = request.look;
+  if (look) {
+    ASSIGN_OR_RETURN(grant.warnings, look->CheckGaps(grant.ranges));
+  }
   if (!request.direct && !request.staged) return grant;
 
-  grant.not_direct_reason = request.direct ? WhyNotDirect(device_.info(), allocation, session)
-                                           : "the client did not ask for it";
+  grant.not_direct_reason = !request.direct ? "the client did not ask for it"
+                            : look          ? WhyNotDirect(*look, session)
+                                            : WhyNotDirect(device_.info(), allocation, session);
   if (!grant.not_direct_reason.empty()) {
     if (request.staged && session.window) grant.path = Path::kStaged;
     return grant;
@@ -26,6 +47,8 @@ absl::StatusOr<Transfer::Grant> Core::GrantTransfer(Session& session, const Allo
   grant.path = Path::kDirect;
   if (mapped) {
     grant.epoch = UncheckedEpoch(allocation, session);
+  } else if (look) {
+    ASSIGN_OR_RETURN(grant.ticket, tickets_.IssueShare(session, look->fd(), look));
   } else {
     ASSIGN_OR_RETURN(grant.ticket, tickets_.IssueShare(session, allocation.storage->memory->fd(),
                                                        allocation.storage));
@@ -39,7 +62,13 @@ absl::StatusOr<TransferPtr> Core::BeginTransfer(const SessionPtr& session,
   const rules::Access access = request.access;
   const char* const verb = kVerbs[static_cast<size_t>(access)];
   RETURN_IF_ERROR(CheckRangeCount(limits_, request.ranges.size(), verb));
+  if (access != rules::Access::kDownload) {
+    RETURN_IF_ERROR(CheckNotPublished(*session, request.allocation, verb));
+  } else if (!request.look) {
+    ASSIGN_OR_RETURN(request.look, LookAt(*session, request.allocation, false));
+  }
 
+  const std::shared_ptr<const Look> look = request.look;
   TransferPtr transfer;
   WorkList pending;
   std::shared_ptr<AbortSwitch> previous_staged;
@@ -47,7 +76,8 @@ absl::StatusOr<TransferPtr> Core::BeginTransfer(const SessionPtr& session,
   {
     const Needs needs = access == rules::Access::kDownload ? Needs::kReading : Needs::kWriting;
     ASSIGN_OR_RETURN(const auto lock, Enter(*session, needs));
-    const AllocationPtr allocation = Lookup(*session, request.allocation, needs);
+    const AllocationPtr allocation =
+        look ? StandIn(*look, session->tenant()) : Lookup(*session, request.allocation, needs);
     name = NameOf(allocation.get(), request.allocation);
     Findings findings;
     rules::CheckAccess(StateOf(device_.info(), allocation.get(), *session), access, request.ranges,
@@ -59,7 +89,7 @@ absl::StatusOr<TransferPtr> Core::BeginTransfer(const SessionPtr& session,
 
     ASSIGN_OR_RETURN(Transfer::Grant grant,
                      GrantTransfer(*session, *allocation, std::move(request)));
-    transfer = TransferPtr(new Transfer(session, allocation, access, std::move(grant)),
+    transfer = TransferPtr(new Transfer(session, allocation, access, std::move(grant), look),
                            [this](Transfer* ended) { EndTransfer(ended); });
     session->transfers.insert(transfer.get());
     allocation->transfers.insert(transfer.get());

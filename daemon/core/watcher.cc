@@ -28,7 +28,7 @@ absl::StatusOr<uint64_t> Watcher::HashOutside() {
   uint64_t hash = 0;
   if (outside_ == nullptr) return hash;
   std::vector<std::byte> copy;
-  for (outside_->Rewind(); outside_->remaining() > 0;) {
+  for (outside_->Rewind(download_.look()); outside_->remaining() > 0;) {
     const uint64_t size = std::min(outside_->remaining(), kPieceSize);
     ASSIGN_OR_RETURN(Bytes piece, outside_->Lend(size));
     if (piece.empty()) {
@@ -43,13 +43,18 @@ absl::StatusOr<uint64_t> Watcher::HashOutside() {
 
 absl::Status Watcher::Look(Emit emit) {
   const bool first = !std::exchange(looked_, true);
+  std::shared_ptr<const core::Look> look = download_.look();
+  if (look && !first) {
+    ASSIGN_OR_RETURN(look, look->Again());
+    RETURN_IF_ERROR(look->CheckGaps(download_.grant().ranges).status());
+  }
+  download_.Rewind(std::move(look));
   ASSIGN_OR_RETURN(const uint64_t outside_hash, HashOutside());
   changed_outside_ = std::exchange(outside_hash_, outside_hash) != outside_hash && !first;
   bool changed = first || changed_outside_;
   std::vector<std::byte> piece;
   std::vector<Range> ranges;
   std::vector<std::byte> data;
-  download_.Rewind();
   while (download_.remaining() > 0) {
     const uint64_t start = download_.moved();
     // A copy, so that each hash is of exactly the bytes that are sent.

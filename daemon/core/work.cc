@@ -10,6 +10,7 @@ namespace vkmap::core {
 
 absl::StatusOr<WorkGrant> Core::Fill(Session& session, const AllocationRef& ref, Range range,
                                      uint32_t word, WorkOptions options) {
+  RETURN_IF_ERROR(CheckNotPublished(session, ref, "fill"));
   AllocationPtr allocation;
   {
     ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
@@ -27,6 +28,8 @@ absl::StatusOr<WorkGrant> Core::Fill(Session& session, const AllocationRef& ref,
 absl::StatusOr<WorkGrant> Core::Copy(Session& session, const AllocationRef& source_ref, Range from,
                                      const AllocationRef& destination_ref, uint64_t to,
                                      WorkOptions options) {
+  RETURN_IF_ERROR(CheckNotPublished(session, source_ref, "copy"));
+  RETURN_IF_ERROR(CheckNotPublished(session, destination_ref, "copy to"));
   AllocationPtr source;
   AllocationPtr destination;
   std::string source_name;

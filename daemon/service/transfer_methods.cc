@@ -217,18 +217,20 @@ absl::Status Watch(const Backend& backend, Call& call) {
   RETURN_IF_ERROR(ReceiveRequest(call, request));
   ASSIGN_OR_RETURN(const core::SessionPtr session,
                    backend.core.FindSession(*call.principal, request.session()));
-  ASSIGN_OR_RETURN(
-      const core::TransferPtr download,
-      backend.core.BeginTransfer(
-          session, {Decode(request.allocation()), Access::kDownload, {Decode(request.range())}}));
+  core::TransferRequest wanted{
+      Decode(request.allocation()), Access::kDownload, {Decode(request.range())}};
+  ASSIGN_OR_RETURN(wanted.look, backend.core.LookAt(*session, wanted.allocation, true));
+  ASSIGN_OR_RETURN(const core::TransferPtr download,
+                   backend.core.BeginTransfer(session, std::move(wanted)));
   call.CancelOn(download->abort_switch());
   core::TransferPtr outside;
   if (request.notice_outside()) {
     const Range inside = download->grant().ranges.front();
-    ASSIGN_OR_RETURN(outside,
-                     backend.core.BeginTransfer(session, {download->grant().allocation,
-                                                          Access::kDownload,
-                                                          {{0, inside.offset}, {End(inside)}}}));
+    ASSIGN_OR_RETURN(
+        outside, backend.core.BeginTransfer(session, {.allocation = download->grant().allocation,
+                                                      .access = Access::kDownload,
+                                                      .ranges = {{0, inside.offset}, {End(inside)}},
+                                                      .look = download->look()}));
   }
   return KeepWatching(backend, call, *download, outside.get(),
                       std::chrono::milliseconds(std::max(request.interval_ms(), 10U)));

@@ -107,19 +107,32 @@ absl::Status ListSessions(const Backend& backend, Call& call) {
   return absl::OkStatus();
 }
 
-absl::Status ListAllocations(const Backend& backend, Call& call) {
-  v1::ListAllocationsRequest request;
-  RETURN_IF_ERROR(ReceiveRequest(call, request));
-  for (uint64_t after = 0;;) {
-    const auto page = backend.core.ListAllocations(*call.principal->tenant, after);
-    if (page.empty()) return absl::OkStatus();
+absl::Status SendPages(Call& call,
+                       absl::FunctionRef<std::vector<AllocationInfo>(uint64_t)> page_after) {
+  for (auto page = page_after(0); !page.empty(); page = page_after(page.back().id)) {
     for (const AllocationInfo& info : page) {
       v1::AllocationInfo response;
       Encode(info, &response);
       RETURN_IF_ERROR(Reply(call, {response}, false));
     }
-    after = page.back().id;
   }
+  return absl::OkStatus();
+}
+
+absl::Status ListAllocations(const Backend& backend, Call& call) {
+  v1::ListAllocationsRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  const core::Tenant& tenant = *call.principal->tenant;
+  // Before the allocations, since a resource that is kept becomes one before it goes.
+  const auto programs = backend.core.ProgramsOf(tenant);
+  core::Program::Refresh(programs, Question::Kind::kList);
+  RETURN_IF_ERROR(
+      SendPages(call, [&](uint64_t after) { return backend.core.ListAllocations(tenant, after); }));
+  for (const auto& program : programs) {
+    if (program->dialogue().ended()) continue;
+    RETURN_IF_ERROR(SendPages(call, [&](uint64_t after) { return program->List(after, 128); }));
+  }
+  return absl::OkStatus();
 }
 
 template <typename Value, typename Message>
@@ -272,6 +285,7 @@ std::vector<Method> VkmapMethods(const Backend& backend) {
       InSession(core, "BeginImport", BeginImport),
   };
   for (Method& method : TransferMethods(backend)) methods.push_back(std::move(method));
+  for (Method& method : ProgramMethods(backend)) methods.push_back(std::move(method));
   return methods;
 }
 

@@ -23,6 +23,7 @@ name = "b"
 token_file = "b.token"
 """
 SESSIONLESS = {"OpenSession", "GetDevice", "GetUsage", "ListSessions", "ListAllocations"}
+SESSIONLESS |= {"ListPrograms"}
 READ_ONLY = SESSIONLESS | {"Find", "Hold", "Download", "Watch", "GetSubresourceLayout"}
 IMAGE = {"format": 37, "width": 16, "height": 4, "depth": 1, "mip_levels": 1, "array_layers": 1}
 
@@ -52,6 +53,7 @@ def about(method, target):
         }
     return {
         "Allocate": {"size": 1},
+        "Publish": {"program": "p"},
         "Copy": {
             "source": target,
             "destination": target,

@@ -108,7 +108,7 @@ TEST_F(CoreTest, NoByteLandsAfterUnmapReturns) {
     const TransferPtr look = core_.BeginTransfer(session, {"a", Access::kDownload, {{}}}).value();
     std::atomic<bool> started = false;
     std::jthread writer([&] {
-      for (std::vector<std::byte> data(kMiB);; write->Rewind()) {
+      for (std::vector<std::byte> data(kMiB);; write->Rewind(nullptr)) {
         std::fill(data.begin(), data.end(), static_cast<std::byte>(static_cast<int>(data[0]) + 1));
         const Bytes piece = data;
         if (!write->Write(Gather({&piece, 1})).ok()) return;

@@ -1,0 +1,159 @@
+#include "daemon/core/programs/program.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "common/base/text.h"
+#include "common/data/texels/packing.h"
+
+namespace vkmap::core {
+namespace {
+
+uint64_t DescriptionSize(const Resource& resource) {
+  constexpr uint64_t kOverhead = 32;  // For each string.
+  uint64_t size = resource.unreadable_reason.size();
+  for (const Block& block : resource.blocks) {
+    size += kOverhead + block.contents.type.size() + block.contents.shape.size() * sizeof(uint64_t);
+    for (const std::string& name : block.names) size += kOverhead + name.size();
+  }
+  return size;
+}
+
+// Readers rely on this, as they do for the daemon's own allocations.
+bool IsSound(const AllocationInfo& info, const Resource& resource) {
+  return info.id != 0 && !info.name.empty() && info.size > 0 && info.size <= INT64_MAX &&
+         (!info.image || data::PackedSize(*info.image) == info.size) &&
+         std::ranges::all_of(resource.blocks, [&](const Block& block) {
+           return block.offset < info.size && block.contents.layout >= Layout::kStd430 &&
+                  block.contents.layout <= Layout::kScalar;
+         });
+}
+
+}  // namespace
+
+Program::Program(std::string name, uint64_t owner, const Limits& limits,
+                 std::atomic<uint64_t>& listed)
+    : name_(std::move(name)), owner_(owner), limits_(limits), listed_(listed) {}
+
+Program::~Program() { listed_ -= entries_.size(); }
+
+void Program::Remove(uint64_t key) {
+  const auto id = by_key_.extract(key);
+  if (id.empty()) return;
+  const auto named = by_name_.find(entries_.extract(id.mapped()).mapped().info.name);
+  if (named != by_name_.end() && named->second == id.mapped()) by_name_.erase(named);
+  --listed_;
+}
+
+void Program::Add(AllocationInfo info) {
+  const uint64_t key = info.id;
+  const auto known = by_key_.find(key);
+  // Whoever has the id relies on the size.
+  const bool same = known != by_key_.end() && entries_[known->second].info.size == info.size;
+  const uint64_t id = same ? known->second : NewAllocationId();
+  Remove(key);
+  Resource resource = std::move(info.resource).value_or(Resource{});
+  while (!resource.blocks.empty() && DescriptionSize(resource) > limits_.contents_size) {
+    resource.blocks.pop_back();
+    truncated_ = true;
+  }
+  const std::string name = absl::StrCat(name_, "/", info.name);
+  if (!IsSound(info, resource) || name.size() > limits_.name_length ||
+      DescriptionSize(resource) > limits_.contents_size || listed_ >= limits_.allocations) {
+    truncated_ = true;
+    return;
+  }
+  ++listed_;
+  AllocationInfo& kept =
+      (entries_[id] =
+           {{.id = id, .name = name, .size = info.size, .owner = owner_, .image = info.image}, key})
+          .info;
+  if (kept.image) kept.image->optimal_tiling = false;
+  if (!resource.blocks.empty() && resource.blocks[0].offset == 0)
+    kept.contents = resource.blocks[0].contents;
+  kept.resource = std::move(resource);
+  by_key_[key] = id;
+  by_name_[name] = id;
+}
+
+void Program::Learn(const Answer& answer) {
+  constexpr size_t kMaxReasonSize = 4 * kKiB;
+  late_ = false;
+  const std::lock_guard lock(mutex_);
+  if (answer.status) status_ = *answer.status;
+  if (status_.reason.size() > kMaxReasonSize) status_.reason.clear();
+  for (const uint64_t key : answer.removed) Remove(key);
+  for (const AllocationInfo& info : answer.changed) Add(info);
+}
+
+void Program::Refresh(const std::vector<std::shared_ptr<Program>>& programs, Question::Kind what) {
+  std::vector<std::pair<Program*, uint64_t>> asked;
+  asked.reserve(programs.size());
+  for (const auto& program : programs)
+    asked.emplace_back(program.get(), program->dialogue_.Ask({what}));
+  const Clock::time_point start = Clock::now();
+  for (const auto& [program, id] : asked) {
+    const absl::Duration patience = program->limits_.list_timeout / (program->late_ ? 20 : 1);
+    if (program->dialogue_.Await(id, start + absl::ToChronoNanoseconds(patience))) continue;
+    program->dialogue_.Withdraw(id);
+    program->late_ = true;
+  }
+}
+
+ProgramInfo Program::status() {
+  const std::lock_guard lock(mutex_);
+  ProgramInfo info = status_;
+  info.name = name_;
+  info.ended = dialogue_.ended();
+  info.paused &= !info.ended;
+  info.truncated = truncated_;
+  return info;
+}
+
+std::optional<Program::Entry> Program::Find(const AllocationRef& ref) {
+  const std::lock_guard lock(mutex_);
+  const auto named = by_name_.find(ref.name);
+  const auto found = entries_.find(ref.name.empty()          ? ref.id
+                                   : named != by_name_.end() ? named->second
+                                                             : 0);
+  return found == entries_.end() ? std::nullopt : std::optional(found->second);
+}
+
+std::vector<AllocationInfo> Program::List(uint64_t after, size_t most) {
+  const std::lock_guard lock(mutex_);
+  std::vector<AllocationInfo> page;
+  for (auto it = entries_.upper_bound(after); it != entries_.end() && page.size() < most; ++it) {
+    page.push_back(it->second.info);
+  }
+  return page;
+}
+
+Clock::time_point Program::Deadline() const {
+  return Clock::now() + absl::ToChronoNanoseconds(limits_.answer_timeout);
+}
+
+absl::StatusOr<ProgramInfo> Program::Control(ProgramAction action) {
+  const uint64_t id = dialogue_.Ask({Question::Kind::kControl, action});
+  if (dialogue_.Await(id, Deadline())) return status();
+  // One that it has not heard will not happen later either.
+  if (!dialogue_.Withdraw(id) && !dialogue_.ended()) return NoAnswer("control " + Quote(name_));
+  Refresh({shared_from_this()}, Question::Kind::kStatus);
+  if (late_ && !dialogue_.ended()) return NoAnswer("control " + Quote(name_));
+  return status();
+}
+
+absl::Status Program::NoAnswer(const std::string& action) {
+  if (dialogue_.ended()) {
+    return Refuse(
+        absl::StatusCode::kAborted, action,
+        {.rule = "VKMAP-transfer-aborted", .message = "the program has ended.", .field = "memory"});
+  }
+  return Refuse(absl::StatusCode::kFailedPrecondition, action,
+                {.rule = "VKMAP-program-answers",
+                 .message = absl::StrCat(Quote(name_), " has not answered in ",
+                                         absl::FormatDuration(limits_.answer_timeout),
+                                         ". It may be stopped, or in the middle of a long submit."),
+                 .field = "program"});
+}
+
+}  // namespace vkmap::core

@@ -1,0 +1,119 @@
+// The RPCs that publish, list and control programs.
+#include <chrono>
+
+#include "absl/cleanup/cleanup.h"
+#include "common/base/status_macros.h"
+#include "daemon/service/methods.h"
+#include "proto/wire/convert.h"
+
+namespace vkmap::service {
+namespace {
+
+using core::Core;
+using core::Program;
+using wire::Decode;
+using wire::Encode;
+
+absl::Status ReplyWith(Call& call, const ProgramInfo& info, bool last) {
+  v1::ProgramInfo response;
+  Encode(info, &response);
+  return Reply(call, {response}, last);
+}
+
+absl::Status ListPrograms(Core& core, Call& call) {
+  v1::ListProgramsRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  const auto programs = core.ProgramsOf(*call.principal->tenant);
+  Program::Refresh(programs, Question::Kind::kStatus);
+  for (const auto& program : programs) {
+    if (const ProgramInfo info = program->status(); !info.ended)
+      RETURN_IF_ERROR(ReplyWith(call, info, false));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ControlProgram(Core& core, Call& call) {
+  using Request = v1::ControlProgramRequest;
+  Request request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  ASSIGN_OR_RETURN(const core::SessionPtr session,
+                   core.FindSession(*call.principal, request.session()));
+  ASSIGN_OR_RETURN(const auto program, core.FindProgram(*session, request.program()));
+  if (request.action() < Request::ACTION_PAUSE || request.action() > Request::ACTION_RESUME) {
+    return Malformed("it must say what to do with the program.");
+  }
+  ASSIGN_OR_RETURN(const ProgramInfo info,
+                   program->Control(static_cast<ProgramAction>(request.action())));
+  return ReplyWith(call, info, true);
+}
+
+absl::Status TakeAnswer(Core& core, const core::Session& session, Program& program,
+                        const v1::Answer& message) {
+  core::Reply reply{Decode(message)};
+  RETURN_IF_ERROR(
+      core::CheckRangeCount(core.limits(), reply.answer.gaps.size(), "take the answer"));
+  program.Learn(reply.answer);
+  if (!message.import_ticket().empty()) {
+    // The daemon never touches the mapping, so a byte of it will do.
+    ASSIGN_OR_RETURN(core::Tickets::Import pages,
+                     core.tickets().TakeImport(session, message.import_ticket(), 1));
+    reply.pages = std::make_shared<core::Tickets::Import>(std::move(pages));
+  }
+  reply.answer.changed = {};
+  if (!message.more()) program.dialogue().Deliver(std::move(reply));
+  return absl::OkStatus();
+}
+
+absl::Status Publish(Core& core, Call& call) {
+  v1::PublishRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  ASSIGN_OR_RETURN(const core::SessionPtr session,
+                   core.FindSession(*call.principal, request.session()));
+  ASSIGN_OR_RETURN(const auto program, core.Publish(*session, request.program()));
+  const absl::Cleanup withdraw = [&] { core.Unpublish(*session, program); };
+  v1::PublishResponse response;
+  response.set_program(program->name());
+  RETURN_IF_ERROR(Reply(call, {response}, false));
+  for (std::span<const Bytes> message; call.Receive(message) && !program->dialogue().ended();) {
+    RETURN_IF_ERROR(Parse(message, request));
+    RETURN_IF_ERROR(TakeAnswer(core, *session, *program, request.answer()));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Listen(Core& core, Call& call) {
+  v1::ListenRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  ASSIGN_OR_RETURN(const core::SessionPtr session,
+                   core.FindSession(*call.principal, request.session()));
+  ASSIGN_OR_RETURN(const auto program, core.FindProgram(*session, request.program()));
+  if (program->owner() != session->id || program->has_listener.exchange(true)) {
+    return Malformed("only the session that publishes a program listens for it, and once.");
+  }
+  const absl::Cleanup withdraw = [&] { core.Unpublish(*session, program); };
+  while (!program->dialogue().ended()) {
+    if (call.cancelled()) return ClientGone();
+    const auto question =
+        program->dialogue().Next(core::Clock::now() + std::chrono::milliseconds(250));
+    if (!question) continue;
+    v1::Question response;
+    Encode(*question, &response);
+    RETURN_IF_ERROR(Reply(call, {response}, false));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+std::vector<Method> ProgramMethods(const Backend& backend) {
+  using Kind = Method::Kind;
+  const auto core = std::ref(backend.core);
+  return {
+      {VkmapPath("ListPrograms"), Kind::kStream, std::bind_front(ListPrograms, core)},
+      {VkmapPath("ControlProgram"), Kind::kUnary, std::bind_front(ControlProgram, core)},
+      {VkmapPath("Publish"), Kind::kStream, std::bind_front(Publish, core)},
+      {VkmapPath("Listen"), Kind::kStream, std::bind_front(Listen, core)},
+  };
+}
+
+}  // namespace vkmap::service
