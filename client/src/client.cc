@@ -14,24 +14,10 @@ namespace vkmap {
 namespace {
 
 using internal::CheckText;
+using internal::List;
 using internal::Session;
 using wire::Decode;
 using wire::Encode;
-
-template <typename Item, typename Message, typename Request>
-absl::StatusOr<std::vector<Item>> List(internal::Channel& channel, const char* method,
-                                       absl::Duration timeout) {
-  const std::unique_ptr<internal::Call> call = channel.Start(method, timeout);
-  call->Send({Request()}, true);
-  std::vector<Item> items;
-  Message message;
-  for (std::span<const Bytes> bytes; call->Receive(bytes);) {
-    RETURN_IF_ERROR(internal::Parse(bytes, message));
-    items.push_back(Decode(message));
-  }
-  RETURN_IF_ERROR(call->Finish());
-  return items;
-}
 
 absl::StatusOr<std::vector<SessionInfo>> SessionsOn(internal::Channel& channel,
                                                     absl::Duration timeout) {
@@ -154,13 +140,10 @@ absl::StatusOr<Allocation> Client::AllocateImage(const ImageInfo& image,
 absl::StatusOr<Allocation> Client::Import(int memfd, uint64_t size,
                                           const AllocateOptions& options) const {
   if (memfd < 0) return absl::InvalidArgumentError("The memfd is not an open descriptor.");
-  v1::BeginImportRequest begin;
-  ASSIGN_OR_RETURN(const auto issued,
-                   session_->Invoke<v1::BeginImportResponse>("BeginImport", begin, timeout_));
-  RETURN_IF_ERROR(session_->Redeem(issued.ticket(), memfd).status());
+  ASSIGN_OR_RETURN(const std::string ticket, session_->SendPages(memfd, timeout_));
   v1::AllocateRequest request;
   request.set_size(size);
-  request.set_import_ticket(issued.ticket());
+  request.set_import_ticket(ticket);
   return Own(Create(*session_, std::move(request), options, timeout_));
 }
 
@@ -178,10 +161,19 @@ absl::StatusOr<Allocation> Client::Hold(const AllocationRef& allocation) const {
   request.set_session(session_->key());
   Encode(allocation, request.mutable_allocation());
   v1::AllocationInfo info;
-  ASSIGN_OR_RETURN(std::shared_ptr<void> call,
+  ASSIGN_OR_RETURN(std::shared_ptr<internal::Call> call,
                    internal::OpenLastingCall(session_->channel(), "Hold", request, info, timeout_));
   Allocation held(*this, Decode(info), false);
-  held.hold_ = std::move(call);
+  held.hold_ = call;
+  if (info.has_resource()) {
+    // Later downloads must not get this look, so its end is waited for.
+    held.hold_ = std::shared_ptr<void>(call.get(), [call, session = session_](void*) mutable {
+      call->SetPatience(internal::WaitFor(absl::Seconds(1)));
+      call->CloseSend();
+      call->Finish().IgnoreError();
+      call.reset();
+    });
+  }
   return held;
 }
 

@@ -193,6 +193,14 @@ absl::StatusOr<UniqueFd> Session::Redeem(const std::string& ticket, int fd) cons
                       std::clamp(options_.timeout, absl::Milliseconds(1), absl::Seconds(10)));
 }
 
+absl::StatusOr<std::string> Session::SendPages(int memfd, absl::Duration timeout) {
+  v1::BeginImportRequest request;
+  ASSIGN_OR_RETURN(const auto issued,
+                   Invoke<v1::BeginImportResponse>("BeginImport", request, timeout));
+  RETURN_IF_ERROR(Redeem(issued.ticket(), memfd).status());
+  return issued.ticket();
+}
+
 uint64_t Session::Epoch() const {
   if (over_ || window().empty()) return 0;
   return std::atomic_ref(*reinterpret_cast<uint64_t*>(window().data())).load();

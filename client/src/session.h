@@ -29,6 +29,22 @@ absl::Status CheckText(const std::string& text);
 // The reason for a slower path, when getting the pages failed with `status`.
 std::string PagesOutOfReach(const absl::Status& status);
 
+// All the responses of a call that lists something.
+template <typename Item, typename Message, typename Request>
+absl::StatusOr<std::vector<Item>> List(Channel& channel, const char* method,
+                                       absl::Duration timeout) {
+  const std::unique_ptr<Call> call = channel.Start(method, timeout);
+  call->Send({Request()}, true);
+  std::vector<Item> items;
+  Message message;
+  for (std::span<const Bytes> bytes; call->Receive(bytes);) {
+    RETURN_IF_ERROR(Parse(bytes, message));
+    items.push_back(wire::Decode(message));
+  }
+  RETURN_IF_ERROR(call->Finish());
+  return items;
+}
+
 struct MappingState {
   const uint64_t allocation;
   const Range range;
@@ -46,6 +62,8 @@ struct MappingState {
 class Session {
  public:
   static absl::StatusOr<std::shared_ptr<Session>> Open(const ClientOptions& options);
+  static Session& Of(const Client& client) { return *client.session_; }
+  static absl::Duration TimeoutOf(const Client& client) { return client.timeout_; }
   ~Session() { Close(); }
   void Close();
 
@@ -90,6 +108,8 @@ class Session {
   // Why the session has none. Empty if it has.
   const std::string& stream_reason() const { return stream_reason_; }
   absl::StatusOr<UniqueFd> Redeem(const std::string& ticket, int fd = -1) const;
+  // Sends a memfd, and returns the ticket that now stands for it.
+  absl::StatusOr<std::string> SendPages(int memfd, absl::Duration timeout);
   // The daemon's counter, or 0 once the session is over.
   uint64_t Epoch() const;
   MutableBytes window() const { return window_.bytes(); }

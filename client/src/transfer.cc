@@ -235,11 +235,13 @@ absl::StatusOr<Route> AccessDevice(Session& session, const TransferSpec& spec, F
       break;
     }
     if (transfer.path() == Path::kStaged) {
+      session.Report(wire::Decode(transfer.grant().warnings()));
       RETURN_IF_ERROR(transfer.ThroughWindow());
       return Route{Path::kStaged, reason};
     }
     const absl::StatusOr<PageMapping> pages = transfer.MapPages();
     if (pages.ok()) {
+      session.Report(wire::Decode(transfer.grant().warnings()));
       RETURN_IF_ERROR(transfer.ThroughPages(*pages));
       return Route{Path::kDirect, ""};
     }

@@ -104,7 +104,7 @@ struct Sink {
 
   // NOLINTBEGIN(google-explicit-constructor): parameter types.
   template <WritableValues R>
-  Sink(R&& values)
+  Sink(R&& values)  // NOLINT(bugprone-forwarding-reference-overload): a Sink is no range.
       : buffer(std::as_writable_bytes(
             std::span(std::ranges::data(values), std::ranges::size(values)))) {}
   Sink(Callback take) : callback(std::move(take)) {}
@@ -236,6 +236,7 @@ class VKMAP_API Client {
  private:
   friend class Allocation;
   friend class Mapping;
+  friend class internal::Session;
   Client(std::shared_ptr<internal::Session> session, absl::Duration timeout);
   absl::StatusOr<Allocation> Own(absl::StatusOr<AllocationInfo> info) const;
 

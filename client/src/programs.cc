@@ -1,0 +1,156 @@
+#include "vkmap/programs.h"
+
+#include <atomic>
+#include <mutex>
+#include <utility>
+
+#include "client/src/session.h"
+
+namespace vkmap {
+namespace {
+
+using internal::Session;
+
+// Well within what the daemon takes in one request.
+constexpr size_t kListPartSize = 256 * kKiB;
+constexpr size_t kRemovedPerPart = 16384;
+
+absl::Status CheckRevision(const Session& session) {
+  if (session.revision() >= 1) return absl::OkStatus();
+  return absl::UnimplementedError("vkmapd " + session.device().daemon_version +
+                                  " knows nothing of programs. They need 1.1 or later.");
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<ProgramInfo>> ListPrograms(const Client& client) {
+  Session& session = Session::Of(client);
+  RETURN_IF_ERROR(CheckRevision(session));
+  return internal::List<ProgramInfo, v1::ProgramInfo, v1::ListProgramsRequest>(
+      session.channel(), "ListPrograms", Session::TimeoutOf(client));
+}
+
+absl::StatusOr<ProgramInfo> ControlProgram(const Client& client, const std::string& program,
+                                           ProgramAction action) {
+  Session& session = Session::Of(client);
+  RETURN_IF_ERROR(CheckRevision(session));
+  RETURN_IF_ERROR(internal::CheckText(program));
+  v1::ControlProgramRequest request;
+  request.set_program(program);
+  request.set_action(static_cast<v1::ControlProgramRequest::Action>(action));
+  ASSIGN_OR_RETURN(const auto info, session.Invoke<v1::ProgramInfo>("ControlProgram", request,
+                                                                    Session::TimeoutOf(client)));
+  return wire::Decode(info);
+}
+
+struct Publication::State {
+  // Needs the mutex.
+  absl::Status Send(const v1::PublishRequest& request) {
+    if (!answers)
+      return failure.ok() ? absl::CancelledError("The program is no longer published.") : failure;
+    if (answers->Send({request}, false)) return absl::OkStatus();
+    failure = std::exchange(answers, nullptr)->Finish();
+    return failure.ok() ? absl::AbortedError("The daemon no longer lists the program.") : failure;
+  }
+
+  const Client client;
+  std::string name;
+  std::atomic<bool> ended = false;
+  std::unique_ptr<internal::Call> questions;
+  std::mutex mutex;
+  std::unique_ptr<internal::Call> answers;  // Guarded by mutex. Null once it is over,
+  absl::Status failure;                     // and this says why.
+};
+
+Publication::Publication(std::unique_ptr<State> state) : state_(std::move(state)) {}
+Publication::~Publication() { End(); }
+const std::string& Publication::name() const { return state_->name; }
+
+absl::StatusOr<std::unique_ptr<Publication>> Publication::Begin(const Client& client,
+                                                                const std::string& program) {
+  Session& session = Session::Of(client);
+  RETURN_IF_ERROR(CheckRevision(session));
+  RETURN_IF_ERROR(internal::CheckText(program));
+  std::unique_ptr<State> state(new State{client});
+  v1::PublishRequest request;
+  request.set_session(session.key());
+  request.set_program(program);
+  v1::PublishResponse response;
+  ASSIGN_OR_RETURN(state->answers, internal::OpenLastingCall(session.channel(), "Publish", request,
+                                                             response, Session::TimeoutOf(client)));
+  state->name = response.program();
+
+  v1::ListenRequest listen;
+  listen.set_session(session.key());
+  listen.set_program(state->name);
+  state->questions = session.channel().Start("Listen", absl::InfiniteDuration());
+  for (internal::Call* call : {state->answers.get(), state->questions.get()}) {
+    call->SetPatience([&ended = state->ended] { return !ended; });
+  }
+  state->questions->Send({listen}, true);
+  return std::unique_ptr<Publication>(new Publication(std::move(state)));
+}
+
+absl::StatusOr<std::optional<Question>> Publication::Next() {
+  if (!state_->questions) return std::nullopt;
+  if (std::span<const Bytes> message; state_->questions->Receive(message)) {
+    v1::Question question;
+    RETURN_IF_ERROR(internal::Parse(message, question));
+    return wire::Decode(question);
+  }
+  const absl::Status status = std::exchange(state_->questions, nullptr)->Finish();
+  if (state_->ended) return std::nullopt;
+  if (!status.ok()) return Session::Of(state_->client).Explain(status);
+  const std::lock_guard lock(state_->mutex);
+  if (state_->answers) {
+    state_->answers->CloseSend();
+    state_->failure = std::exchange(state_->answers, nullptr)->Finish();
+  }
+  return state_->failure.ok() ? absl::AbortedError("The daemon no longer lists the program.")
+                              : state_->failure;
+}
+
+absl::Status Publication::Reply(const Answer& answer, int memfd) {
+  Session& session = Session::Of(state_->client);
+  v1::PublishRequest last;
+  wire::Encode(answer, last.mutable_answer());
+  if (memfd >= 0 && session.stream_reason().empty()) {
+    last.mutable_answer()->set_import_ticket(
+        session.SendPages(memfd, Session::TimeoutOf(state_->client)).value_or(""));
+  }
+  v1::Answer list;
+  list.mutable_changed()->Swap(last.mutable_answer()->mutable_changed());
+  last.mutable_answer()->clear_removed();
+
+  const std::lock_guard lock(state_->mutex);
+  std::span<const uint64_t> removed = answer.removed;
+  for (auto next = list.mutable_changed()->begin();
+       !removed.empty() || next != list.mutable_changed()->end();) {
+    v1::PublishRequest request;
+    v1::Answer& part = *request.mutable_answer();
+    part.set_question(answer.question);
+    part.set_more(true);
+    const auto some = removed.first(std::min(removed.size(), kRemovedPerPart));
+    part.mutable_removed()->Assign(some.begin(), some.end());
+    removed = removed.subspan(some.size());
+    for (size_t size = 0;
+         removed.empty() && next != list.mutable_changed()->end() && size < kListPartSize; ++next) {
+      size += next->ByteSizeLong();
+      part.add_changed()->Swap(&*next);
+    }
+    RETURN_IF_ERROR(state_->Send(request));
+  }
+  return state_->Send(last);
+}
+
+void Publication::End() {
+  state_->ended = true;
+  const std::lock_guard lock(state_->mutex);
+  if (!state_->answers) return;
+  // Once this has finished, the name is free for the next program.
+  state_->answers->SetPatience(internal::WaitFor(absl::Seconds(1)));
+  state_->answers->CloseSend();
+  std::exchange(state_->answers, nullptr)->Finish().IgnoreError();
+}
+
+}  // namespace vkmap
