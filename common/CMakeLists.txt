@@ -11,6 +11,11 @@ add_library(vkmap_rules STATIC
             rules/memory_rules.cc)
 target_link_libraries(vkmap_rules PUBLIC vkmap_common)
 
+# The layer links this, so it uses neither Abseil nor a sanitizer.
+add_library(vkmap_link STATIC EXCLUDE_FROM_ALL link/socket.cc)
+target_include_directories(vkmap_link PUBLIC ${PROJECT_SOURCE_DIR})
+target_compile_options(vkmap_link PRIVATE -fno-sanitize=all)
+
 # The library needs none of this, nor its dependencies.
 if(VKMAP_BUILD_CLI OR VKMAP_BUILD_DAEMON)
   add_subdirectory(data)

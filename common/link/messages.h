@@ -1,0 +1,183 @@
+// What the layer and `vkmap run` say to each other. This is no public protocol: both ends check
+// that they are the same version. Numbers that stand for Vulkan's values are Vulkan's.
+#ifndef VKMAP_COMMON_LINK_MESSAGES_H_
+#define VKMAP_COMMON_LINK_MESSAGES_H_
+
+#include <atomic>
+#include <cstdint>
+#include <string>
+#include <tuple>
+#include <vector>
+
+namespace vkmap::link {
+
+// Names the abstract Unix socket on which `vkmap run` listens.
+inline constexpr const char* kSocketVariable = "VKMAP_LAYER_SOCKET";
+
+enum class Kind : uint32_t {
+  kHello,    // From the layer: a Hello.
+  kWelcome,  // To it: nothing but a memfd for the Panel.
+  kStopped,  // From it: a Stop. The program is held until a kResume with the same serial.
+  kResume,   // To it.
+  kHold,     // To it: stop as soon as possible.
+  kList,     // To it. The reply is a Listing.
+  kFinish,   // To it: wait for the work so far. The reply is a CopyResult.
+  kCopy,     // To it: a CopyRequest, and a memfd to copy into. The reply is a CopyResult.
+  kReply,    // From it, with the request's serial.
+};
+
+struct Hello {
+  std::string version;
+  std::string program;
+  static auto Fields(auto& self) { return std::tie(self.version, self.program); }
+};
+
+inline constexpr uint64_t kNever = UINT64_MAX;
+
+// A page that both share, so that neither asks for these, and the counts outlast a crash.
+struct Panel {
+  // The layer writes these,
+  std::atomic<uint64_t> submits = 0;
+  std::atomic<uint64_t> frames = 0;
+  // and reads these.
+  std::atomic<uint64_t> stop_at_submit = kNever;
+  std::atomic<uint64_t> stop_at_frame = kNever;
+  std::atomic<bool> trace_writes = false;  // Stop before and after each submit.
+  std::atomic<bool> stop_at_destroy = false;
+  std::atomic<bool> capture_frames = false;  // Copy each frame, in case a stop follows.
+};
+
+// What a buffer or image was created and bound with.
+struct Facts {
+  uint64_t id = 0;    // In the order of creation.
+  uint64_t size = 0;  // Of a buffer.
+  uint64_t usage = 0;
+  uint64_t memory = 0;
+  uint64_t memory_offset = 0;
+  uint32_t memory_flags = 0;
+  uint32_t format = 0;
+  uint32_t width = 0;
+  uint32_t height = 0;
+  uint32_t depth = 0;
+  uint32_t mip_levels = 0;
+  uint32_t array_layers = 0;
+  uint32_t samples = 0;  // 0 for a buffer.
+  bool three_dimensional = false;
+  bool optimal_tiling = false;
+  bool frame = false;  // The last presented image.
+
+  bool image() const { return samples != 0; }
+};
+
+// One place at which a resource is bound.
+struct Binding {
+  enum class Kind : uint32_t {
+    kDescriptor,
+    kTexels,
+    kVertices,
+    kIndices,
+    kDraws,
+    kIndexedDraws,
+    kDispatches
+  };
+  Kind kind = Kind::kDescriptor;
+  uint32_t set = 0;
+  uint32_t binding = 0;
+  uint32_t format = 0;  // Of texels.
+  uint64_t stride = 0;  // Of vertices, indices or commands.
+  uint64_t offset = 0;  // The latest range.
+  uint64_t size = 0;
+  uint64_t lowest = 0;  // Of all the offsets so far,
+  uint64_t highest = 0;
+  uint64_t step = 0;  // and the greatest divisor of their distances.
+
+  friend bool operator==(const Binding&, const Binding&) = default;
+};
+
+struct Attribute {
+  uint32_t location = 0;
+  uint32_t binding = 0;
+  uint32_t format = 0;
+  uint32_t offset = 0;
+
+  friend bool operator==(const Attribute&, const Attribute&) = default;
+};
+
+struct Use {
+  Binding at;
+  std::vector<uint64_t> shaders;
+  std::vector<Attribute> attributes;  // Of vertices.
+  static auto Fields(auto& self) { return std::tie(self.at, self.shaders, self.attributes); }
+};
+
+struct Resource {
+  Facts facts;
+  std::string name;       // Its debug name, as the program gave it.
+  std::string obstacle;   // Why it cannot be read, or nothing.
+  std::vector<Use> uses;  // The latest first.
+  static auto Fields(auto& self) {
+    return std::tie(self.facts, self.name, self.obstacle, self.uses);
+  }
+};
+
+struct Shader {
+  uint64_t hash = 0;
+  std::string spirv;
+  static auto Fields(auto& self) { return std::tie(self.hash, self.spirv); }
+};
+
+// A resource that is to be destroyed, or one way in which a traced submit may write one.
+struct Subject {
+  uint64_t resource = 0;
+  std::string labels;     // The debug labels around the command.
+  std::vector<Use> uses;  // Its descriptor, if it goes through one.
+  static auto Fields(auto& self) { return std::tie(self.resource, self.labels, self.uses); }
+};
+
+struct Stop {
+  enum class Place : uint32_t { kAsked, kBeforeSubmit, kAfterSubmit, kAfterFrame, kBeforeDestroy };
+  Place place = Place::kAsked;
+  std::vector<Subject> subjects;
+  std::vector<Shader> shaders;  // Of their uses.
+  static auto Fields(auto& self) { return std::tie(self.place, self.subjects, self.shaders); }
+};
+
+// What is new since the last one.
+struct Listing {
+  std::vector<Resource> changed;  // Oldest first.
+  std::vector<uint64_t> removed;
+  std::vector<Shader> shaders;
+  static auto Fields(auto& self) { return std::tie(self.changed, self.removed, self.shaders); }
+};
+
+// One aspect of one level of an image, and where its layers go.
+struct Part {
+  uint32_t aspect = 0;
+  uint32_t mip = 0;
+  uint32_t width = 0;
+  uint32_t height = 0;
+  uint32_t depth = 0;
+  uint64_t offset = 0;
+  uint64_t layer_pitch = 0;
+};
+
+struct CopyRequest {
+  uint64_t resource = 0;
+  uint64_t size = 0;
+  std::vector<Part> parts;
+  static auto Fields(auto& self) { return std::tie(self.resource, self.size, self.parts); }
+};
+
+struct CopyResult {
+  struct Missing {
+    uint32_t part = 0;
+    uint32_t layer = 0;
+  };
+  std::string problem;           // To follow "Cannot read it: ". Empty on success.
+  std::vector<Missing> missing;  // What could not be read.
+  static auto Fields(auto& self) { return std::tie(self.problem, self.missing); }
+};
+
+}  // namespace vkmap::link
+
+#endif  // VKMAP_COMMON_LINK_MESSAGES_H_
