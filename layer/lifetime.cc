@@ -1,0 +1,28 @@
+#include "layer/lifetime.h"
+
+#include <utility>
+
+namespace vkmap::layer {
+
+void Forget(Device& device, Resource& resource) {
+  if (!resource.memory.empty()) {
+    auto& bound = resource.memory.front()->bound;
+    auto [entry, end] = bound.equal_range(resource.facts.memory_offset);
+    while (entry != end && entry->second != &resource) ++entry;
+    if (entry != end) bound.erase(entry);
+  }
+  if (Get(device.addresses, resource.address).get() == &resource)
+    device.addresses.erase(resource.address);
+  TheProcess().Unlist(resource);
+}
+
+void DestroyAfterCopy(std::unique_lock<std::mutex> lock, Device& device, bool being_copied,
+                      bool must_wait, std::function<void()> destroy) {
+  if (being_copied && !must_wait) return device.deferred.push_back(std::move(destroy));
+  const ResourcePtr copied = device.copying;
+  if (being_copied) TheProcess().changed.wait(lock, [&] { return device.copying != copied; });
+  lock.unlock();
+  destroy();
+}
+
+}  // namespace vkmap::layer

@@ -1,0 +1,139 @@
+// Follows memory: what is bound to it, and where it is mapped.
+#include <algorithm>
+#include <span>
+
+#include "layer/gate.h"
+#include "layer/hooks.h"
+#include "layer/lifetime.h"
+
+namespace vkmap::layer {
+namespace {
+
+constexpr auto kAllocate = [](Device& device, const VkMemoryAllocateInfo* info, auto,
+                              VkDeviceMemory* out) {
+  const auto has = [&](VkStructureType type) {
+    return FindInChain<VkBaseInStructure>(info->pNext, type) != nullptr;
+  };
+  Memory& memory = *(device.memories[*out] = std::make_shared<Memory>());
+  memory.id = ++TheProcess().last_id;
+  memory.flags = device.memory_properties.memoryTypes[info->memoryTypeIndex].propertyFlags;
+  memory.size = info->allocationSize;
+  memory.borrowed = has(VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
+  memory.exposed = memory.borrowed || has(VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR) ||
+                   has(VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO);
+};
+
+void FreeMemory(VkDevice handle, VkDeviceMemory freed, const VkAllocationCallbacks* allocator) {
+  Device& device = DeviceOf(handle);
+  std::unique_lock lock(TheProcess().mutex);
+  const std::shared_ptr<Memory> memory = Get(device.memories, freed);
+  if (memory) {
+    PassDestruction(lock, [&] {
+      std::vector<uint64_t> ids;
+      for (const auto& [offset, resource] : memory->bound) ids.push_back(resource->facts.id);
+      return ids;
+    });
+    memory->freed = true;
+    memory->mapped = nullptr;
+    device.memories.erase(freed);
+  }
+  const bool being_copied =
+      device.copying && std::ranges::count(device.copying->memory, memory) > 0;
+  DestroyAfterCopy(
+      std::move(lock), device, being_copied, allocator != nullptr || (memory && memory->borrowed),
+      [&device, freed, allocator] { device.next.FreeMemory(device.handle, freed, allocator); });
+}
+
+constexpr auto kMap = [](Device& device, VkDeviceMemory handle, VkDeviceSize offset,
+                         VkDeviceSize size, VkMemoryMapFlags, void** out) {
+  const std::shared_ptr<Memory> memory = Get(device.memories, handle);
+  if (!memory) return;
+  memory->exposed = true;
+  memory->mapped = static_cast<const std::byte*>(*out);
+  memory->mapped_offset = offset;
+  memory->mapped_size = std::min(size, memory->size - offset);
+};
+constexpr auto kMap2 = [](Device& device, const MemoryMapInfo* info, void** out) {
+  kMap(device, info->memory, info->offset, info->size, info->flags, out);
+};
+
+constexpr auto kUnmap = [](Device& device, VkDeviceMemory handle) {
+  if (const std::shared_ptr<Memory> memory = Get(device.memories, handle)) memory->mapped = nullptr;
+};
+constexpr auto kUnmap2 = [](Device& device, const MemoryUnmapInfo* info) {
+  kUnmap(device, info->memory);
+};
+
+// Until some overlap, only the nearest one below can reach into a new one.
+void MarkAliases(Memory& memory, Resource& added) {
+  const VkDeviceSize start = added.facts.memory_offset;
+  for (auto it = memory.bound.lower_bound(start + added.memory_size); it != memory.bound.begin();) {
+    const auto& [offset, other] = *--it;
+    if (offset + other->memory_size > start) {
+      memory.aliased = added.aliased = other->aliased = true;
+    } else if (!memory.aliased) {
+      break;
+    }
+  }
+}
+
+void Bind(Device& device, const ResourcePtr& resource, VkDeviceMemory handle, VkDeviceSize offset) {
+  const std::shared_ptr<Memory> memory = Get(device.memories, handle);
+  if (!resource || !memory) return;
+  resource->memory.push_back(memory);
+  if (resource->memory.size() > 1) return;
+  resource->facts.memory = memory->id;
+  resource->facts.memory_offset = offset;
+  resource->facts.memory_flags = memory->flags;
+  resource->changed = true;
+  MarkAliases(*memory, *resource);
+  memory->bound.emplace(offset, resource.get());
+}
+
+constexpr auto kBindBuffer = [](Device& device, VkBuffer buffer, VkDeviceMemory memory,
+                                VkDeviceSize offset) {
+  Bind(device, Get(device.buffers, buffer), memory, offset);
+};
+constexpr auto kBindImage = [](Device& device, VkImage image, VkDeviceMemory memory,
+                               VkDeviceSize offset) {
+  Bind(device, Get(device.images, image), memory, offset);
+};
+constexpr auto kBindBuffers = [](Device& device, uint32_t count,
+                                 const VkBindBufferMemoryInfo* infos) {
+  for (const auto& info : std::span(infos, count))
+    kBindBuffer(device, info.buffer, info.memory, info.memoryOffset);
+};
+constexpr auto kBindImages = [](Device& device, uint32_t count,
+                                const VkBindImageMemoryInfo* infos) {
+  for (const auto& info : std::span(infos, count))
+    kBindImage(device, info.image, info.memory, info.memoryOffset);
+};
+
+VkDeviceAddress GetBufferDeviceAddress(VkDevice handle, const VkBufferDeviceAddressInfo* info) {
+  Device& device = DeviceOf(handle);
+  const VkDeviceAddress address = device.next.GetBufferDeviceAddress(handle, info);
+  const std::lock_guard lock(TheProcess().mutex);
+  if (const ResourcePtr buffer = Get(device.buffers, info->buffer))
+    device.addresses[buffer->address = address] = buffer;
+  return address;
+}
+
+}  // namespace
+
+std::vector<Hook> MemoryHooks() {
+  return {
+      VKMAP_NOTE(After, AllocateMemory, kAllocate),
+      VKMAP_HOOK(FreeMemory),
+      VKMAP_NOTE(After, MapMemory, kMap),
+      VKMAP_NOTE(After, MapMemory2, kMap2),
+      VKMAP_NOTE(Before, UnmapMemory, kUnmap),
+      VKMAP_NOTE(Before, UnmapMemory2, kUnmap2),
+      VKMAP_NOTE(After, BindBufferMemory, kBindBuffer),
+      VKMAP_NOTE(After, BindBufferMemory2, kBindBuffers),
+      VKMAP_NOTE(After, BindImageMemory, kBindImage),
+      VKMAP_NOTE(After, BindImageMemory2, kBindImages),
+      VKMAP_HOOK(GetBufferDeviceAddress),
+  };
+}
+
+}  // namespace vkmap::layer
