@@ -1,0 +1,17 @@
+// The layer's end of the link to `vkmap run`, and its two threads: one answers, and one copies.
+#ifndef VKMAP_LAYER_AGENT_H_
+#define VKMAP_LAYER_AGENT_H_
+
+namespace vkmap::layer {
+
+// Connects, the first time. Without a `vkmap run` to talk to, the layer never acts.
+void StartAgent();
+bool IsConnected();
+
+// Call when the driver and the layers below have been loaded, so that the layer's thread is out of
+// them before they are torn down.
+void GuardExit();
+
+}  // namespace vkmap::layer
+
+#endif  // VKMAP_LAYER_AGENT_H_

@@ -1,0 +1,17 @@
+// Puts what the tables hold into messages. All of this needs Process::mutex.
+#ifndef VKMAP_LAYER_REPORTS_H_
+#define VKMAP_LAYER_REPORTS_H_
+
+#include "common/link/messages.h"
+#include "layer/recording.h"
+
+namespace vkmap::layer {
+
+// What has changed since the last call.
+link::Listing ReportChanges();
+
+link::Stop ReportWrites(link::Stop::Place place, const Writes& writes);
+
+}  // namespace vkmap::layer
+
+#endif  // VKMAP_LAYER_REPORTS_H_
