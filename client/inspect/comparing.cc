@@ -269,11 +269,11 @@ class Job {
     const uint64_t common = std::min(result.size, expected_.size);
     const uint64_t start = std::min(own.range.offset - offset, common);
     if (const RowType* header = own.stored.header.get();
-        header != nullptr && start >= header->extent) {
+        header != nullptr && start >= own.base + header->extent) {
       std::vector<std::byte> actual(header->extent);
       std::vector<std::byte> wanted(header->extent);
-      RETURN_IF_ERROR(allocation_->Download(0, actual));
-      RETURN_IF_ERROR(expected_.read_at(0, wanted));
+      RETURN_IF_ERROR(allocation_->Download(own.base, actual));
+      RETURN_IF_ERROR(expected_.read_at(own.base, wanted));
       const RowType plain = PlainRow(*header);
       const Payload theirs = FromBytes(wanted);
       Comparer comparer(*header, plain, tolerance_, theirs);

@@ -8,6 +8,7 @@
 #include "client/inspect/bad_input.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
+#include "common/data/types/declaration.h"
 #include "common/data/types/row_decoder.h"
 #include "common/data/types/rows.h"
 
@@ -109,6 +110,24 @@ absl::Status SelectRows(const RowChoice& choice, Selection& selection) {
   return absl::OkStatus();
 }
 
+absl::StatusOr<data::RowType> TakeBlock(const Block& block, const RowChoice& choice,
+                                        Selection& selection) {
+  const AllocationInfo& info = selection.allocation->info();
+  ASSIGN_OR_RETURN(data::RowType row,
+                   data::ParseRowType(block.contents.type,
+                                      choice.as.source.layout.value_or(block.contents.layout),
+                                      "the type of " + Quote(info.name)));
+  selection.shape = block.contents.shape;
+  selection.base = block.offset;
+  row.start += block.offset;
+  const size_t count = info.resource ? info.resource->blocks.size() : 0;
+  if (!block.names.empty() && (count > 1 || block.offset > 0)) {
+    row.source = absl::StrCat("block ", Quote(block.names.front()), " at offset ", block.offset,
+                              count > 1 ? absl::StrCat(", one of ", count, " (--block)") : "");
+  }
+  return row;
+}
+
 }  // namespace
 
 std::string Selection::Label(uint64_t index) const {
@@ -166,9 +185,9 @@ absl::StatusOr<Route> Selection::ForEachBlock(const std::function<absl::Status(B
 
 absl::StatusOr<std::vector<data::Value>> Selection::FetchHeader() const {
   std::vector<data::Value> values;
-  if (!stored.header || stored.header->extent > allocation->info().size) return values;
+  if (!stored.header || base + stored.header->extent > allocation->info().size) return values;
   std::vector<std::byte> bytes(stored.header->extent);
-  RETURN_IF_ERROR(allocation->Download(0, bytes));
+  RETURN_IF_ERROR(allocation->Download(base, bytes));
   for (const data::Column& column : stored.header->columns)
     values.push_back(column.Load(bytes.data()));
   return values;
@@ -177,12 +196,13 @@ absl::StatusOr<std::vector<data::Value>> Selection::FetchHeader() const {
 absl::StatusOr<Selection> Select(std::shared_ptr<const Allocation> allocation,
                                  const RowChoice& choice) {
   ASSIGN_OR_RETURN(std::optional<data::RowType> row, ReadType(choice.as));
-  if (!row && !choice.as.source.block.empty()) return BadInput("--block needs --as.");
   Selection selection{std::move(allocation)};
   const AllocationInfo& info = selection.allocation->info();
-  if (!row && info.contents && !choice.raw && !choice.texels.format) {
-    ASSIGN_OR_RETURN(row, OwnType(info, choice.as.source.layout));
-    selection.shape = info.contents->shape;
+  if (!row) {
+    ASSIGN_OR_RETURN(const std::optional<Block> block, ChooseBlock(info, choice.as.source.block));
+    if (block && !choice.raw && !choice.texels.format) {
+      ASSIGN_OR_RETURN(row, TakeBlock(*block, choice, selection));
+    }
   }
   if (choice.texels.any() || (info.image && !choice.raw && !choice.offset && !choice.size)) {
     RETURN_IF_ERROR(FindTexels(choice, row, selection));

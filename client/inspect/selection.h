@@ -35,6 +35,7 @@ struct Selection {
   data::RowType stored;  // As the rows lie in memory,
   data::RowType row;     // and as they are passed on, which is with any texel formats decoded.
   std::optional<data::Surface> surface;  // If set, the rows are its texels, left to right and down.
+  uint64_t base = 0;                     // Where the header is. `stored.start` includes it.
   bool reinterpreted = false;            // They are `stored`, whatever its format says.
   std::vector<uint64_t> shape;           // The allocation's own, where it applies.
   Range range;  // The bytes of the selected rows. The last may lack its padding.

@@ -1,6 +1,9 @@
 #include "client/inspect/type_choice.h"
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "client/inspect/bad_input.h"
 #include "common/base/ranges.h"
 #include "common/base/status_macros.h"
@@ -31,6 +34,23 @@ absl::StatusOr<Contents> ContentsOf(const data::RowType& row, const std::vector<
                      shape.empty() ? "." : absl::StrCat(", and the shape has ", count, ".")));
   }
   return Contents{row.declaration, row.layout, axes};
+}
+
+absl::StatusOr<std::optional<Block>> ChooseBlock(const AllocationInfo& info,
+                                                 const std::string& name) {
+  if (!info.resource || info.resource->blocks.empty()) {
+    if (!name.empty())
+      return BadInput("--block needs --as, or a program's buffer that has a type.");
+    return info.contents ? std::optional(Block{.contents = *info.contents}) : std::nullopt;
+  }
+  std::string choices;
+  for (const Block& block : info.resource->blocks) {
+    if (name.empty() || std::ranges::count(block.names, name) > 0) return block;
+    absl::StrAppend(&choices, "\n  ", Printable(absl::StrJoin(block.names, ", ")), " at offset ",
+                    block.offset);
+  }
+  return BadInput(
+      absl::StrCat(Quote(info.name), " has no block ", Quote(name), ". It has:", choices));
 }
 
 absl::StatusOr<std::optional<data::RowType>> OwnType(const AllocationInfo& info,

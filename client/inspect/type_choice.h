@@ -23,6 +23,10 @@ absl::StatusOr<std::optional<data::RowType>> ReadType(const TypeChoice& choice);
 absl::StatusOr<Contents> ContentsOf(const data::RowType& row, const std::vector<uint64_t>& shape,
                                     uint64_t size);
 
+// The block that goes by `name`, or without one the allocation's own type, if it has any.
+absl::StatusOr<std::optional<Block>> ChooseBlock(const AllocationInfo& info,
+                                                 const std::string& name);
+
 // Empty if the allocation has no type.
 absl::StatusOr<std::optional<data::RowType>> OwnType(const AllocationInfo& info,
                                                      std::optional<Layout> layout = {});

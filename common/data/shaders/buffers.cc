@@ -112,8 +112,8 @@ void ShaderBuffer::SetBlock(TypePtr type) {
 }
 
 std::string ShaderBuffer::Describe() const {
-  constexpr std::array kKinds = {"storage buffer", "uniform buffer", "push constants",
-                                 "buffer reference"};
+  constexpr std::array kKinds = {"storage buffer",   "uniform buffer", "push constants",
+                                 "buffer reference", "image",          "input"};
   const std::string& name = !variable.empty() ? variable : !block.empty() ? block : array;
   return absl::StrCat(kKinds[static_cast<size_t>(kind)], name.empty() ? "" : " " + Quote(name),
                       kind <= Kind::kUniform ? absl::StrCat(" (", set, ".", binding, ")") : "");

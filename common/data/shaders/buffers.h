@@ -11,8 +11,9 @@
 
 namespace vkmap::data {
 
+// An image or a stage's input has only a variable and a place. An input's binding is its location.
 struct ShaderBuffer {
-  enum class Kind { kStorage, kUniform, kPushConstant, kReference };
+  enum class Kind { kStorage, kUniform, kPushConstant, kReference, kImage, kInput };
 
   Kind kind = Kind::kStorage;
   std::string variable;  // Any of the names may be empty.

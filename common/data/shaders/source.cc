@@ -112,13 +112,14 @@ absl::Status About(const std::string& origin, const absl::Status& error) {
 
 }  // namespace
 
-absl::StatusOr<std::vector<ShaderBuffer>> ReadSpirvBuffers(const std::string& bytes) {
+absl::StatusOr<std::vector<ShaderBuffer>> ReadSpirvBuffers(const std::string& bytes,
+                                                           bool with_others) {
   if (!IsSpirv(bytes) || bytes.size() % 4 != 0)
     return absl::InvalidArgumentError("it is not SPIR-V, or is cut short.");
   return Isolated([&] {
     std::vector<uint32_t> words(bytes.size() / 4);
     std::memcpy(words.data(), bytes.data(), bytes.size());
-    return ReflectSpirv(std::move(words));
+    return ReflectSpirv(std::move(words), {}, with_others);
   });
 }
 

@@ -25,7 +25,9 @@ struct SourceOptions {
 absl::StatusOr<RowType> ReadRowType(const std::string& bytes, const std::string& origin,
                                     const SourceOptions& options);
 
-absl::StatusOr<std::vector<ShaderBuffer>> ReadSpirvBuffers(const std::string& bytes);
+// `with_others` is as in ReflectSpirv.
+absl::StatusOr<std::vector<ShaderBuffer>> ReadSpirvBuffers(const std::string& bytes,
+                                                           bool with_others = false);
 
 }  // namespace vkmap::data
 

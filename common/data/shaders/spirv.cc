@@ -33,7 +33,7 @@ class Reflector : private spirv_cross::Compiler {
   Reflector(std::vector<uint32_t> words, const BlockFilter& filter)
       : Compiler(std::move(words)), filter_(filter) {}
 
-  std::vector<ShaderBuffer> Run() {
+  std::vector<ShaderBuffer> Run(bool with_others) {
     const spirv_cross::ShaderResources resources = get_shader_resources();
     for (const auto& [list, kind] : {std::pair{&resources.storage_buffers, Kind::kStorage},
                                      {&resources.uniform_buffers, Kind::kUniform},
@@ -47,12 +47,31 @@ class Reflector : private spirv_cross::Compiler {
         referenced.insert(type.parent_type);
     });
     for (const uint32_t block : referenced) AddBlock({.kind = Kind::kReference}, block);
+    if (with_others) AddOthers(resources);
     return std::move(buffers_);
   }
 
  private:
   static bool IsAddress(const SPIRType& type) {
     return type.pointer && type.storage == spv::StorageClassPhysicalStorageBuffer;
+  }
+
+  void AddOthers(const spirv_cross::ShaderResources& resources) {
+    for (const auto* list : {&resources.sampled_images, &resources.separate_images,
+                             &resources.storage_images, &resources.subpass_inputs}) {
+      for (const spirv_cross::Resource& image : *list) {
+        buffers_.push_back({.kind = Kind::kImage,
+                            .variable = get_name(image.id),
+                            .set = get_decoration(image.id, spv::DecorationDescriptorSet),
+                            .binding = get_decoration(image.id, spv::DecorationBinding)});
+      }
+    }
+    if (get_execution_model() != spv::ExecutionModelVertex) return;
+    for (const spirv_cross::Resource& input : resources.stage_inputs) {
+      buffers_.push_back({.kind = Kind::kInput,
+                          .variable = get_name(input.id),
+                          .binding = get_decoration(input.id, spv::DecorationLocation)});
+    }
   }
 
   void AddVariable(uint32_t id, uint32_t block, Kind kind) {
@@ -173,7 +192,8 @@ void ListEveryVariable(std::vector<uint32_t>& words) {
 }  // namespace
 
 absl::StatusOr<std::vector<ShaderBuffer>> ReflectSpirv(std::vector<uint32_t> words,
-                                                       const BlockFilter& filter) {
+                                                       const BlockFilter& filter,
+                                                       bool with_others) {
   if (!words.empty() && words.front() != kSpirvMagic) {
     for (uint32_t& word : words) word = __builtin_bswap32(word);
   }
@@ -183,7 +203,7 @@ absl::StatusOr<std::vector<ShaderBuffer>> ReflectSpirv(std::vector<uint32_t> wor
         "type, such as bf16.");
   ListEveryVariable(words);
   try {
-    return Reflector(std::move(words), filter).Run();
+    return Reflector(std::move(words), filter).Run(with_others);
   } catch (const spirv_cross::CompilerError& error) {
     return Unsupported(absl::StrCat("it is not valid SPIR-V: ", error.what()));
   }

@@ -1,0 +1,270 @@
+#include "client/run/blocks.h"
+
+#include <algorithm>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "common/base/ranges.h"
+#include "common/base/text.h"
+#include "common/data/shaders/source.h"
+#include "common/data/types/declaration.h"
+#include "common/data/types/declaration_writer.h"
+
+namespace vkmap::run {
+namespace {
+
+using data::ShaderBuffer;
+using data::TypePtr;
+using Kind = link::Binding::Kind;
+
+// A block in the making.
+struct Candidate {
+  Block block;
+  data::RowType row;
+  uint64_t size = 0;
+  bool open_ended = false;  // It was bound without a size, so something else may follow.
+};
+
+// "m0" is what a member is called whose name was stripped.
+bool IsMadeUp(const std::string& name) {
+  return name.size() > 1 && name[0] == 'm' &&
+         std::all_of(name.begin() + 1, name.end(), absl::ascii_isdigit);
+}
+
+std::vector<std::string> NamesOf(const ShaderBuffer& buffer) {
+  std::vector<std::string> names;
+  for (const std::string& name : {buffer.variable, IsMadeUp(buffer.array) ? "" : buffer.array,
+                                  buffer.block, buffer.structs.front()}) {
+    std::string safe = Printable(name.substr(0, data::kMaxNameSize));
+    if (!name.empty() && std::ranges::count(names, safe) == 0) names.push_back(std::move(safe));
+  }
+  return names;
+}
+
+std::vector<const ShaderBuffer*> DeclaredAt(const link::Use& use, Shaders& shaders,
+                                            std::initializer_list<ShaderBuffer::Kind> kinds) {
+  std::vector<const ShaderBuffer*> all;
+  for (const ShaderBuffer::Kind kind : kinds) {
+    for (const ShaderBuffer* buffer : shaders.Find(use, kind, use.at.set, use.at.binding))
+      all.push_back(buffer);
+  }
+  return all;
+}
+
+// Plain numbers where the format is that. Null if it is not one that a buffer holds.
+TypePtr TypeOfFormat(uint32_t number) {
+  const data::Format* format = data::FindFormat(number);
+  if (format == nullptr || !format->per_texel()) return nullptr;
+  const data::Channel& first = format->channels.front();
+  if (first.bits < 32) return MakeTexel(*format);
+  const size_t count = format->channels.size();
+  return count == 1 ? MakeScalar(first.ShaderScalar())
+                    : MakeVector(first.ShaderScalar(), count, Layout::kScalar);
+}
+
+class Finder {
+ public:
+  Finder(uint64_t buffer_size, Shaders& shaders) : buffer_size_(buffer_size), shaders_(shaders) {}
+
+  void Add(const link::Use& use) {
+    const link::Binding& at = use.at;
+    const auto commands = [&](const char* name, const char* members) {
+      const absl::StatusOr<data::RowType> row = data::ParseRowType(members, Layout::kScalar, name);
+      if (row.ok()) AddRows({name}, row->type, at.stride, {at.offset, at.size});
+    };
+    switch (at.kind) {
+      case Kind::kDescriptor:
+        return AddDescriptor(use);
+      case Kind::kTexels:
+        if (const TypePtr type = TypeOfFormat(at.format))
+          AddRows({absl::StrCat(at.set, ".", at.binding)}, type, type->size, {at.offset, at.size});
+        return;
+      case Kind::kVertices:
+        return AddVertices(use);
+      case Kind::kIndices:
+        return AddRows({"indices"},
+                       MakeScalar(at.stride == 4   ? data::Scalar::kU32
+                                  : at.stride == 2 ? data::Scalar::kU16
+                                                   : data::Scalar::kU8),
+                       at.stride, Spread(at), true);
+      case Kind::kDraws:
+        return commands("draws",
+                        "struct Draw { uint vertexCount; uint instanceCount; uint firstVertex; "
+                        "uint firstInstance; };");
+      case Kind::kIndexedDraws:
+        return commands("indexed-draws",
+                        "struct IndexedDraw { uint indexCount; uint instanceCount; uint "
+                        "firstIndex; int vertexOffset; uint firstInstance; };");
+      case Kind::kDispatches:
+        return commands("dispatches", "struct Dispatch { uint x; uint y; uint z; };");
+    }
+  }
+
+  // A single block that has been bound at several offsets, in a buffer that holds nothing else,
+  // is a row at each.
+  void Repeat(std::span<const link::Use> uses) {
+    const auto same = [&](const link::Use& use) {
+      return use.at.kind == Kind::kDescriptor && use.at.step == uses[0].at.step &&
+             use.at.lowest == uses[0].at.lowest;
+    };
+    if (found_.size() != 1 || !single_ || !std::ranges::all_of(uses, same)) return;
+    const link::Binding& at = uses[0].at;
+    const Candidate one = found_.front();
+    if (at.step < one.row.type->size || at.step > data::kMaxRowSize) return;
+    found_.clear();
+    AddRows(one.block.names, one.row.type, at.step,
+            {at.lowest, at.highest - at.lowest + one.row.extent});
+  }
+
+  std::vector<Block> Finish() {
+    for (Candidate& open : found_) {
+      for (const Candidate& other : found_) {
+        const uint64_t start = open.block.offset;
+        if (open.open_ended && other.block.offset >= start + open.row.stride)
+          open.size = std::min(open.size, other.block.offset - start);
+      }
+      open.block.contents.shape = {open.row.RowsIn(open.size - open.row.start)};
+    }
+    std::ranges::stable_sort(found_, std::greater(), &Candidate::size);
+    std::vector<Block> blocks;
+    blocks.reserve(found_.size());
+    for (Candidate& candidate : found_) blocks.push_back(std::move(candidate.block));
+    return blocks;
+  }
+
+ private:
+  // From the lowest offset, if rows go on from there through all the others.
+  static Range Spread(const link::Binding& at) {
+    const uint64_t start = at.stride > 0 && at.step % at.stride == 0 ? at.lowest : at.offset;
+    return {start, SaturatingAdd(at.offset - start, at.size)};
+  }
+
+  // With `one`, only the first row counts.
+  void AddContents(std::vector<std::string> names, const Contents& contents, Range range,
+                   bool open_ended, bool one) {
+    absl::StatusOr<data::RowType> row = data::ParseRowType(contents.type, contents.layout, "");
+    if (!row.ok() || range.offset >= buffer_size_) return;
+    const uint64_t size =
+        std::min({range.size, buffer_size_ - range.offset, one ? row->extent : kWholeSize});
+    if (size < row->start + row->extent) return;
+    for (Candidate& known : found_) {
+      if (known.block.offset != range.offset || !known.row.SameAs(*row)) continue;
+      known.size = std::max(known.size, size);
+      for (std::string& name : names) {
+        if (std::ranges::count(known.block.names, name) == 0)
+          known.block.names.push_back(std::move(name));
+      }
+      return;
+    }
+    single_ = one;
+    found_.push_back(
+        {{std::move(names), range.offset, contents}, *std::move(row), size, open_ended});
+  }
+
+  void AddRows(std::vector<std::string> names, const TypePtr& type, uint64_t stride, Range range,
+               bool open_ended = false) {
+    if (type && stride >= type->size && stride <= data::kMaxRowSize)
+      AddContents(std::move(names), Declare(type, stride), range, open_ended, false);
+  }
+
+  void AddDescriptor(const link::Use& use) {
+    for (const ShaderBuffer* buffer :
+         DeclaredAt(use, shaders_, {ShaderBuffer::Kind::kStorage, ShaderBuffer::Kind::kUniform})) {
+      std::vector<std::string> names = NamesOf(*buffer);
+      names.push_back(absl::StrCat(use.at.set, ".", use.at.binding));
+      if (buffer->problem.empty())
+        AddContents(std::move(names), buffer->rows, {use.at.offset, use.at.size}, false,
+                    buffer->array.empty());
+    }
+  }
+
+  // Attributes that lie more than a stride apart are arrays of their own.
+  void AddVertices(const link::Use& use) {
+    std::vector<link::Attribute> attributes = use.attributes;
+    std::erase_if(attributes, [&](const link::Attribute& one) {
+      return one.binding != use.at.binding || !TypeOfFormat(one.format);
+    });
+    std::ranges::sort(attributes, {}, &link::Attribute::offset);
+    for (auto next = attributes.begin(); next != attributes.end();) {
+      const uint64_t base =
+          use.at.stride > 0 ? RoundDown(next->offset, use.at.stride) : next->offset;
+      std::vector<data::Member> members;
+      std::vector<std::string> names = {"vertices"};
+      for (uint64_t end = 0;
+           next != attributes.end() && (members.empty() || next->offset < base + use.at.stride);
+           ++next) {
+        if (next->offset - base < end) continue;
+        const auto inputs = shaders_.Find(use, ShaderBuffer::Kind::kInput, 0, next->location);
+        std::string name = inputs.empty() ? "" : Printable(inputs.front()->variable.substr(0, 24));
+        if (name.empty() || std::ranges::count(names, name) > 0)
+          name = absl::StrCat("location", next->location);
+        names.push_back(name);
+        members.push_back({name, TypeOfFormat(next->format), next->offset - base});
+        end = next->offset - base + members.back().type->size;
+      }
+      const Range all = Spread(use.at);
+      AddRows(std::move(names), MakeStruct(std::move(members), {}, Layout::kScalar, "Vertex"),
+              use.at.stride, {all.offset + base, all.size - std::min(base, all.size)}, true);
+    }
+  }
+
+  const uint64_t buffer_size_;
+  Shaders& shaders_;
+  std::vector<Candidate> found_;
+  bool single_ = false;  // The last one is a block without an array of rows.
+};
+
+}  // namespace
+
+void Shaders::Learn(const std::vector<link::Shader>& shaders) {
+  const std::lock_guard lock(mutex_);
+  for (const link::Shader& shader : shaders) {
+    if (!declared_.contains(shader.hash))
+      declared_[shader.hash] =
+          data::ReadSpirvBuffers(shader.spirv, true).value_or(std::vector<ShaderBuffer>());
+  }
+}
+
+std::vector<const ShaderBuffer*> Shaders::Find(const link::Use& use, ShaderBuffer::Kind kind,
+                                               uint32_t set, uint32_t binding) {
+  const std::lock_guard lock(mutex_);
+  std::vector<const ShaderBuffer*> found;
+  for (const uint64_t hash : use.shaders) {
+    const auto shader = declared_.find(hash);
+    if (shader == declared_.end()) continue;
+    for (const ShaderBuffer& buffer : shader->second) {
+      if (buffer.kind == kind && buffer.set == set && buffer.binding == binding)
+        found.push_back(&buffer);
+    }
+  }
+  return found;
+}
+
+std::vector<Block> FindBlocks(const link::Facts& buffer, std::span<const link::Use> uses,
+                              Shaders& shaders) {
+  Finder finder(buffer.size, shaders);
+  for (const link::Use& use : uses) finder.Add(use);
+  finder.Repeat(uses);
+  return finder.Finish();
+}
+
+std::string FindShaderName(const link::Resource& resource, Shaders& shaders) {
+  std::string best;
+  uint64_t largest = 0;
+  for (const link::Use& use : resource.uses) {
+    if (use.at.kind > Kind::kTexels || (!best.empty() && use.at.size <= largest)) continue;
+    for (const ShaderBuffer* buffer :
+         DeclaredAt(use, shaders,
+                    {ShaderBuffer::Kind::kStorage, ShaderBuffer::Kind::kUniform,
+                     ShaderBuffer::Kind::kImage})) {
+      const std::vector<std::string> names = NamesOf(*buffer);
+      if (names.empty()) continue;
+      best = names.front();
+      largest = use.at.size;
+      break;
+    }
+  }
+  return best;
+}
+
+}  // namespace vkmap::run

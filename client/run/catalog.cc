@@ -1,0 +1,152 @@
+#include "client/run/catalog.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "common/base/text.h"
+#include "common/data/texels/packing.h"
+#include "common/data/usage.h"
+
+namespace vkmap::run {
+namespace {
+
+using Source = Catalog::Entry::Source;
+
+constexpr const char* kFrame = "frame";
+
+std::pair<Source, std::string> FindStem(const link::Resource& resource, Shaders& shaders) {
+  if (resource.facts.frame) return {Source::kProgram, kFrame};
+  if (!resource.name.empty()) return {Source::kProgram, CleanName(resource.name)};
+  if (const std::string name = FindShaderName(resource, shaders); !name.empty())
+    return {Source::kShader, CleanName(name)};
+  // A GL driver gives a buffer every usage, so what it is bound as says more.
+  for (const link::Use& use : resource.uses) {
+    if (use.at.kind == link::Binding::Kind::kVertices) return {Source::kUsage, "vertex"};
+    if (use.at.kind == link::Binding::Kind::kIndices) return {Source::kUsage, "index"};
+  }
+  const std::vector<std::string> usage =
+      data::UsageNames(resource.facts.usage, resource.facts.image());
+  const bool telling = !usage.empty() && !usage.front().starts_with("0x");
+  if (!resource.facts.image()) return {Source::kUsage, telling ? usage.front() : "buffer"};
+  return {Source::kUsage, telling ? usage.front() + "-image" : "image"};
+}
+
+AllocationInfo Describe(const link::Resource& resource, Shaders& shaders) {
+  const link::Facts& facts = resource.facts;
+  Resource described{facts.usage,   facts.memory,         facts.memory_offset, facts.memory_flags,
+                     facts.samples, facts.optimal_tiling, resource.obstacle};
+  AllocationInfo info{.id = facts.id, .size = facts.size};
+  if (facts.image()) {
+    const ImageInfo image{facts.format,     facts.width,        facts.height,           facts.depth,
+                          facts.mip_levels, facts.array_layers, facts.three_dimensional};
+    const std::optional<uint64_t> size = data::PackedSize(image);
+    info.size = size.value_or(1);
+    if (size) info.image = image;
+    if (!size)
+      described.unreadable_reason =
+          absl::StrCat("vkmap does not know its format, ", facts.format, ".");
+  } else {
+    described.blocks = FindBlocks(facts, resource.uses, shaders);
+  }
+  info.resource = std::move(described);
+  return info;
+}
+
+}  // namespace
+
+std::string CleanName(const std::string& text) {
+  constexpr size_t kMaxSize = 100;
+  const std::string printable = Printable(text);
+  std::string_view rest = printable;
+  while (!rest.empty() && printable.size() - rest.size() < kMaxSize) TakeCodePoint(rest);
+  return printable.substr(0, printable.size() - rest.size());
+}
+
+void Catalog::Unname(Entry& entry) {
+  if (!reserved_.contains(entry.info.name)) names_.erase(entry.info.name);
+  next_number_.erase(entry.stem);
+}
+
+void Catalog::Name(Entry& entry, const std::string& stem) {
+  Unname(entry);
+  entry.stem = stem;
+  entry.info.name = stem;
+  const auto holder = names_.find(stem);
+  if (holder != names_.end() && entry.facts.frame) {
+    // Scripts rely on that name.
+    const auto other = entries_.find(std::exchange(holder->second, entry.facts.id));
+    if (other == entries_.end()) return;
+    other->second.info.name.clear();
+    Name(other->second, stem);
+    return;
+  }
+  if (holder != names_.end()) {
+    uint64_t& number = next_number_.try_emplace(stem, 2).first->second;
+    while (names_.contains(entry.info.name)) entry.info.name = absl::StrCat(stem, ".", number++);
+  }
+  names_[entry.info.name] = entry.facts.id;
+  changed_.insert(entry.facts.id);
+}
+
+void Catalog::Update(const link::Resource& resource) {
+  Entry& entry = entries_[resource.facts.id];
+  entry.facts = resource.facts;
+  const std::string name = entry.info.name;
+  entry.info = Describe(resource, shaders_);
+  entry.info.name = name;
+  // A name stays until there is a better kind, so that it does not change with every shader.
+  const auto [source, stem] = FindStem(resource, shaders_);
+  if (name.empty() || (stem != entry.stem && (source > entry.source || source == Source::kProgram)))
+    Name(entry, stem);
+  entry.source = std::max(entry.source, source);
+  changed_.insert(resource.facts.id);
+}
+
+void Catalog::Refresh() {
+  const std::lock_guard one_at_a_time(refreshing_);
+  const std::optional<link::Listing> listing = link_.Ask<link::Listing>(link::Kind::kList);
+  if (!listing) return;
+  shaders_.Learn(listing->shaders);
+  const std::lock_guard lock(mutex_);
+  for (const uint64_t id : listing->removed) {
+    auto removed = entries_.extract(id);
+    if (!removed.empty()) Unname(removed.mapped());
+    changed_.erase(id);
+    if (published_.contains(id)) changed_.insert(id);
+  }
+  for (const link::Resource& resource : listing->changed) Update(resource);
+}
+
+std::optional<Catalog::Entry> Catalog::Find(uint64_t id) {
+  const std::lock_guard lock(mutex_);
+  const auto found = entries_.find(id);
+  return found == entries_.end() ? std::nullopt : std::optional(found->second);
+}
+
+void Catalog::TakeChanges(Answer& answer) {
+  const std::lock_guard lock(mutex_);
+  for (const uint64_t id : std::exchange(changed_, {})) {
+    if (const auto found = entries_.find(id); found != entries_.end()) {
+      answer.changed.push_back(found->second.info);
+      published_.insert(id);
+    } else {
+      answer.removed.push_back(id);
+      published_.erase(id);
+    }
+  }
+}
+
+void Catalog::Forget() {
+  const std::lock_guard lock(mutex_);
+  published_.clear();
+  changed_.clear();
+  for (const auto& [id, entry] : entries_) changed_.insert(id);
+}
+
+void Catalog::Reserve(uint64_t id) {
+  const std::lock_guard lock(mutex_);
+  if (const auto found = entries_.find(id); found != entries_.end())
+    reserved_.insert(found->second.info.name);
+}
+
+}  // namespace vkmap::run

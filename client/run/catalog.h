@@ -1,0 +1,65 @@
+// A program's buffers and images, named and typed.
+#ifndef VKMAP_CLIENT_RUN_CATALOG_H_
+#define VKMAP_CLIENT_RUN_CATALOG_H_
+
+#include <map>
+#include <mutex>
+#include <optional>
+#include <set>
+#include <string>
+
+#include "client/run/blocks.h"
+#include "client/run/layer_link.h"
+#include "vkmap/types.h"
+
+namespace vkmap::run {
+
+// Thread-safe.
+class Catalog {
+ public:
+  struct Entry {
+    link::Facts facts;
+    AllocationInfo info;  // With the layer's id, and a name without the program's.
+    std::string stem;     // The name without its number.
+    enum class Source { kUsage, kShader, kProgram } source = Source::kUsage;
+  };
+
+  explicit Catalog(LayerLink& link) : link_(link) {}
+
+  Shaders& shaders() { return shaders_; }
+  // Asks the layer what has changed.
+  void Refresh();
+  std::optional<Entry> Find(uint64_t id);
+
+  // What the daemon has yet to hear. After Forget, that is everything.
+  void TakeChanges(Answer& answer);
+  void Forget();
+
+  // Gives no other resource the name that this one has.
+  void Reserve(uint64_t id);
+
+ private:
+  // These need mutex_.
+  void Update(const link::Resource& resource);
+  void Name(Entry& entry, const std::string& stem);
+  void Unname(Entry& entry);
+
+  LayerLink& link_;
+  Shaders shaders_;
+  std::mutex refreshing_;  // Listings build on each other.
+
+  std::mutex mutex_;  // Guards all below.
+  std::map<uint64_t, Entry> entries_;
+  std::map<std::string, uint64_t> names_;  // To ids.
+  std::set<std::string> reserved_;
+  std::map<std::string, uint64_t> next_number_;  // By stem. All below it are taken.
+  std::set<uint64_t> changed_;
+  std::set<uint64_t> published_;
+};
+
+// As a name may be: printable, and short.
+std::string CleanName(const std::string& text);
+
+}  // namespace vkmap::run
+
+#endif  // VKMAP_CLIENT_RUN_CATALOG_H_

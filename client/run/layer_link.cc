@@ -1,0 +1,60 @@
+#include "client/run/layer_link.h"
+
+#include <new>
+
+#include "common/base/status_macros.h"
+
+namespace vkmap::run {
+
+absl::StatusOr<std::string> LayerLink::AwaitHello() {
+  link::Message message;
+  link::Hello hello;
+  if (!link::HasTrustedPeer(socket_.fd()))
+    return absl::PermissionDeniedError("A process of another user is not inspected.");
+  if (!socket_.Receive(message)) return absl::CancelledError("");
+  if (message.kind != link::Kind::kHello || !link::Decode(message.body, hello) ||
+      hello.version != VKMAP_VERSION) {
+    return absl::FailedPreconditionError(
+        "A process has loaded a layer that is not of version " VKMAP_VERSION
+        ", and is not inspected.");
+  }
+  ASSIGN_OR_RETURN(SharedPages page, SharedPages::Create(PageSize()));
+  page_ = std::make_unique<SharedPages>(std::move(page));
+  panel_ = new (page_->bytes().data()) link::Panel;
+  return hello.program;
+}
+
+void LayerLink::Serve(const std::function<void(uint64_t serial, link::Stop stop)>& on_stop) {
+  for (link::Message message; socket_.Receive(message);) {
+    const UniqueFd unwanted(message.fd);
+    if (link::Stop stop; message.kind == link::Kind::kStopped && link::Decode(message.body, stop)) {
+      on_stop(message.serial, std::move(stop));
+      continue;
+    }
+    const std::lock_guard lock(mutex_);
+    replies_[message.serial] = std::move(message.body);
+    replied_.notify_all();
+  }
+  Close();
+  const std::lock_guard lock(mutex_);
+  ended_ = true;
+  replied_.notify_all();
+}
+
+bool LayerLink::ended() {
+  const std::lock_guard lock(mutex_);
+  return ended_;
+}
+
+std::optional<std::string> LayerLink::Exchange(link::Kind kind, const std::string& body, int fd) {
+  std::unique_lock lock(mutex_);
+  const uint64_t serial = ++last_serial_;
+  lock.unlock();
+  if (!socket_.Send(kind, serial, body, fd)) return std::nullopt;
+  lock.lock();
+  replied_.wait(lock, [&] { return ended_ || replies_.contains(serial); });
+  auto reply = replies_.extract(serial);
+  return reply.empty() ? std::nullopt : std::optional(std::move(reply.mapped()));
+}
+
+}  // namespace vkmap::run

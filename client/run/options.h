@@ -1,0 +1,41 @@
+// What `vkmap run` is asked to do.
+#ifndef VKMAP_CLIENT_RUN_OPTIONS_H_
+#define VKMAP_CLIENT_RUN_OPTIONS_H_
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "vkmap/client.h"
+
+namespace vkmap::run {
+
+// A place to stop at.
+struct Moment {
+  enum class Kind { kSubmit, kFrame, kNan };
+
+  // "submit:3", "frame:20" or "nan".
+  static absl::StatusOr<Moment> Parse(const std::string& text);
+  std::string Spelled(const char* separator = ":") const;
+
+  Kind kind = Kind::kSubmit;
+  uint64_t number = 0;
+
+  friend auto operator<=>(const Moment&, const Moment&) = default;
+};
+
+struct RunOptions {
+  std::vector<std::string> command;
+  std::string name;  // By default, each process's own.
+  std::vector<Moment> moments;
+  std::string save_folder;
+  std::vector<std::string> keep;
+  ClientOptions client;
+  // Gets each sentence for the user, which is printable. Called from any thread.
+  std::function<void(const std::string&)> tell;
+};
+
+}  // namespace vkmap::run
+
+#endif  // VKMAP_CLIENT_RUN_OPTIONS_H_

@@ -1,0 +1,46 @@
+// Has the layer copy a resource, and lays the bytes out as they are published.
+#ifndef VKMAP_CLIENT_RUN_SNAPSHOTS_H_
+#define VKMAP_CLIENT_RUN_SNAPSHOTS_H_
+
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "absl/time/time.h"
+#include "client/run/catalog.h"
+
+namespace vkmap::run {
+
+struct Snapshot {
+  std::shared_ptr<const SharedPages> pages;
+  Bytes bytes;              // At their start.
+  std::vector<Range> gaps;  // That could not be read, and hold zeros.
+};
+
+// Thread-safe. It outlives its snapshots.
+class Snapshots {
+ public:
+  explicit Snapshots(LayerLink& link) : link_(link) {}
+
+  // An error's message follows "Cannot read it: ".
+  absl::StatusOr<Snapshot> Take(const Catalog::Entry& entry);
+  // Call now and then.
+  void DropIdlePages();
+
+ private:
+  // Fresh pages cost more than the copy does, so some are kept for the next look.
+  struct Spare {
+    std::unique_ptr<SharedPages> pages;
+    absl::Time since;
+  };
+
+  absl::StatusOr<std::shared_ptr<const SharedPages>> Borrow(uint64_t size);
+
+  LayerLink& link_;
+  std::mutex mutex_;
+  std::vector<Spare> spares_;  // Guarded by mutex_. The latest last.
+};
+
+}  // namespace vkmap::run
+
+#endif  // VKMAP_CLIENT_RUN_SNAPSHOTS_H_
