@@ -1,0 +1,177 @@
+#include "client/run/archive.h"
+
+#include <unistd.h>
+
+#include <filesystem>
+#include <nlohmann/json.hpp>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "client/inspect/bad_input.h"
+#include "client/inspect/saving.h"
+#include "common/base/status_macros.h"
+#include "common/base/text.h"
+#include "common/data/usage.h"
+
+namespace vkmap::run {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+constexpr int kIndexVersion = 1;
+
+// Different names give different stems, which are neither paths, hidden files nor options.
+std::string FileStem(const std::string& name, uint64_t number) {
+  constexpr size_t kMaxSize = 200;
+  std::string stem;
+  for (const char c : name) {
+    const bool plain = absl::ascii_isalnum(c) || c == '_' || !absl::ascii_isascii(c) ||
+                       (!stem.empty() && (c == '.' || c == '-' || c == ' '));
+    stem += plain ? std::string(1, c) : absl::StrFormat("%%%02X", static_cast<unsigned char>(c));
+  }
+  return stem.size() <= kMaxSize ? stem : absl::StrCat("@", number);
+}
+
+bool IsUnreadable(const absl::Status& status) {
+  const std::vector<Violation> violations = GetViolations(status);
+  return !violations.empty() && violations.front().rule == "VKMAP-resource-readable";
+}
+
+class ResourceWriter {
+ public:
+  ResourceWriter(Allocation held, std::string folder, std::string stem)
+      : held_(std::make_shared<Allocation>(std::move(held))),
+        folder_(std::move(folder)),
+        stem_(std::move(stem)) {}
+
+  absl::StatusOr<Json> Run() {
+    const std::optional<ImageInfo>& image = held_->info().image;
+    RETURN_IF_ERROR(image ? SaveImage(*image) : SaveBuffer());
+    return files_;
+  }
+
+ private:
+  absl::Status Save(const std::string& suffix, const inspect::RowChoice& rows) {
+    const std::string path = absl::StrCat(folder_, "/", stem_, suffix);
+    ASSIGN_OR_RETURN(const auto file, inspect::OutputFile::Create(path));
+    inspect::Remarks remarks;
+    const absl::Status status = inspect::Save(held_, {path, rows}, *file, remarks).status();
+    if (IsUnreadable(status)) return absl::OkStatus();  // A level that was never written.
+    RETURN_IF_ERROR(status);
+    files_.push_back(stem_ + suffix);
+    return file->Commit();
+  }
+
+  absl::Status SaveBuffer() {
+    const inspect::RowChoice bytes{.as = {.type = "u8"}};
+    ASSIGN_OR_RETURN(const inspect::Selection rows, inspect::Select(held_, {}));
+    RETURN_IF_ERROR(Save(".npy", {}));
+    // The rows leave out a header, and whatever else the buffer holds.
+    const bool whole = rows.range.offset == 0 && rows.range.size == held_->info().size;
+    return whole ? absl::OkStatus() : Save("@bytes.npy", bytes);
+  }
+
+  absl::Status SaveImage(const ImageInfo& image) {
+    // A picture, for the formats that are made to be looked at.
+    const data::Format& format = *data::FindFormat(image.format);
+    const data::Scalar scalar =
+        format.decodable() ? DecodedFormat(format).scalar : data::Scalar::kF32;
+    const bool packed_colour =
+        format.per_texel() &&
+        std::ranges::all_of(format.channels, [](const data::Channel& channel) {
+          return channel.numeric == data::Numeric::kUnorm && channel.bits < 16 &&
+                 channel.name != 'd';
+        });
+    const char* extension =
+        scalar == data::Scalar::kU8 || scalar == data::Scalar::kU16 || packed_colour ? ".png"
+                                                                                     : ".npy";
+    for (uint64_t mip = 0; mip < image.mip_levels; ++mip) {
+      for (uint64_t layer = 0; layer < inspect::SliceCount(image, mip); ++layer) {
+        RETURN_IF_ERROR(
+            Save(absl::StrCat(mip > 0 ? absl::StrCat("@mip", mip) : "",
+                              layer > 0 ? absl::StrCat("@layer", layer) : "", extension),
+                 {.texels = {.mip = mip, .layer = layer}}));
+      }
+    }
+    return absl::OkStatus();
+  }
+
+  const std::shared_ptr<const Allocation> held_;
+  const std::string folder_;
+  const std::string stem_;
+  Json files_ = Json::array();
+};
+
+Json Describe(const AllocationInfo& info, const Resource& resource, const std::string& name) {
+  Json entry = {{"name", name},
+                {"size", info.size},
+                {"usage", data::UsageNames(resource.usage, resource.samples != 0)}};
+  if (info.image) entry["format"] = data::FindFormat(info.image->format)->name;
+  if (!resource.blocks.empty()) {
+    entry["type"] = resource.blocks.front().contents.type;
+    entry["offset"] = resource.blocks.front().offset;
+  }
+  return entry;
+}
+
+absl::Status WriteIndex(const Json& index, const std::string& folder) {
+  ASSIGN_OR_RETURN(const auto file, inspect::OutputFile::Create(folder + "/index.json"));
+  const std::string text = index.dump(2, ' ', true, Json::error_handler_t::replace) + "\n";
+  RETURN_IF_ERROR(file->Write(std::as_bytes(std::span(text))));
+  return file->Commit();
+}
+
+}  // namespace
+
+std::string Folders::Choose(const std::string& program, const Moment& moment) {
+  const std::string part = options_.moments.size() > 1 ? "/" + moment.Spelled("-") : "";
+  const std::lock_guard lock(mutex_);
+  std::string folder = options_.save_folder + part;
+  for (int number = 2; !used_.insert(folder).second; ++number)
+    folder = absl::StrCat(options_.save_folder, "/", FileStem(program, 0), "@", number, part);
+  return folder;
+}
+
+absl::Status PrepareFolder(const std::string& folder) {
+  std::error_code error;
+  std::filesystem::create_directories(folder, error);
+  if (!error && access(folder.c_str(), W_OK | X_OK) == 0) return absl::OkStatus();
+  return inspect::BadInput(
+      ErrnoError("Cannot save into " + QuotePath(folder), error ? error.value() : errno));
+}
+
+absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& program,
+                                 const std::optional<NanFinding>& nan, const std::string& folder) {
+  RETURN_IF_ERROR(PrepareFolder(folder));
+  ASSIGN_OR_RETURN(const std::vector<AllocationInfo> all, client.ListAllocations());
+  Json index = {{"version", kIndexVersion},
+                {"program", program.name},
+                {"submits", program.submits},
+                {"frames", program.frames},
+                {"reason", program.reason}};
+  if (nan)
+    index["nan"] = {{"resource", nan->resource},
+                    {"field", nan->field},
+                    {"row", nan->row},
+                    {"value", nan->value}};
+  Json& resources = index["resources"] = Json::array();
+  uint64_t saved = 0;
+  for (const AllocationInfo& info : all) {
+    if (!info.resource || !info.name.starts_with(program.name + "/")) continue;
+    const std::string name = info.name.substr(program.name.size() + 1);
+    Json entry = Describe(info, *info.resource, name);
+    if (absl::StatusOr<Allocation> held = client.Hold(info.id); IsUnreadable(held.status())) {
+      entry["unreadable"] = GetViolations(held.status()).front().message;
+    } else {
+      RETURN_IF_ERROR(held.status());
+      ASSIGN_OR_RETURN(entry["files"],
+                       ResourceWriter(*std::move(held), folder, FileStem(name, saved++)).Run());
+    }
+    resources.push_back(std::move(entry));
+  }
+  RETURN_IF_ERROR(WriteIndex(index, folder));
+  return saved;
+}
+
+}  // namespace vkmap::run

@@ -1,0 +1,38 @@
+// Writes all of a program's resources into a folder, with an index. docs/programs.md has the
+// format.
+#ifndef VKMAP_CLIENT_RUN_ARCHIVE_H_
+#define VKMAP_CLIENT_RUN_ARCHIVE_H_
+
+#include <mutex>
+#include <optional>
+#include <set>
+#include <string>
+
+#include "client/run/nan_watch.h"
+#include "client/run/options.h"
+
+namespace vkmap::run {
+
+// Gives each stop of each process a folder of its own. Thread-safe.
+class Folders {
+ public:
+  explicit Folders(const RunOptions& options) : options_(options) {}
+  std::string Choose(const std::string& program, const Moment& moment);
+
+ private:
+  const RunOptions& options_;
+  std::mutex mutex_;
+  std::set<std::string> used_;  // Guarded by mutex_.
+};
+
+// Creates it, and checks that it can be written to.
+absl::Status PrepareFolder(const std::string& folder);
+
+// `program` is held meanwhile. What cannot be read is only noted in the index. Returns how many
+// resources were saved.
+absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& program,
+                                 const std::optional<NanFinding>& nan, const std::string& folder);
+
+}  // namespace vkmap::run
+
+#endif  // VKMAP_CLIENT_RUN_ARCHIVE_H_
