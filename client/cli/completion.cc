@@ -114,10 +114,14 @@ Completions Complete(const std::string& line, Place place, const NameLister& lis
   if (next.name == "--as" && typed.starts_with('@')) AddFiles("@", typed.substr(1), out);
   if (next.offer == Offer::kFiles || next.offer == Offer::kFilesAndAllocations)
     AddFiles("", typed, out);
-  if (next.offer == Offer::kAllocations || next.offer == Offer::kFilesAndAllocations) {
+  if (next.offer == Offer::kAllocations || next.offer == Offer::kFilesAndAllocations ||
+      next.offer == Offer::kPrograms) {
     for (const AllocationInfo& info :
-         list(position.globals).value_or(std::vector<AllocationInfo>()))
-      out.push_back(info.name);
+         list(position.globals).value_or(std::vector<AllocationInfo>())) {
+      if (next.offer != Offer::kPrograms) out.push_back(info.name);
+      if (next.offer == Offer::kPrograms && info.resource)
+        out.push_back(info.name.substr(0, info.name.find('/')));
+    }
   }
   for (const CommandInfo& info : Commands()) {
     if (next.offer == Offer::kCommands && !info.summary.empty()) out.push_back(info.name);

@@ -26,7 +26,8 @@ class Command;
 using inspect::BadInput;
 using Json = nlohmann::ordered_json;
 
-enum ExitStatus { kDone = 0, kDifferent = 1, kBadInput = 2, kRefused = 3, kUnreachable = 4 };
+// `run` exits with its program's, which may be any.
+enum ExitStatus : int { kDone = 0, kDifferent = 1, kBadInput = 2, kRefused = 3, kUnreachable = 4 };
 
 // Floats keep every digit. NaN and the infinities are the strings "nan", "inf" and "-inf".
 Json ToJson(const data::Value& value);
@@ -79,6 +80,7 @@ class Context {
   void SkipReport() { skip_report_ = true; }
 
   ExitStatus success = kDone;  // What a command that returns OK exits with.
+  int fatal_signal = 0;        // If set, the process ends by it after the command's report.
   bool in_shell = false;
   bool script_on_stdin = false;
   std::map<std::string, Mapping> mappings;  // By name, as the shell made them.

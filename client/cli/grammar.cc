@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 
@@ -106,6 +107,7 @@ absl::StatusOr<std::unique_ptr<Command>> Parse(CLI::App& app, Place place,
                                                std::vector<std::string> words) {
   app.require_subcommand(0, 1);
   std::map<const CLI::App*, std::unique_ptr<Command>> commands;
+  const auto dashes = std::ranges::find(words, "--") - words.begin();
   for (const CommandInfo& info : Commands()) {
     if (!info.In(place)) continue;
     CLI::App* sub = app.add_subcommand(info.name, info.summary);
@@ -114,6 +116,14 @@ absl::StatusOr<std::unique_ptr<Command>> Parse(CLI::App& app, Place place,
     Syntax syntax;
     (commands[sub] = info.make())->Declare(syntax);
     Apply(syntax, *sub);
+    if (syntax.command_line == nullptr) continue;
+    sub->preparse_callback([&words, dashes, all = words, out = syntax.command_line](size_t) {
+      // The parser has the words that are left in reverse.
+      if (std::cmp_equal(dashes, all.size())) return;
+      out->assign(all.begin() + dashes + 1, all.end());
+      words.erase(words.begin(),
+                  words.begin() + static_cast<ptrdiff_t>(std::min(words.size(), out->size() + 1)));
+    });
   }
   std::ranges::reverse(words);
   try {

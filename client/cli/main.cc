@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "client/cli/grammar.h"
+#include "client/run/launch.h"
 
 int main(int argc, char** argv) {
   std::setlocale(LC_CTYPE, "C.UTF-8");  // For the width of names in tables.
@@ -13,6 +14,10 @@ int main(int argc, char** argv) {
   const std::vector<std::string> words(argv + 1, argv + argc);
   vkmap::cli::Globals globals;
   const auto command = vkmap::cli::ParseCommandLine(words, globals);
-  if (!command.ok()) globals.json = std::ranges::count(words, "--json") > 0;
-  return vkmap::cli::Context(globals).Run(command);
+  if (!command.ok())
+    globals.json = std::count(words.begin(), std::ranges::find(words, "--"), "--json") > 0;
+  vkmap::cli::Context context(globals);
+  const int status = context.Run(command);
+  if (context.fatal_signal != 0) vkmap::run::DieBy(context.fatal_signal);
+  return status;
 }

@@ -87,8 +87,9 @@ void AddType(Syntax& syntax, inspect::TypeChoice& choice) {
   data::SourceOptions& source = choice.source;
   syntax.Add("--as", "TYPE", choice.type, ParseText,
              "f32, vec3, R8G8B8A8_UNORM, 'struct P { ... }', or @FILE: a shader or its .spv");
-  syntax.Add("--block", "NAME", source.block, ParseText,
-             "The shader's buffer: a variable, block or struct, or SET.BINDING");
+  syntax.Add(
+      "--block", "NAME", source.block, ParseText,
+      "Which of a shader's or program's buffers: a variable, block or struct, or SET.BINDING");
   syntax
       .Add("--layout", "LAYOUT", source.layout, ParseLayout,
            "std430, std140 or scalar (the shader's own, or std430)")

@@ -15,7 +15,15 @@ namespace vkmap::cli {
 
 struct Option {
   // What completion offers as its value, beside `choices`.
-  enum class Offer { kNothing, kFiles, kAllocations, kFilesAndAllocations, kCommands, kFormats };
+  enum class Offer {
+    kNothing,
+    kFiles,
+    kAllocations,
+    kFilesAndAllocations,
+    kCommands,
+    kFormats,
+    kPrograms
+  };
 
   std::string name;  // "--size", or "NAME" for a positional one.
   std::string type;  // What the help calls its value. Empty for a flag or a positional one.
@@ -82,6 +90,8 @@ class Syntax {
   std::deque<Option> options;
   std::string group;   // The heading for options that are added from now on.
   std::string footer;  // More help.
+  // If set, it gets all the words after "--", which are another program's.
+  std::vector<std::string>* command_line = nullptr;
 };
 
 }  // namespace vkmap::cli

@@ -5,6 +5,7 @@
 #include "client/cli/terminal.h"
 #include "client/inspect/patterns.h"
 #include "common/data/texels/surface.h"
+#include "common/data/usage.h"
 
 namespace vkmap::cli {
 namespace {
@@ -18,6 +19,17 @@ std::string FormatName(uint32_t number) {
   return plain ? DecodedFormat(*format).Name() : format->name;
 }
 
+std::string DescribeType(const Contents& contents) {
+  std::string type = contents.type;
+  if (const size_t end = type.rfind("struct "); end != std::string::npos) {
+    type = type.substr(end, type.find(" {", end) - end);  // The row's struct, by name.
+  }
+  if (type.size() > 48) type = "struct";
+  return contents.shape.empty()
+             ? type
+             : absl::StrCat(type, " [", absl::StrJoin(contents.shape, ", "), "]");
+}
+
 std::string Describe(const AllocationInfo& info) {
   if (const std::optional<ImageInfo>& image = info.image) {
     return absl::StrCat(
@@ -27,14 +39,52 @@ std::string Describe(const AllocationInfo& info) {
         image->array_layers > 1 ? absl::StrCat(", ", image->array_layers, " layers") : "",
         image->mip_levels > 1 ? absl::StrCat(", ", image->mip_levels, " mip levels") : "");
   }
-  if (!info.contents) return "";
-  std::string type = info.contents->type;
-  if (const size_t end = type.rfind("struct "); end != std::string::npos) {
-    type = type.substr(end, type.find(" {", end) - end);  // The row's struct, by name.
+  if (!info.resource || info.resource->blocks.empty())
+    return info.contents ? DescribeType(*info.contents) : "";
+  const std::vector<Block>& blocks = info.resource->blocks;
+  return absl::StrCat(DescribeType(blocks[0].contents),
+                      blocks[0].offset > 0 ? absl::StrCat(" at ", blocks[0].offset) : "",
+                      blocks.size() > 1 ? absl::StrCat(", and ", blocks.size() - 1, " more") : "");
+}
+
+Json ContentsFields(const Contents& contents) {
+  return {
+      {"type", contents.type}, {"layout", LayoutName(contents.layout)}, {"shape", contents.shape}};
+}
+
+Json ResourceFields(const Resource& resource) {
+  Json fields = {{"usage", data::UsageNames(resource.usage, resource.samples != 0)}};
+  if (resource.memory != 0) {
+    fields["memory"] = {{"id", resource.memory},
+                        {"offset", resource.memory_offset},
+                        {"flags", data::MemoryFlagNames(resource.memory_flags)}};
   }
-  if (type.size() > 48) type = "struct";
-  const std::vector<uint64_t>& shape = info.contents->shape;
-  return shape.empty() ? type : absl::StrCat(type, " [", absl::StrJoin(shape, ", "), "]");
+  if (resource.samples != 0)
+    fields.update({{"samples", resource.samples}, {"optimal_tiling", resource.optimal_tiling}});
+  if (!resource.unreadable_reason.empty()) fields["unreadable"] = resource.unreadable_reason;
+  for (const Block& block : resource.blocks) {
+    fields["blocks"].push_back({{"names", block.names},
+                                {"offset", block.offset},
+                                {"contents", ContentsFields(block.contents)}});
+  }
+  return fields;
+}
+
+std::vector<std::string> ResourceCells(const AllocationInfo& info, const Resource& resource) {
+  std::vector<std::string> usage = data::UsageNames(resource.usage, resource.samples != 0);
+  if (usage.size() > 3) usage = {usage[0], usage[1], absl::StrCat(usage.size() - 2, " more")};
+  std::vector<std::string> flags = data::MemoryFlagNames(resource.memory_flags);
+  std::erase_if(flags,
+                [](const std::string& flag) { return flag == "coherent" || flag == "cached"; });
+  std::vector<std::string> contents = {
+      Describe(info), resource.samples > 1 ? absl::StrCat(resource.samples, " samples") : "",
+      resource.unreadable_reason.empty() ? "" : "unreadable: " + resource.unreadable_reason};
+  std::erase(contents, "");
+  return {info.name, FormatSize(info.size), absl::StrJoin(usage, ","),
+          resource.memory == 0 ? "-"
+                               : absl::StrCat("#", resource.memory, "+", resource.memory_offset,
+                                              " ", absl::StrJoin(flags, ",")),
+          absl::StrJoin(contents, ", ")};
 }
 
 Json AllocationFields(const AllocationInfo& info) {
@@ -52,11 +102,8 @@ Json AllocationFields(const AllocationInfo& info) {
                          {"offset", info.mapped_range.offset},
                          {"size", info.mapped_range.size}};
   }
-  if (const std::optional<Contents>& contents = info.contents) {
-    fields["contents"] = {{"type", contents->type},
-                          {"layout", LayoutName(contents->layout)},
-                          {"shape", contents->shape}};
-  }
+  if (info.contents) fields["contents"] = ContentsFields(*info.contents);
+  if (info.resource) fields["resource"] = ResourceFields(*info.resource);
   if (const std::optional<ImageInfo>& image = info.image) {
     fields["image"] = {{"format", image->format},
                        {"width", image->width},
@@ -88,8 +135,15 @@ class List final : public Command {
     }
     Json list = Json::array();
     Table table({"NAME", "SIZE", "TYPE", "LIFETIME", "MAPPED BY", "CONTENTS"}, "lrrl");
+    Table resources({"NAME", "SIZE", "USAGE", "MEMORY", "CONTENTS"}, "lrl");
+    size_t resource_count = 0;
     for (const AllocationInfo& info : allocations) {
       list.push_back(AllocationFields(info));
+      if (info.resource) {
+        resources.AddText(ResourceCells(info, *info.resource));
+        ++resource_count;
+        continue;
+      }
       const std::string lifetime = !info.keep ? absl::StrCat("session ", info.owner)
                                    : info.ttl == absl::InfiniteDuration()
                                        ? "kept"
@@ -101,7 +155,11 @@ class List final : public Command {
                          : absl::StrCat("session ", info.mapped_by, ", ", info.mapped_by_label),
                      Describe(info)});
     }
-    context.Report({{"allocations", list}}, allocations.empty() ? "No allocations." : table.Take());
+    std::vector<std::string> tables;
+    if (resource_count < allocations.size()) tables.push_back(table.Take());
+    if (resource_count > 0) tables.push_back(resources.Take());
+    context.Report({{"allocations", list}},
+                   tables.empty() ? "No allocations." : absl::StrJoin(tables, "\n"));
     return absl::OkStatus();
   }
 
@@ -109,7 +167,8 @@ class List final : public Command {
   std::vector<std::string> patterns_;
 };
 
-const bool kRegistered = Register<List>({"ls", "List the allocations"});
+const bool kRegistered =
+    Register<List>({"ls", "List the allocations, and programs' buffers and images"});
 
 }  // namespace
 }  // namespace vkmap::cli

@@ -24,7 +24,11 @@ class Put final : public Command {
   absl::Status Run(Context& context) override {
     ASSIGN_OR_RETURN(const Client client, context.client());
     // The daemon would refuse too, but only after the whole upload.
-    if (!offset_ && !replacing_.replace && client.Find(wanted_.name).ok()) {
+    const absl::StatusOr<Allocation> existing = client.Find(wanted_.name);
+    if (existing.ok() && existing->info().resource) {
+      RETURN_IF_ERROR(client.Update(*existing, {}).status());  // Which is refused, with the reason.
+    }
+    if (!offset_ && !replacing_.replace && existing.ok()) {
       return Refuse(absl::StatusCode::kAlreadyExists, "put " + Quote(wanted_.name),
                     {.rule = "VKMAP-name-unique",
                      .message = "it already exists. Use --replace, or --offset to write into it.",

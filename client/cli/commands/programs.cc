@@ -1,0 +1,81 @@
+// programs, and pause, step and resume, which control one.
+#include "vkmap/programs.h"
+
+#include "absl/strings/str_cat.h"
+#include "client/cli/command.h"
+#include "client/cli/terminal.h"
+
+namespace vkmap::cli {
+namespace {
+
+Json FieldsOf(const ProgramInfo& program) {
+  Json fields = {{"name", program.name},
+                 {"paused", program.paused},
+                 {"submits", program.submits},
+                 {"frames", program.frames}};
+  if (program.paused) fields["reason"] = program.reason;
+  if (program.ended) fields["ended"] = true;
+  if (program.truncated) fields["truncated"] = true;
+  return fields;
+}
+
+std::string StateOf(const ProgramInfo& program) {
+  return program.ended ? "ended" : program.paused ? "paused after " + program.reason : "running";
+}
+
+class Programs final : public Command {
+ public:
+  absl::Status Run(Context& context) override {
+    ASSIGN_OR_RETURN(const Client client, context.client());
+    ASSIGN_OR_RETURN(const std::vector<ProgramInfo> programs, ListPrograms(client));
+    Json list = Json::array();
+    Table table({"NAME", "SUBMITS", "FRAMES", "STATE"}, "lrrl");
+    for (const ProgramInfo& program : programs) {
+      list.push_back(FieldsOf(program));
+      table.AddText(
+          {program.name, absl::StrCat(program.submits), absl::StrCat(program.frames),
+           StateOf(program) +
+               (program.truncated ? "; the daemon's limits hide some of its resources" : "")});
+    }
+    context.Report({{"programs", list}},
+                   programs.empty() ? "No programs. \"vkmap run\" starts one." : table.Take());
+    return absl::OkStatus();
+  }
+};
+
+template <ProgramAction Action>
+class Control final : public Command {
+ public:
+  void Declare(Syntax& syntax) override {
+    syntax.Add("PROGRAM", "", program_, ParseName, "Needed only if there are several")
+        .Offers(Option::Offer::kPrograms);
+    if (Action == ProgramAction::kStepSubmit)
+      syntax.Flag("--frame", frame_, "To the next frame, and not the next submit");
+  }
+
+  absl::Status Run(Context& context) override {
+    ASSIGN_OR_RETURN(const Client client, context.client());
+    ASSIGN_OR_RETURN(const ProgramInfo program,
+                     ControlProgram(client, program_, frame_ ? ProgramAction::kStepFrame : Action));
+    const bool late = Action != ProgramAction::kResume && !program.paused && !program.ended;
+    context.Report(FieldsOf(program),
+                   absl::StrCat(Quote(program.name), program.ended ? " has " : " is ",
+                                Printable(StateOf(program)),
+                                late ? ", and will pause when it gets there." : "."));
+    return absl::OkStatus();
+  }
+
+ private:
+  std::string program_;
+  bool frame_ = false;
+};
+
+const bool kRegistered =
+    Register<Programs>({"programs", "List the programs that \"vkmap run\" has started"}) &&
+    Register<Control<ProgramAction::kPause>>({"pause", "Hold a program between two submits"}) &&
+    Register<Control<ProgramAction::kStepSubmit>>(
+        {"step", "Let a program go on for one submit or frame"}) &&
+    Register<Control<ProgramAction::kResume>>({"resume", "Let a paused program go on"});
+
+}  // namespace
+}  // namespace vkmap::cli

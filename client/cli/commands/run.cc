@@ -1,0 +1,86 @@
+// run.
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "client/cli/command.h"
+#include "client/run/runner.h"
+
+namespace vkmap::cli {
+namespace {
+
+absl::StatusOr<std::string> ParseProgramName(const std::string& text) {
+  if (absl::StrContains(text, '/')) return NotA(text, "a program's name, which has no slash");
+  return ParseName(text);
+}
+
+std::string Count(uint64_t count, const char* noun) {
+  return absl::StrCat(count, " ", noun, count == 1 ? "" : "s");
+}
+
+class RunCommand final : public Command {
+ public:
+  void Declare(Syntax& syntax) override {
+    syntax.Add("--name", "NAME", options_.name, ParseProgramName,
+               "List it under this name, and not its own");
+    syntax
+        .AddCallback("--at", "WHEN",
+                     "Pause after submit:N, frame:N, or the first submit that leaves a nan",
+                     [this](const std::string& text) -> absl::Status {
+                       ASSIGN_OR_RETURN(const run::Moment moment, run::Moment::Parse(text));
+                       if (std::ranges::count(options_.moments, moment) == 0)
+                         options_.moments.push_back(moment);
+                       return absl::OkStatus();
+                     })
+        .Repeats()
+        .choices = {"submit:", "frame:", "nan"};
+    syntax
+        .Add("--save", "DIR", options_.save_folder, ParseText,
+             "Do not pause there: save every resource in DIR, and go on")
+        .Offers(Option::Offer::kFiles)
+        .needs = {"--at"};
+    syntax.List("--keep", "GLOB", options_.keep, ParseName,
+                "Keep these resources as allocations when they are destroyed");
+    syntax.command_line = &options_.command;
+    syntax.footer =
+        "The program and its arguments follow \"--\":\n  vkmap run --at frame:20 -- vkcube";
+  }
+
+  absl::Status Run(Context& context) override {
+    if (options_.command.empty())
+      return BadInput(
+          "A program is needed, after \"--\": vkmap run [OPTIONS] -- PROGRAM [ARGUMENTS]");
+    context.YieldStandardOutput();
+    options_.client = context.client_options();
+    options_.tell = [json = context.json()](const std::string& text) {
+      std::fputs(((json ? Dump({{"note", text}}) : "vkmap: " + text) + "\n").c_str(), stderr);
+    };
+    ASSIGN_OR_RETURN(const run::Outcome outcome, run::RunProgram(options_));
+    context.success = outcome.exit_status == 0 && outcome.failed
+                          ? kRefused
+                          : static_cast<ExitStatus>(outcome.exit_status);
+    context.fatal_signal = outcome.signal;
+    const std::string who = outcome.processes == 1 ? Quote(outcome.name)
+                            : outcome.processes == 0
+                                ? "The program"
+                                : absl::StrCat(outcome.processes, " processes");
+    context.Report({{"ok", outcome.started && !outcome.failed},
+                    {"exit_status", outcome.exit_status},
+                    {"processes", outcome.processes},
+                    {"submits", outcome.submits},
+                    {"frames", outcome.frames}},
+                   outcome.started
+                       ? absl::StrCat("vkmap: ", who, " made ", Count(outcome.submits, "submit"),
+                                      " and ", Count(outcome.frames, "frame"), ".")
+                       : "");
+    return absl::OkStatus();
+  }
+
+ private:
+  run::RunOptions options_;
+};
+
+const bool kRegistered = Register<RunCommand>(
+    {"run", "Run a Vulkan program so that its buffers and images can be inspected",
+     Place::kCommandLine});
+
+}  // namespace
+}  // namespace vkmap::cli

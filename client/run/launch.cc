@@ -1,0 +1,160 @@
+#include "client/run/launch.h"
+
+#include <fcntl.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/signalfd.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <filesystem>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+#include "common/base/text.h"
+#include "common/link/messages.h"
+
+namespace vkmap::run {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::array kPassedOn = {SIGHUP,  SIGINT,  SIGQUIT,  SIGTERM, SIGUSR1,
+                                  SIGUSR2, SIGALRM, SIGWINCH, SIGCONT};
+
+fs::path OwnFolder() {
+  std::error_code ignored;
+  return fs::read_symlink("/proc/self/exe", ignored).parent_path();
+}
+
+std::vector<std::string>::iterator Find(std::vector<std::string>& environment,
+                                        const std::string& name) {
+  return std::ranges::find_if(
+      environment, [&](const std::string& entry) { return entry.starts_with(name + "="); });
+}
+
+void Prepend(std::vector<std::string>& environment, const std::string& name,
+             const std::string& first) {
+  std::string list = first;
+  if (const auto old = Find(environment, name); old != environment.end()) {
+    const std::string rest = old->substr(name.size() + 1);
+    for (const auto item : absl::StrSplit(rest, ':', absl::SkipEmpty())) {
+      if (item != first) absl::StrAppend(&list, ":", item);
+    }
+    environment.erase(old);
+  }
+  environment.push_back(absl::StrCat(name, "=", list));
+}
+
+std::vector<char*> Pointers(const std::vector<std::string>& words) {
+  std::vector<char*> pointers;
+  pointers.reserve(words.size() + 1);
+  for (const std::string& word : words) pointers.push_back(const_cast<char*>(word.c_str()));
+  pointers.push_back(nullptr);
+  return pointers;
+}
+
+// In a child that is to be the daemon.
+void Detach(int log, pid_t parent) {
+  prctl(PR_SET_PDEATHSIG, SIGTERM);
+  if (getppid() != parent) _exit(1);
+  setsid();
+  dup2(log, STDERR_FILENO);
+  const int nowhere = open("/dev/null", O_RDWR | O_CLOEXEC);
+  for (const int fd : {STDIN_FILENO, STDOUT_FILENO}) dup2(nowhere, fd);
+  close_range(STDERR_FILENO + 1, ~0U, CLOSE_RANGE_CLOEXEC);
+}
+
+}  // namespace
+
+Launcher::Launcher() {
+  // `environ` has what this program has set for itself.
+  environment_ = absl::StrSplit(ReadSmallFile("/proc/self/environ", 64 << 20).value_or(""), '\0',
+                                absl::SkipEmpty());
+  for (const int signal : {SIGPIPE, SIGCHLD}) {
+    if (std::signal(signal, signal == SIGPIPE ? SIG_IGN : SIG_DFL) == SIG_IGN)
+      ignored_.push_back(signal);
+  }
+  sigset_t taken;
+  sigemptyset(&taken);
+  sigaddset(&taken, SIGCHLD);
+  for (const int signal : kPassedOn) sigaddset(&taken, signal);
+  pthread_sigmask(SIG_BLOCK, &taken, &mask_);
+  signals_ = UniqueFd(signalfd(-1, &taken, SFD_CLOEXEC | SFD_NONBLOCK));
+}
+
+absl::StatusOr<pid_t> Launcher::Start(const std::vector<std::string>& command,
+                                      const std::vector<std::string>& environment, int log) const {
+  const std::vector<char*> arguments = Pointers(command);
+  const std::vector<char*> variables = Pointers(environment);
+  const std::string what = "Cannot run " + QuotePath(command.front());
+  const pid_t parent = getpid();
+  std::array<int, 2> ends{-1, -1};
+  if (pipe2(ends.data(), O_CLOEXEC) != 0) return ErrnoError(what);
+  const UniqueFd failure(ends[0]);
+  const pid_t child = fork();
+  int error = errno;
+  if (child == 0) {
+    if (log >= 0) Detach(log, parent);
+    for (const int signal : {SIGPIPE, SIGXFSZ}) std::signal(signal, SIG_DFL);
+    for (const int signal : ignored_) std::signal(signal, SIG_IGN);
+    sigprocmask(SIG_SETMASK, &mask_, nullptr);
+    execvpe(arguments.front(), arguments.data(), variables.data());
+    error = errno;
+    _exit(write(ends[1], &error, sizeof error) < 0 ? 1 : 0);
+  }
+  close(ends[1]);
+  if (child > 0 && RetryOnInterrupt([&] { return read(failure.get(), &error, sizeof error); }) == 0)
+    return child;
+  if (child > 0) waitpid(child, nullptr, 0);
+  return absl::Status(
+      error == ENOENT ? absl::StatusCode::kNotFound : absl::StatusCode::kPermissionDenied,
+      ErrnoError(what, error).message());
+}
+
+absl::StatusOr<pid_t> Launcher::StartProgram(const std::vector<std::string>& command,
+                                             const std::string& layer_folder,
+                                             const std::string& socket) const {
+  std::vector<std::string> environment = environment_;
+  // The loader ignores the second when the first is set. Older ones order the layers as they find
+  // them, and newer ones as they are named, so ours goes first in both: the others then see its
+  // work.
+  const auto replaced = Find(environment, "VK_LAYER_PATH");
+  Prepend(environment, replaced != environment.end() ? "VK_LAYER_PATH" : "VK_ADD_LAYER_PATH",
+          layer_folder);
+  Prepend(environment, "VK_INSTANCE_LAYERS", "VK_LAYER_VKMAP_inspect");
+  if (const auto outer = Find(environment, link::kSocketVariable); outer != environment.end())
+    environment.erase(outer);
+  Prepend(environment, link::kSocketVariable, socket);
+  return Start(command, environment, -1);
+}
+
+absl::StatusOr<pid_t> Launcher::StartDaemon(int log) const {
+  const std::string beside = OwnFolder() / "vkmapd";
+  return Start({access(beside.c_str(), X_OK) == 0 ? beside : "vkmapd", "--log-level", "error"},
+               environment_, log);
+}
+
+absl::StatusOr<std::string> FindLayerFolder() {
+  const fs::path installed = (OwnFolder() / VKMAP_LAYER_FOLDER).lexically_normal();
+  for (const fs::path& folder : {OwnFolder().parent_path() / "lib/vkmap", installed}) {
+    if (access((folder / "libVkLayer_vkmap.so").c_str(), R_OK) == 0) return folder.string();
+  }
+  return absl::InvalidArgumentError("The layer is not installed in " +
+                                    QuotePath(installed.string()) + ".");
+}
+
+void DieBy(int signal) {
+  const rlimit no_core{0, 0};  // It would take the place of the program's.
+  setrlimit(RLIMIT_CORE, &no_core);
+  std::signal(signal, SIG_DFL);
+  sigset_t one;
+  sigemptyset(&one);
+  sigaddset(&one, signal);
+  pthread_sigmask(SIG_UNBLOCK, &one, nullptr);
+  raise(signal);
+}
+
+}  // namespace vkmap::run

@@ -1,0 +1,165 @@
+#include "client/run/publisher.h"
+
+#include <chrono>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "common/base/status_macros.h"
+#include "common/base/text.h"
+
+namespace vkmap::run {
+
+// One publication, and the looks that it has been asked for.
+struct Publisher::Line {
+  const Client client;
+  const std::unique_ptr<Publication> publication;
+  std::mutex mutex;
+  std::map<uint64_t, Snapshot> looks;  // Guarded by mutex.
+
+  // Next reports any failure.
+  void Reply(const Answer& answer, int memfd = -1) const {
+    publication->Reply(answer, memfd).IgnoreError();
+  }
+
+  void Read(const Question& question) {
+    Answer answer{question.id};
+    {
+      const std::lock_guard lock(mutex);
+      const auto look = looks.find(question.look);
+      if (look != looks.end() && EndsBy(question.range, look->second.bytes.size())) {
+        answer.data.assign(
+            reinterpret_cast<const char*>(look->second.bytes.data()) + question.range.offset,
+            question.range.size);
+      } else {
+        answer.problem = "the look has ended.";
+      }
+    }
+    Reply(answer);
+  }
+};
+
+Publisher::Publisher(const Parts& parts, std::string name)
+    : parts_(parts), wanted_name_(name), name_(std::move(name)) {
+  if (const absl::Status status = Open().status(); !status.ok()) {
+    parts_.options.tell(
+        absl::StrCat(Quote(name_), " is not listed. ", Printable(std::string(status.message()))));
+  }
+}
+
+void Publisher::Start() {
+  thread_ = std::thread([this] { Run(); });
+}
+
+Publisher::~Publisher() {
+  LinePtr line;
+  {
+    const std::lock_guard lock(mutex_);
+    ending_ = true;
+    line = line_;
+    changed_.notify_all();
+  }
+  if (line) {
+    line->Reply({.status = parts_.conductor.status()});  // For a step that waits.
+    line->publication->End();
+  }
+  if (thread_.joinable()) thread_.join();
+  lists_.Finish();
+  looks_.Finish();
+}
+
+std::string Publisher::name() {
+  const std::lock_guard lock(mutex_);
+  return name_;
+}
+
+absl::StatusOr<Client> Publisher::client() {
+  ASSIGN_OR_RETURN(const Client current, parts_.uplink.Connect());
+  std::unique_lock lock(mutex_);
+  const auto listed = [&] { return line_ && &line_->client.device() == &current.device(); };
+  if (changed_.wait_for(lock, std::chrono::seconds(5), listed)) return current;
+  return absl::UnavailableError("The daemon does not list the program.");
+}
+
+absl::StatusOr<Publisher::LinePtr> Publisher::Open() {
+  ASSIGN_OR_RETURN(const Client client, parts_.uplink.Connect());
+  ASSIGN_OR_RETURN(std::unique_ptr<Publication> publication,
+                   Publication::Begin(client, wanted_name_));
+  lists_.Post([this] { parts_.catalog.Forget(); });
+  const std::lock_guard lock(mutex_);
+  if (ending_) return absl::CancelledError("");
+  name_ = publication->name();
+  line_.reset(new Line{client, std::move(publication)});
+  changed_.notify_all();
+  return line_;
+}
+
+void Publisher::Run() {
+  std::unique_lock lock(mutex_);
+  while (!ending_) {
+    const LinePtr line = line_;
+    lock.unlock();
+    const absl::Status status = line ? Serve(line) : Open().status();
+    if (line && !status.ok()) {
+      parts_.options.tell(absl::StrCat(Quote(name()), " runs on without the daemon. ",
+                                       Printable(std::string(status.message()))));
+      parts_.conductor.Control(ProgramAction::kResume, [] {});
+    }
+    lock.lock();
+    if (line) line_ = nullptr;
+    if (!line && !status.ok())
+      changed_.wait_for(lock, std::chrono::seconds(1), [&] { return ending_; });
+  }
+}
+
+absl::Status Publisher::Serve(const LinePtr& line) {
+  while (true) {
+    ASSIGN_OR_RETURN(const std::optional<Question> question, line->publication->Next());
+    if (!question) return absl::OkStatus();
+    Dispatch(line, *question);
+  }
+}
+
+void Publisher::Dispatch(const LinePtr& line, const Question& question) {
+  const auto tell_status = [&conductor = parts_.conductor, weak = std::weak_ptr(line),
+                            id = question.id] {
+    if (const LinePtr asker = weak.lock())
+      asker->Reply({.question = id, .status = conductor.status()});
+  };
+  switch (question.kind) {
+    case Question::Kind::kStatus:
+      return tell_status();
+    case Question::Kind::kControl:
+      return parts_.conductor.Control(question.action, tell_status);
+    case Question::Kind::kList:
+      return lists_.Post([this, line, question] {
+        Answer answer{question.id};
+        parts_.catalog.Refresh();
+        parts_.catalog.TakeChanges(answer);
+        line->Reply(answer);
+      });
+    case Question::Kind::kLook:
+      return looks_.Post([this, line, question] { Look(*line, question); });
+    case Question::Kind::kRead:
+      return line->Read(question);
+    case Question::Kind::kEndLook:
+      return looks_.Post([line, question] {
+        const std::lock_guard lock(line->mutex);
+        line->looks.erase(question.look);
+      });
+  }
+  line->Reply({question.id, "its publisher does not know the question."});
+}
+
+void Publisher::Look(Line& line, const Question& question) {
+  const std::optional<Catalog::Entry> entry = parts_.catalog.Find(question.resource);
+  if (!entry) return line.Reply({question.id, "the program has destroyed it."});
+  const absl::StatusOr<Snapshot> snapshot = parts_.snapshots.Take(*entry);
+  if (!snapshot.ok()) return line.Reply({question.id, std::string(snapshot.status().message())});
+  {
+    const std::lock_guard lock(line.mutex);
+    line.looks[question.id] = *snapshot;
+  }
+  line.Reply({.question = question.id, .gaps = snapshot->gaps}, snapshot->pages->fd());
+}
+
+}  // namespace vkmap::run

@@ -1,0 +1,28 @@
+// Runs a program with the layer, and publishes each of its processes that uses Vulkan.
+#ifndef VKMAP_CLIENT_RUN_RUNNER_H_
+#define VKMAP_CLIENT_RUN_RUNNER_H_
+
+#include <cstdint>
+
+#include "absl/status/statusor.h"
+#include "client/run/options.h"
+
+namespace vkmap::run {
+
+struct Outcome {
+  int exit_status = 0;  // As a shell gives it, also for a program that could not be started.
+  int signal = 0;       // That ended it, if one did.
+  bool started = true;
+  uint64_t processes = 0;  // In which the layer reported in.
+  std::string name;        // Of the last.
+  uint64_t submits = 0;
+  uint64_t frames = 0;
+  bool failed = false;  // To save or to keep something.
+};
+
+// Call it before starting any thread. It fails only before the program has started.
+absl::StatusOr<Outcome> RunProgram(const RunOptions& options);
+
+}  // namespace vkmap::run
+
+#endif  // VKMAP_CLIENT_RUN_RUNNER_H_
