@@ -1,6 +1,7 @@
 #include "tests/support/gpu.h"
 
 #include <array>
+#include <cstring>
 #include <fstream>
 #include <iterator>
 #include <stdexcept>
@@ -11,13 +12,20 @@ namespace {
 constexpr VkAccessFlags kAllAccess = VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT;
 constexpr VkPipelineStageFlags kAllStages = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
 
+void SetName(const Gpu& gpu, VkObjectType type, const void* object, const char* name) {
+  const VkDebugUtilsObjectNameInfoEXT info{VK_STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT,
+                                           nullptr, type, reinterpret_cast<uint64_t>(object), name};
+  Check(gpu.Load<PFN_vkSetDebugUtilsObjectNameEXT>("vkSetDebugUtilsObjectNameEXT")(gpu.device,
+                                                                                   &info));
+}
+
 }  // namespace
 
 void Check(VkResult result) {
   if (result < 0) throw std::runtime_error("Vulkan failed with " + std::to_string(result));
 }
 
-Gpu::Gpu(const std::vector<const char*>& extensions) {
+Gpu::Gpu(const std::vector<const char*>& extensions, void* more_features) {
   const VkApplicationInfo application{.sType = VK_STRUCTURE_TYPE_APPLICATION_INFO,
                                       .apiVersion = VK_API_VERSION_1_3};
   const char* const debug_utils = VK_EXT_DEBUG_UTILS_EXTENSION_NAME;
@@ -37,7 +45,7 @@ Gpu::Gpu(const std::vector<const char*>& extensions) {
   if (physical == VK_NULL_HANDLE) throw std::runtime_error("There is no lavapipe.");
 
   VkPhysicalDeviceVulkan13Features features13{
-      .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES};
+      .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES, .pNext = more_features};
   VkPhysicalDeviceVulkan12Features features12{
       .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES, .pNext = &features13};
   VkPhysicalDeviceFeatures2 features{.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2,
@@ -95,7 +103,7 @@ VkDeviceMemory Gpu::Allocate(VkDeviceSize size, bool with_address) {
   return memory;
 }
 
-GpuBuffer Gpu::MakeBuffer(VkDeviceSize size, VkBufferUsageFlags usage) {
+GpuBuffer Gpu::MakeBuffer(VkDeviceSize size, VkBufferUsageFlags usage, bool mapped) {
   const VkBufferCreateInfo info{
       .sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, .size = size, .usage = usage};
   GpuBuffer buffer;
@@ -106,6 +114,7 @@ GpuBuffer Gpu::MakeBuffer(VkDeviceSize size, VkBufferUsageFlags usage) {
       Allocate(requirements.size, (usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT) != 0);
   cleanups.emplace_back([this, buffer] { vkDestroyBuffer(device, buffer.handle, nullptr); });
   Check(vkBindBufferMemory(device, buffer.handle, buffer.memory, 0));
+  if (!mapped) return buffer;
   void* pointer = nullptr;
   Check(vkMapMemory(device, buffer.memory, 0, VK_WHOLE_SIZE, 0, &pointer));
   buffer.bytes = {static_cast<std::byte*>(pointer), size};
@@ -129,17 +138,39 @@ GpuImage Gpu::MakeImage(VkImageCreateInfo info) {
   return image;
 }
 
-VkShaderModule Gpu::LoadShader(const std::string& path) {
+VkImageView Gpu::MakeView(VkImage image, VkFormat format, VkImageAspectFlags aspects) {
+  return Make(vkCreateImageView,
+              {.sType = VK_STRUCTURE_TYPE_IMAGE_VIEW_CREATE_INFO,
+               .image = image,
+               .viewType = VK_IMAGE_VIEW_TYPE_2D,
+               .format = format,
+               .subresourceRange = {aspects, 0, 1, 0, 1}},
+              vkDestroyImageView);
+}
+
+std::vector<uint32_t> ReadSpirv(const std::string& path) {
   std::ifstream file(path, std::ios::binary);
   const std::vector<char> code(std::istreambuf_iterator<char>(file), {});
   if (code.empty()) throw std::runtime_error("Cannot read " + path);
-  const VkShaderModuleCreateInfo info{.sType = VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO,
-                                      .codeSize = code.size(),
-                                      .pCode = reinterpret_cast<const uint32_t*>(code.data())};
-  VkShaderModule module = VK_NULL_HANDLE;
-  Check(vkCreateShaderModule(device, &info, nullptr, &module));
-  cleanups.emplace_back([this, module] { vkDestroyShaderModule(device, module, nullptr); });
-  return module;
+  std::vector<uint32_t> words(code.size() / 4);
+  std::memcpy(words.data(), code.data(), words.size() * 4);
+  return words;
+}
+
+VkShaderModule Gpu::LoadShader(const std::string& path) {
+  const std::vector<uint32_t> words = ReadSpirv(path);
+  return Make(vkCreateShaderModule,
+              {.sType = VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO,
+               .codeSize = words.size() * 4,
+               .pCode = words.data()},
+              vkDestroyShaderModule);
+}
+
+void Gpu::Name(VkBuffer buffer, const char* name) const {
+  SetName(*this, VK_OBJECT_TYPE_BUFFER, buffer, name);
+}
+void Gpu::Name(VkImage image, const char* name) const {
+  SetName(*this, VK_OBJECT_TYPE_IMAGE, image, name);
 }
 
 GpuPipeline Gpu::MakeCompute(const VkPipelineShaderStageCreateInfo& stage, uint32_t bindings,

@@ -35,7 +35,8 @@ struct GpuPipeline {
 class Gpu {
  public:
   // It takes one queue of each family.
-  explicit Gpu(const std::vector<const char*>& extensions = {});
+  // `more_features` is a chain for those of the extensions.
+  explicit Gpu(const std::vector<const char*>& extensions = {}, void* more_features = nullptr);
   Gpu(const Gpu&) = delete;
   ~Gpu();
 
@@ -44,10 +45,25 @@ class Gpu {
     return reinterpret_cast<Function>(vkGetDeviceProcAddr(device, name));
   }
 
+  void Name(VkBuffer buffer, const char* name) const;
+  void Name(VkImage image, const char* name) const;
+
+  // Creates an object, and has it destroyed at the end.
+  template <typename Info, typename Handle>
+  Handle Make(VkResult (*create)(VkDevice, const Info*, const VkAllocationCallbacks*, Handle*),
+              const Info& info, void (*destroy)(VkDevice, Handle, const VkAllocationCallbacks*)) {
+    Handle handle = VK_NULL_HANDLE;
+    Check(create(device, &info, nullptr, &handle));
+    cleanups.emplace_back([this, destroy, handle] { destroy(device, handle, nullptr); });
+    return handle;
+  }
+
   VkDeviceMemory Allocate(VkDeviceSize size, bool with_address = false);
-  GpuBuffer MakeBuffer(VkDeviceSize size, VkBufferUsageFlags usage);
+  // Zeroed if it is mapped.
+  GpuBuffer MakeBuffer(VkDeviceSize size, VkBufferUsageFlags usage, bool mapped = true);
   // Fills in what `info` leaves at 0.
   GpuImage MakeImage(VkImageCreateInfo info);
+  VkImageView MakeView(VkImage image, VkFormat format, VkImageAspectFlags aspects);
   VkShaderModule LoadShader(const std::string& path);
   // The one set has `bindings` descriptors of `type`.
   GpuPipeline MakeCompute(const VkPipelineShaderStageCreateInfo& stage, uint32_t bindings,
@@ -75,6 +91,8 @@ class Gpu {
   std::vector<VkCommandPool> pools_;
   VkDescriptorPool descriptors_ = VK_NULL_HANDLE;
 };
+
+std::vector<uint32_t> ReadSpirv(const std::string& path);
 
 VkPipelineShaderStageCreateInfo Stage(VkShaderModule module,
                                       VkShaderStageFlagBits stage = VK_SHADER_STAGE_COMPUTE_BIT);

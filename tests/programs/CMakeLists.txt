@@ -1,0 +1,23 @@
+find_program(GLSLANG_VALIDATOR glslangValidator REQUIRED)
+
+add_executable(run_shader run_shader.cc)
+target_link_libraries(run_shader PRIVATE vkmap_test_gpu)
+
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/shaders)
+foreach(shader camera.comp flat.frag flat.vert particles.comp sparks.comp)
+  set(spirv ${PROJECT_BINARY_DIR}/shaders/${shader}.spv)
+  add_custom_command(OUTPUT ${spirv} DEPENDS shaders/${shader} VERBATIM
+                     COMMAND ${GLSLANG_VALIDATOR} --quiet -V -o ${spirv}
+                             ${CMAKE_CURRENT_SOURCE_DIR}/shaders/${shader})
+  list(APPEND all_spirv ${spirv})
+endforeach()
+add_executable(scenes compute_scenes.cc hazard_scenes.cc image_scenes.cc pretend_scenes.cc scenes.cc
+                      ${all_spirv})
+target_link_libraries(scenes PRIVATE vkmap_test_gpu Threads::Threads)
+
+add_library(pretending_layer MODULE ../support/pretending_layer.cc)
+target_include_directories(pretending_layer PRIVATE ${PROJECT_SOURCE_DIR})
+target_link_libraries(pretending_layer PRIVATE Vulkan::Headers)
+set_target_properties(pretending_layer PROPERTIES
+                      LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/pretend)
+configure_file(../support/pretending_layer.json ${PROJECT_BINARY_DIR}/lib/pretend/layer.json COPYONLY)

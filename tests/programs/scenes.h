@@ -1,0 +1,44 @@
+// Small Vulkan programs that do what the real ones at hand do not. They know nothing of vkmap.
+#ifndef VKMAP_TESTS_PROGRAMS_SCENES_H_
+#define VKMAP_TESTS_PROGRAMS_SCENES_H_
+
+#include <string>
+#include <vector>
+
+#include "tests/support/gpu.h"
+
+namespace vkmap::test {
+
+using Arguments = std::vector<std::string>;
+
+// Says "ready", and waits for a line. False at the end of the input.
+bool AwaitLine();
+std::string ShaderPath(const std::string& name);
+
+inline constexpr VkBufferUsageFlags kStorage = VK_BUFFER_USAGE_STORAGE_BUFFER_BIT;
+inline constexpr VkBufferUsageFlags kFillable = VK_BUFFER_USAGE_TRANSFER_DST_BIT;
+
+void Bind(VkCommandBuffer commands, const GpuPipeline& pipeline,
+          VkDescriptorSet set = VK_NULL_HANDLE, const std::vector<uint32_t>& offsets = {});
+
+// compute_scenes.cc
+void Particles(const Arguments& arguments);
+void Bindings(const Arguments& arguments);
+void Names(const Arguments& arguments);
+void Busy(const Arguments& arguments);
+void Large(const Arguments& arguments);
+// image_scenes.cc
+void Drawing(const Arguments& arguments);
+void Images(const Arguments& arguments);
+// hazard_scenes.cc
+void Timeline(const Arguments& arguments);
+void Churn(const Arguments& arguments);
+void Exit(const Arguments& arguments);
+void Fork(const Arguments& arguments);
+// pretend_scenes.cc, which need the pretending layer.
+void Families(const Arguments& arguments);
+void Newer(const Arguments& arguments);
+
+}  // namespace vkmap::test
+
+#endif  // VKMAP_TESTS_PROGRAMS_SCENES_H_
