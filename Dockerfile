@@ -1,4 +1,5 @@
 # Two images: `--target daemon` (the default) with lavapipe, and `--target client` with no driver.
+# Both have the command and its layer.
 ARG BASE=debian:13-slim
 
 FROM ${BASE} AS build

@@ -1,9 +1,10 @@
 """Fixtures. Every daemon runs under the validation layer, and must stop cleanly and silently."""
 
 import os
+import subprocess
 
 import pytest
-from harness import Daemon
+from harness import Daemon, spawn
 
 
 @pytest.fixture
@@ -33,6 +34,26 @@ def on_path(request, start):
     if request.param == "stream":
         daemon.address = daemon.tcp
     return daemon
+
+
+@pytest.fixture
+def display():
+    """The environment for a program that opens a window."""
+    server = spawn(
+        "Xvfb",
+        "-displayfd",
+        "1",
+        "-nolisten",
+        "tcp",
+        "-screen",
+        "0",
+        "1024x768x24",
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    )
+    yield {"DISPLAY": f":{int(server.stdout.readline())}"}
+    server.terminate()
+    server.wait()
 
 
 @pytest.fixture

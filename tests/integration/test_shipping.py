@@ -38,6 +38,10 @@ def test_install_and_find_package(daemon, tmp_path):
     build_with_cmake(
         daemon, "find_package(vkmap 1 REQUIRED)", f"-DCMAKE_PREFIX_PATH={tmp_path}/prefix"
     )
+    ran = run(
+        "prefix/bin/vkmap", "--address", daemon.unix, "run", "--", BIN / "scenes", "particles", 1
+    )
+    assert b"made 2 submits" in ran.stderr
     assert b"vulkan" not in run("ldd", "out/user", "prefix/bin/vkmap").stdout
     headers = "".join(path.read_text() for path in Path("prefix/include/vkmap").glob("*.h"))
     assert not re.search("#include.*(grpc|proto)", headers)
@@ -48,6 +52,10 @@ def test_deb_and_pkg_config(daemon, tmp_path):
     (package,) = tmp_path.glob("vkmap_1.*.deb")
     assert b"libvulkan1" in run("dpkg-deb", "--field", package, "Depends").stdout
     run("dpkg-deb", "--extract", package, "root")
+    ran = run(
+        "root/usr/bin/vkmap", "--address", daemon.unix, "run", "--", BIN / "scenes", "particles", 1
+    )
+    assert b"made 2 submits" in ran.stderr
     assert Path("root/usr/include/vkmap/v1/vkmap.proto").exists()
     assert (
         "ExecStart=/usr/bin/vkmapd "
@@ -157,3 +165,4 @@ def test_the_benchmark_runs_and_checks_its_bytes():
     cases = [json.loads(line) for line in output.splitlines()]
     baselines = {case["baseline"].split(",")[0] for case in cases if case.get("ratio", 0) > 0}
     assert baselines >= {"memcpy", "raw TCP", "raw TLS", "Redis", "plain gRPC", "empty unary call"}
+    assert baselines >= {"no layer", "validation layer", "its own copy and map"}

@@ -164,6 +164,13 @@ class Daemon:
     def get(self, name, *flags, **options):
         return self.run("get", name, "-", *flags, **options).stdout
 
+    def rows(self, name, *flags):
+        """What `view` shows, as a dictionary for each row."""
+        shown = self.json("view", name, *flags)
+        return [
+            {f["name"]: value for f, value in zip(shown["fields"], row)} for row in shown["rows"]
+        ]
+
     def names(self, *flags, **options):
         return [entry["name"] for entry in self.json(*flags, "ls", **options)["allocations"]]
 

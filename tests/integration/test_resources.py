@@ -1,0 +1,212 @@
+"""A program's buffers and images: their names, their types and their bytes."""
+
+import json
+import subprocess
+
+import numpy as np
+import pytest
+from harness import REPO, eventually, run
+from programs import SCENES, VALIDATION, Running, pretending, resources
+from rpc import Session
+
+SPARKS = [{"age": 0.5, "hits": i} for i in range(4)]
+
+
+def rows(daemon, name, *flags):
+    return daemon.rows(f"app/{name}", *flags)
+
+
+def array(daemon, name, *flags):
+    daemon.run("get", f"app/{name}", "got.npy", *flags)
+    return np.load("got.npy")
+
+
+def why_not(daemon, name, *flags):
+    refusal = daemon.json("get", f"app/{name}", "got.npy", *flags, expect=3)
+    assert refusal["rules"] == ["VKMAP-resource-readable"]
+    return refusal["message"]
+
+
+def test_every_way_of_binding_gives_the_type(daemon):
+    app = Running(daemon, SCENES, "bindings").ready()
+    found = resources(daemon)
+    for name in ("template", "copied", "inline", "secondary", "pushed", "pushed-template"):
+        assert rows(daemon, name) == SPARKS, name
+    assert rows(daemon, "counts") == [{"x": 4, "y": 1, "z": 1}]
+    assert [row["shots"] for row in rows(daemon, "cameras")] == [1, 2, 3]
+    assert len({entry["resource"]["memory"]["id"] for entry in found.values()}) == 1
+    assert found["copied"]["resource"]["memory"]["offset"] == 4096
+    assert found["copied"]["resource"]["usage"] == ["storage"]
+
+    assert rows(daemon, "mixed") == rows(daemon, "mixed", "--block", "Spark") == SPARKS
+    assert "contents" not in found["mixed"], "an old client would read it at offset 0"
+    assert [row["shots"] for row in rows(daemon, "mixed", "--block", "camera")] == [1]
+    assert "camera" in daemon.json("view", "app/mixed", "--block", "no", expect=2)["message"]
+    assert array(daemon, "pushed", "--as", "i32")[1::2].tolist() == [0, 1, 2, 3]
+    app.finish()
+    assert daemon.names() == []
+
+
+def test_vertices_indices_and_multisampled_attachments(daemon):
+    app = Running(daemon, SCENES, "drawing").ready()
+    assert resources(daemon)["color-image"]["resource"]["samples"] == 4
+    assert array(daemon, "vertex")["corner"].tolist() == [[-1, -1], [0, -1], [0, 1], [-1, 1]]
+    assert array(daemon, "index").tolist() == [0, 1, 2, 0, 2, 3]
+    assert rows(daemon, "indirect")[0]["indexCount"] == 6
+    for again in (2, 3):
+        colour, depth = array(daemon, "color-image"), array(daemon, "depth-image")
+        assert (colour[:, :8] == [255, 128, 0, 255]).all() and (
+            colour[:, 8:] == [0, 0, 255, 255]
+        ).all()
+        assert (depth[:, :8] == [0.25, 7]).all() and (depth[:, 8:] == [1, 7]).all()
+        app.send()
+        app.ready(again)
+    app.finish()
+
+
+@pytest.mark.parametrize("publisher", ["unix", "tcp"])
+@pytest.mark.parametrize("reader", ["unix", "tcp"])
+def test_images_of_every_kind(daemon, publisher, reader):
+    daemon.address = getattr(daemon, publisher)
+    app = Running(daemon, SCENES, "images").ready()
+    daemon.address = getattr(daemon, reader)
+    for mip, shape in enumerate([(3, 5, 1), (1, 2, 1), (1, 1, 1)]):
+        for layer in (0, 1):
+            level = array(daemon, "levels", "--mip", mip, "--layer", layer)
+            assert level.shape == shape and (level == 10 * mip + layer + 1).all()
+    assert (array(daemon, "volume", "--layer", 1) == 1.5).all()
+    assert array(daemon, "volume", "--layer", 2)[1, 3].tolist() == [0, np.inf]
+    assert np.allclose(array(daemon, "depth"), [0.5, 9])
+    assert (array(daemon, "blocks") == 124).all()
+    assert (array(daemon, "partial") == 255).all()
+    assert "never written" in why_not(daemon, "partial", "--mip", 1)
+    whole = daemon.json("get", "app/partial", "all.bin")
+    assert whole["path"] == {"unixunix": "direct", "tcpunix": "staged"}.get(
+        publisher + reader, "stream"
+    )
+    assert [(w["offset"], w["size"]) for w in whole["warnings"]] == [(64, 16)]
+    assert np.fromfile("all.bin", "u1").tolist() == [255] * 64 + [0] * 16
+    found = resources(daemon)
+    for name, reason in {
+        "fresh": "never been written",
+        "fresh-buffer": "never been written",
+        "transient": "transient",
+        "unbound": "no memory",
+        "aliased": "shares its memory",
+    }.items():
+        assert reason in why_not(daemon, name) and reason in found[name]["resource"]["unreadable"]
+    app.finish()
+
+
+def test_a_resource_is_read_by_the_queue_family_that_owns_it(daemon):
+    app = Running(daemon, SCENES, "families", env=pretending(VALIDATION))
+    for stage in (1, 2, 3):
+        app.ready(stage)
+        for name in ("storage", "sampled-image"):
+            if stage == 2:
+                assert "released" in why_not(daemon, name)
+            else:
+                assert daemon.get(f"app/{name}") == b"\1\2\3\4" * 16
+        app.send()
+    app.finish()
+
+
+def test_what_newer_devices_have(daemon):
+    app = Running(daemon, SCENES, "newer", env=pretending()).ready()
+    (block,) = resources(daemon)["sparks"]["resource"]["blocks"]
+    assert (block["offset"], block["contents"]["shape"]) == (64, [4])
+    assert daemon.get("app/from-host") == bytes([42]) * 256
+    for name, reason in {
+        "sparse": "sparse",
+        "protected": "protected",
+        "extended": "extension",
+    }.items():
+        assert reason in why_not(daemon, name)
+    assert dict(line.split() for line in app.output().splitlines()[:-1]) == {
+        "plain": "8192",
+        "usage2": "8192",
+        "extended": "4096",
+        "sparse": "4096",
+        "protected": "4096",
+        "unknown": "42",
+    }
+    app.finish()
+
+
+def test_names_stay_text_and_repeats_get_numbers(daemon, tmp_path):
+    names = ["a", "a", "a.2", "", "", "../../up", "-rf", "\x1b[2J\n", "größe", "粒" * 200, "\udcff"]
+    app = Running(daemon, SCENES, "names", *names, flags=["--at", "submit:1"]).paused()
+    listed = list(resources(daemon))
+    assert listed[:7] == ["a", "a.2", "a.2.2", "uniform", "uniform.2", "../../up", "-rf"]
+    assert listed[7:] == ["\\x1b[2J\\x0a", "größe", "粒" * 34, "\\xff"]
+    assert [daemon.get(f"app/{name}")[0] for name in listed] == list(range(len(names)))
+    daemon.run("resume")
+    app.finish()
+
+    Running(daemon, SCENES, "names", *names, flags=["--at", "submit:1", "--save", "a/b"]).finish()
+    index = json.loads((tmp_path / "a/b/index.json").read_text())
+    files = [entry["files"][0] for entry in index["resources"]]
+    assert sorted(files + ["index.json"]) == sorted(p.name for p in (tmp_path / "a/b").iterdir())
+    assert [np.load(f"a/b/{file}")[0] for file in files] == list(range(len(names)))
+    assert not any(file[0] in ".-" for file in files)
+
+
+def test_they_can_only_be_read(daemon, tmp_path):
+    app = Running(daemon, SCENES, "bindings").ready()
+    daemon.put("own", bytes(32))
+    shell = daemon.shell()
+    (tmp_path / "bytes").write_bytes(bytes(4))
+    for line in (
+        "map app/pushed",
+        "fill app/pushed 0 4 0",
+        "copy own app/pushed",
+        "free app/pushed --force",
+        "rename app/pushed other",
+        "rename own app/pushed --replace",
+        "put app/pushed bytes --replace",
+        "put app/pushed bytes --offset 0",
+        "alloc app/pushed 4",
+    ):
+        assert shell(line, ok=False)["rules"] == ["VKMAP-resource-read-only"], line
+    assert rows(daemon, "pushed") == SPARKS
+    app.finish()
+
+
+def test_a_hold_is_of_one_moment_and_a_watch_sees_each(daemon):
+    app = Running(daemon, SCENES, "particles", 9, flags=["--at", "submit:3"]).paused()
+    daemon.run("get", "app/particles", "before.npy")
+    session = Session(daemon.tcp)
+    requests, responses = session.open("Hold", allocation="app/particles")
+    held = {"id": next(responses).id}
+    watch = daemon.spawn(
+        "--json", "watch", "app/particles", "--row", 1, "--count", 1, stdout=subprocess.PIPE
+    )
+    assert json.loads(watch.stdout.readline())
+
+    daemon.run("step")
+    assert session.download(held)[0] == 2 and session.download("app/particles")[0] == 3
+    assert b"3.0" in watch.stdout.readline()
+    assert daemon.json("diff", "app/particles", "before.npy", expect=1)
+    assert "position.x" in daemon.text("summary", "app/particles")
+    requests.put(None)
+    list(responses)
+    assert session.download(held)[0] == 3
+    daemon.run("resume")
+    app.finish()
+    assert eventually(lambda: watch.poll() is not None)
+
+
+def test_release_1_lists_and_downloads_them(daemon):
+    buffers = Running(daemon, SCENES, "bindings").ready()
+    images = Running(daemon, SCENES, "drawing", name="drawing").ready()
+    old = [REPO / "build-release-1/build/bin/vkmap", "--address", daemon.unix]
+    assert b"app/pushed" in run(*old, "ls").stdout
+    for name, file in (
+        ("app/pushed", "a.npy"),
+        ("app/mixed", "a.bin"),
+        ("drawing/color-image", "a.png"),
+    ):
+        run(*old, "get", name, file)
+        daemon.run("diff", name, file)
+    buffers.finish()
+    images.finish()

@@ -1,0 +1,123 @@
+"""Runs Vulkan programs under `vkmap run`, and looks at them meanwhile."""
+
+import itertools
+import subprocess
+import threading
+from collections import Counter
+from contextlib import contextmanager
+from pathlib import Path
+
+import grpc
+from harness import BIN, BUILD, eventually
+from rpc import Session, violations
+
+SCENES = BIN / "scenes"
+VALIDATION = "VK_LAYER_KHRONOS_validation"
+ON_LAVAPIPE = {"VK_ICD_FILENAMES": str(next(Path("/usr/share/vulkan/icd.d").glob("lvp_icd*")))}
+VALIDATED = {**ON_LAVAPIPE, "VK_INSTANCE_LAYERS": VALIDATION}
+
+
+def pretending(*above):
+    """The environment for the pretending layer, below these."""
+    return {
+        **ON_LAVAPIPE,
+        "VK_LAYER_PATH": f"/usr/share/vulkan/explicit_layer.d:{BUILD}/lib/pretend",
+        "VK_INSTANCE_LAYERS": ":".join([*above, "VK_LAYER_VKMAP_pretend"]),
+    }
+
+
+class Running:
+    """`vkmap run` of a program, by default with validation below the layer."""
+
+    numbers = itertools.count()
+
+    def __init__(self, daemon, *command, flags=(), name="app", env=VALIDATED):
+        self.daemon = daemon
+        self.files = [Path(f"{stream}.{next(self.numbers)}") for stream in ("out", "err")]
+        naming = ["--name", name] if name else []
+        with open(self.files[0], "wb") as out, open(self.files[1], "wb") as err:
+            self.process = daemon.spawn(
+                "run",
+                *naming,
+                *flags,
+                "--",
+                *command,
+                env=env,
+                stdin=subprocess.PIPE,
+                stdout=out,
+                stderr=err,
+            )
+
+    def output(self):
+        return self.files[0].read_text(errors="replace")
+
+    def errors(self):
+        return self.files[1].read_text(errors="replace")
+
+    def until(self, condition):
+        eventually(lambda: condition() or self.process.poll() is not None, 60)
+        assert condition(), self.output() + self.errors()
+        return self
+
+    def ready(self, count=1):
+        return self.until(lambda: self.output().count("ready\n") >= count)
+
+    def paused(self, count=1):
+        return self.until(lambda: self.errors().count("is paused") >= count)
+
+    def send(self):
+        self.process.stdin.write(b"\n")
+        self.process.stdin.flush()
+
+    def finish(self, expect=0, quiet=True):
+        """Ends its input, and returns what it said on standard error."""
+        self.process.stdin.close()
+        status, said = self.process.wait(240), self.output() + self.errors()
+        assert status == expect, said[-4000:]
+        assert not quiet or ("Validation" not in said and "pretend:" not in said), said[-4000:]
+        return self.errors()
+
+
+def resources(daemon, program="app"):
+    """What `ls` says of each, by its name within the program."""
+    listed = daemon.json("ls", f"{program}/*")["allocations"]
+    return {entry["name"].partition("/")[2]: entry for entry in listed if "resource" in entry}
+
+
+# What a reader may be told by a program that goes about its business.
+EXPECTED = {"VKMAP-resource-readable", "VKMAP-transfer-aborted", "VKMAP-allocation-exists"}
+
+
+@contextmanager
+def reading(daemon, check=lambda name, data: None):
+    """Downloads every resource over and over. Yields a count of the downloads, by name."""
+    counts, failures, done = Counter(), [], threading.Event()
+
+    def read_all():
+        session = Session(daemon.unix)
+        try:
+            while not done.is_set():
+                for info in session("ListAllocations"):
+                    try:
+                        data = session.download({"id": info.id})
+                    except grpc.RpcError as error:
+                        rules = {violation.rule for violation in violations(error)}
+                        assert rules and all(
+                            r in EXPECTED or "-parameter" in r for r in rules
+                        ), error
+                        continue
+                    assert len(data) == info.size
+                    check(info.name, data)
+                    counts[info.name] += 1
+        except Exception as failure:
+            failures.append(failure)
+        session.close()
+
+    thread = threading.Thread(target=read_all)
+    thread.start()
+    try:
+        yield counts
+    finally:
+        done.set()
+        thread.join()
+    assert not failures, failures
