@@ -25,14 +25,14 @@ int Run(std::vector<std::string> words) {
   const std::vector<std::pair<std::string, void (*)(const Report&)>> groups = {
       {"shared", SharedMemoryCases}, {"stream", StreamCases}, {"tls", TlsCases},
       {"calls", SmallCallCases},     {"crowd", CrowdCases},   {"inspect", InspectionCases},
-      {"links", LinkCases}};
+      {"layer", LayerCases},         {"links", LinkCases}};
   const bool json = std::erase(words, "--json") > 0;
   const Report report(json, std::erase(words, "--quick") > 0);
   for (const std::string& word : words) {
     if (std::ranges::any_of(groups, [&](const auto& group) { return group.first == word; }))
       continue;
-    std::cerr
-        << "Usage: bench [--json] [--quick] [shared|stream|tls|calls|crowd|inspect|links]...\n";
+    std::cerr << "Usage: bench [--json] [--quick] "
+                 "[shared|stream|tls|calls|crowd|inspect|layer|links]...\n";
     return 2;
   }
   if (!json)
