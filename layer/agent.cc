@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <bit>
 #include <cerrno>
 #include <chrono>
 #include <csignal>
@@ -95,6 +96,9 @@ void Answer(Agent& agent) {
 }
 
 link::CopyResult Serve(const link::Message& message, Window& window) {
+  // For an exit from another thread, the handler must be later than any of the driver's.
+  static uint64_t served = 0;
+  if (std::has_single_bit(++served)) GuardExit();
   if (message.kind == Kind::kFinish) return FinishWork();
   const std::span<std::byte> pages = window.Open(message.fd);
   link::CopyRequest request;
@@ -209,10 +213,15 @@ bool IsConnected() {
   return agent != nullptr && agent->connected;
 }
 
-void GuardExit() {
+void GuardMainThread() {
   // exit() destroys the calling thread's objects before it runs any handler, and so also before
-  // those that the driver registers later than this one.
-  if (gettid() == getpid()) static thread_local const ExitGuard guard;
+  // those that the driver registers late.
+  static thread_local const bool is_main = gettid() == getpid();
+  if (is_main) static thread_local const ExitGuard guard;
+}
+
+void GuardExit() {
+  GuardMainThread();
   std::atexit(StopLooking);
 }
 

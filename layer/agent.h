@@ -11,6 +11,8 @@ bool IsConnected();
 // Call when the driver and the layers below have been loaded, so that the layer's thread is out of
 // them before they are torn down.
 void GuardExit();
+// The cheap part of that, for any thread that may be the main one.
+void GuardMainThread();
 
 }  // namespace vkmap::layer
 

@@ -68,14 +68,37 @@ Queue* Device::FindQueue(VkQueue queue) {
   return found == queues.end() ? nullptr : &*found;
 }
 
-bool Device::IsBlocked() const {
-  return std::ranges::any_of(timelines, [&](const auto& entry) {
-    const auto& [semaphore, timeline] = entry;
+void Device::Advance() {
+  const auto is_met = [&](const std::pair<VkSemaphore, uint64_t>& wait) {
+    const auto timeline = timelines.find(wait.first);
     uint64_t reached = 0;  // Another process may have signalled it.
-    return timeline.awaited > timeline.signalled &&
-           (next.GetSemaphoreCounterValue(handle, semaphore, &reached) != VK_SUCCESS ||
-            reached < timeline.awaited);
-  });
+    return timeline == timelines.end() || timeline->second >= wait.second ||
+           (next.GetSemaphoreCounterValue(handle, wait.first, &reached) == VK_SUCCESS &&
+            reached >= wait.second);
+  };
+  for (bool moved = true; std::exchange(moved, false);) {
+    for (Queue& queue : queues) {
+      for (; !queue.waiting.empty() && std::ranges::all_of(queue.waiting.front().waits, is_met);
+           queue.waiting.pop_front()) {
+        for (const Transition& transition : queue.waiting.front().transitions)
+          Apply(transition, queue.family);
+        for (const auto& [semaphore, value] : queue.waiting.front().signals)
+          moved |= Raise(semaphore, value);
+      }
+    }
+  }
+}
+
+bool Device::Raise(VkSemaphore semaphore, uint64_t value) {
+  const auto timeline = timelines.find(semaphore);
+  if (timeline == timelines.end() || timeline->second >= value) return false;
+  timeline->second = value;
+  return true;
+}
+
+bool Device::IsBlocked() {
+  Advance();
+  return std::ranges::any_of(queues, [](const Queue& queue) { return !queue.waiting.empty(); });
 }
 
 void DescriptorCache::Put(uint64_t hash, Descriptor descriptor) {

@@ -27,19 +27,22 @@ struct Instance {
   uint32_t version = 0;  // That the program asked for.
 };
 
+// What one VkSubmitInfo does to the tables, once all that it waits for has been submitted.
+struct Batch {
+  using Values = std::vector<std::pair<VkSemaphore, uint64_t>>;
+  Values waits;
+  Values signals;
+  std::vector<Transition> transitions;
+};
+
 struct Queue {
   VkQueue handle = VK_NULL_HANDLE;
   uint32_t family = 0;
   VkQueueFlags flags = 0;
   // Held around every use of it, by the program or the layer. Taken before Process::mutex.
   std::timed_mutex mutex;
+  std::deque<Batch> waiting;        // Guarded by Process::mutex.
   std::vector<std::string> labels;  // The program's to synchronize.
-};
-
-// The highest values that have been submitted for a timeline semaphore.
-struct Timeline {
-  uint64_t awaited = 0;
-  uint64_t signalled = 0;
 };
 
 // Descriptors that the program has asked for as bytes, by the hash of those. Those that go unused
@@ -88,23 +91,28 @@ struct Device {
   Table<VkDescriptorPool, std::unordered_set<VkDescriptorSet>> descriptor_pools;
   Table<VkDescriptorSet, std::shared_ptr<DescriptorSet>> sets;
   Table<VkDescriptorUpdateTemplate, UpdateTemplate> templates;
-  Table<VkRenderPass, std::vector<FinalLayouts>> render_passes;
-  Table<VkFramebuffer, std::vector<View>> framebuffers;
+  Table<VkRenderPass, RenderPass> render_passes;
+  Table<VkFramebuffer, Framebuffer> framebuffers;
   Table<VkCommandPool, std::unordered_set<VkCommandBuffer>> command_pools;
-  Table<VkSemaphore, Timeline> timelines;
+  Table<VkSemaphore, uint64_t> timelines;  // The value that each will reach without the program.
   std::map<VkDeviceAddress, ResourcePtr> addresses;
   DescriptorCache descriptor_bytes;
   Table<VkDescriptorType, size_t> descriptor_sizes;
 
-  bool in_use = false;                          // By the layer's own thread.
-  bool closing = false;                         // So it may not begin to be.
-  ResourcePtr copying;                          // What a submit of the layer's reads,
+  bool astray = false;   // A submit has failed, so the tables are ahead of the device.
+  bool in_use = false;   // By the layer's own thread.
+  bool closing = false;  // So it may not begin to be.
+  ResourcePtr copying;   // What a submit of the layer's reads,
   std::vector<std::function<void()>> deferred;  // and what is to be destroyed after that.
 
   Queue* FindQueue(VkQueue queue);
   // Whether some submit waits for a signal that the program has yet to give. Waiting for the
   // device could then be waiting for the program. Needs Process::mutex.
-  bool IsBlocked() const;
+  bool IsBlocked();
+  // Applies the batches that no longer wait, in the order in which they will run. Needs it too.
+  void Advance();
+  // Notes a signal, and returns whether that raises a timeline. Needs it too.
+  bool Raise(VkSemaphore semaphore, uint64_t value);
 };
 
 struct Process {
@@ -119,6 +127,7 @@ struct Process {
   std::map<uint64_t, ResourcePtr> listed;  // By id.
   std::vector<uint64_t> unlisted;          // Of those that were reported.
   uint64_t last_id = 0;
+  uint64_t last_memory = 0;
 
   void List(const ResourcePtr& resource);
   void Unlist(Resource& resource);

@@ -105,7 +105,7 @@ bool CapturesFrames() {
   return panel != nullptr && panel->capture_frames;
 }
 
-Passage::Passage(const Device& device, Call call) : device_(device), call_(call) {
+Passage::Passage(Device& device, Call call) : device_(device), call_(call) {
   Gate& gate = TheGate();
   Lock lock(TheProcess().mutex);
   if (call != Call::kSignal) WaitUntilOpen(lock);
@@ -115,9 +115,12 @@ Passage::Passage(const Device& device, Call call) : device_(device), call_(call)
   const link::Panel* panel = gate.panel;
   if (panel == nullptr || gate.closed()) return;
   traced_ = call == Call::kSubmit && panel->trace_writes;
-  gate.claimed = claimed_ = traced_ || gate.stop_owed ||
-                            (call == Call::kSubmit && gate.submits >= panel->stop_at_submit) ||
-                            (call == Call::kPresent && gate.frames >= panel->stop_at_frame);
+  const bool due = traced_ || gate.stop_owed ||
+                   (call == Call::kSubmit && gate.submits >= panel->stop_at_submit) ||
+                   (call == Call::kPresent && gate.frames >= panel->stop_at_frame);
+  // A present may wait for the queue, so it must not shut out the thread that would free that.
+  gate.stop_owed |= due;
+  gate.claimed = claimed_ = due && !(call == Call::kPresent && device.IsBlocked());
 }
 
 Writes* Passage::writes() const { return traced_ ? &TheGate().writes : nullptr; }

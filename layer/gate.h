@@ -35,7 +35,7 @@ class Passage {
   enum class Call { kSubmit, kPresent, kSignal };
 
   // Waits while the program is held. If this call is to stop, no other one gets in after it.
-  Passage(const Device& device, Call call);
+  Passage(Device& device, Call call);
   Passage(const Passage&) = delete;
   // Counts the call, and stops if that is due.
   ~Passage();
@@ -48,7 +48,7 @@ class Passage {
   void StopBeforeWrites() const;
 
  private:
-  const Device& device_;
+  Device& device_;
   const Call call_;
   uint64_t number_ = 0;
   bool claimed_ = false;

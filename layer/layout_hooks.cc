@@ -1,4 +1,6 @@
 // Follows images' layouts and resources' owners, which a copy must know and leave as they are.
+#include <algorithm>
+#include <bit>
 #include <span>
 
 #include "layer/hooks.h"
@@ -69,11 +71,27 @@ FinalLayouts FinalLayoutsOf(const VkAttachmentDescription2& attachment) {
           stencil != nullptr ? stencil->stencilFinalLayout : attachment.finalLayout};
 }
 
+uint32_t ViewsOf(const VkRenderPassCreateInfo& info) {
+  const auto* multiview = FindInChain<VkRenderPassMultiviewCreateInfo>(
+      info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_MULTIVIEW_CREATE_INFO);
+  uint32_t views = 0;
+  for (uint32_t i = 0; multiview != nullptr && i < multiview->subpassCount; ++i)
+    views |= multiview->pViewMasks[i];
+  return views;
+}
+
+uint32_t ViewsOf(const VkRenderPassCreateInfo2& info) {
+  uint32_t views = 0;
+  for (const VkSubpassDescription2& subpass : std::span(info.pSubpasses, info.subpassCount))
+    views |= subpass.viewMask;
+  return views;
+}
+
 constexpr auto kCreateRenderPass = [](Device& device, const auto* info, auto, VkRenderPass* out) {
-  std::vector<FinalLayouts> layouts;
+  RenderPass pass{.views = ViewsOf(*info)};
   for (const auto& attachment : std::span(info->pAttachments, info->attachmentCount))
-    layouts.push_back(FinalLayoutsOf(attachment));
-  device.render_passes[*out] = std::move(layouts);
+    pass.attachments.push_back(FinalLayoutsOf(attachment));
+  device.render_passes[*out] = std::move(pass);
 };
 
 std::vector<View> FindViews(const Device& device, const VkImageView* handles, uint32_t count) {
@@ -85,30 +103,44 @@ std::vector<View> FindViews(const Device& device, const VkImageView* handles, ui
 
 constexpr auto kCreateFramebuffer = [](Device& device, const VkFramebufferCreateInfo* info, auto,
                                        VkFramebuffer* out) {
-  if ((info->flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) == 0)
-    device.framebuffers[*out] = FindViews(device, info->pAttachments, info->attachmentCount);
+  const bool imageless = (info->flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0;
+  device.framebuffers[*out] = {
+      FindViews(device, info->pAttachments, imageless ? 0 : info->attachmentCount), info->layers};
 };
+
+// Of `count` of the view's layers, from its `first`.
+void LeaveIn(Recording& recording, const View& view, FinalLayouts layouts, uint32_t first,
+             uint32_t count) {
+  VkImageSubresourceRange range = view.range;
+  if (first >= range.layerCount) return;
+  range.baseArrayLayer += first;
+  range.layerCount = std::min(range.layerCount - first, count);
+  // A view of depth or of stencil stands for both here.
+  if ((range.aspectMask & (VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT)) != 0) {
+    range.aspectMask = VK_IMAGE_ASPECT_STENCIL_BIT;
+    recording.transitions.push_back({view.resource, range, layouts.stencil});
+    range.aspectMask = VK_IMAGE_ASPECT_DEPTH_BIT;
+  }
+  recording.transitions.push_back({view.resource, range, layouts.main});
+}
 
 // Nothing can be read in the middle of a pass, so its end may as well be recorded now.
 constexpr auto kBeginRenderPass = [](CommandBuffer& commands, const VkRenderPassBeginInfo* info,
                                      auto) {
   Device& device = *commands.device;
+  const RenderPass& pass = device.render_passes[info->renderPass];
+  const Framebuffer& framebuffer = device.framebuffers[info->framebuffer];
   const auto* given = FindInChain<VkRenderPassAttachmentBeginInfo>(
       info->pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
   const std::vector<View> views =
       given != nullptr && given->attachmentCount > 0
           ? FindViews(device, given->pAttachments, given->attachmentCount)
-          : Get(device.framebuffers, info->framebuffer);
-  const std::vector<FinalLayouts>& layouts = device.render_passes[info->renderPass];
-  for (size_t i = 0; i < std::min(views.size(), layouts.size()); ++i) {
-    // A view of depth or of stencil stands for both here.
-    VkImageSubresourceRange range = views[i].range;
-    if ((range.aspectMask & (VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT)) != 0) {
-      range.aspectMask = VK_IMAGE_ASPECT_STENCIL_BIT;
-      commands.recording.transitions.push_back({views[i].resource, range, layouts[i].stencil});
-      range.aspectMask = VK_IMAGE_ASPECT_DEPTH_BIT;
-    }
-    commands.recording.transitions.push_back({views[i].resource, range, layouts[i].main});
+          : framebuffer.attachments;
+  for (size_t i = 0; i < std::min(views.size(), pass.attachments.size()); ++i) {
+    if (pass.views == 0)
+      LeaveIn(commands.recording, views[i], pass.attachments[i], 0, framebuffer.layers);
+    for (uint32_t rest = pass.views; rest != 0; rest &= rest - 1)
+      LeaveIn(commands.recording, views[i], pass.attachments[i], std::countr_zero(rest), 1);
     commands.recording.AddWrite(views[i].resource);
   }
 };

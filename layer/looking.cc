@@ -16,9 +16,10 @@ using Clock = std::chrono::steady_clock;
 using Lock = std::unique_lock<std::mutex>;
 
 constexpr auto kSignalPatience = std::chrono::seconds(2);
+constexpr auto kExitPatience = std::chrono::seconds(5);
 constexpr const char* kDestroyed = "the program has destroyed it.";
 
-bool exiting = false;  // Guarded by Process::mutex.
+std::atomic<bool> exiting = false;
 
 // Keeps a device from being destroyed, and the process from exiting, while the layer uses it.
 class DeviceUse {
@@ -51,6 +52,7 @@ const char* BetweenSubmits(Device& device, Act act) {
     const QueueLocks queues = QueueLocks::Try(device);
     Lock lock(TheProcess().mutex);
     if (exiting || device.closing) return "the program is ending.";
+    if (device.astray) return "one of the program's submits has failed.";
     const bool blocked = device.IsBlocked();
     if (queues.held() && !blocked) return act(lock);
     if (blocked && Clock::now() - start > kSignalPatience) {
@@ -59,10 +61,12 @@ const char* BetweenSubmits(Device& device, Act act) {
   }
 }
 
-// One that the resource's owner allows, and that has any of `needed`.
-const Queue* ChooseQueue(const Device& device, uint32_t owner, VkQueueFlags needed) {
+// One of these families that has any of `needed`, or null. No families stand for all.
+const Queue* ChooseQueue(const Device& device, const std::vector<uint32_t>& families,
+                         VkQueueFlags needed) {
   const auto found = std::ranges::find_if(device.queues, [&](const Queue& queue) {
-    return (owner == kNoOwner || queue.family == owner) && (queue.flags & needed) != 0;
+    return (families.empty() || std::ranges::count(families, queue.family) > 0) &&
+           (queue.flags & needed) != 0;
   });
   return found == device.queues.end() ? nullptr : &*found;
 }
@@ -79,7 +83,7 @@ ImageState StateOf(const Resource& image, uint32_t& owner) {
         std::ranges::any_of(part.layouts, IsDefined))
       owner = part.owner;
     if (part.owner == kInTransit ||
-        (!image.concurrent && part.owner != owner && part.owner != kNoOwner))
+        (image.sharers.empty() && part.owner != owner && part.owner != kNoOwner))
       part.layouts = {};
   }
   return state;
@@ -105,7 +109,9 @@ const char* SubmitCopy(Lock& lock, Job& job, const ResourcePtr& resource,
            "Vulkan 1.2.";
   }
   const Queue* queue = ChooseQueue(
-      device, owner, depth || facts.samples > 1 ? VkQueueFlags{VK_QUEUE_GRAPHICS_BIT} : kTransfers);
+      device,
+      owner == kNoOwner || !resource->sharers.empty() ? resource->sharers : std::vector{owner},
+      depth || facts.samples > 1 ? VkQueueFlags{VK_QUEUE_GRAPHICS_BIT} : kTransfers);
   if (queue == nullptr) return "the queue family that owns it cannot copy it.";
   device.copying = resource;
   lock.unlock();
@@ -186,7 +192,9 @@ link::CopyResult CopyResource(const link::CopyRequest& request, std::span<std::b
                  }
                  return SubmitCopy(tables, job, resource, request, target, result);
                }));
-  return result;
+  // Its memory may have been given to something else meanwhile.
+  const std::lock_guard tables(TheProcess().mutex);
+  return resource->device == nullptr ? link::CopyResult{kDestroyed} : result;
 }
 
 link::CopyResult FinishWork() {
@@ -197,7 +205,7 @@ link::CopyResult FinishWork() {
     const auto found = TheProcess().devices.find(key);
     if (found == TheProcess().devices.end() || found->second->closing || exiting) continue;
     Device& device = *found->second;
-    const Queue* queue = ChooseQueue(device, kNoOwner, kTransfers);
+    const Queue* queue = ChooseQueue(device, {}, kTransfers);
     if (queue == nullptr) continue;
     std::string problem;
     {
@@ -218,12 +226,16 @@ link::CopyResult FinishWork() {
 }
 
 void StopLooking() {
-  Lock lock(TheProcess().mutex);
-  exiting = true;
-  TheProcess().changed.wait_for(lock, std::chrono::seconds(10), [] {
-    return std::ranges::none_of(TheProcess().devices,
-                                [](const auto& entry) { return entry.second->in_use; });
-  });
+  if (exiting.exchange(true)) return;
+  // A signal's handler may have called exit() while this very thread held the mutex.
+  for (const Clock::time_point start = Clock::now(); Clock::now() - start < kExitPatience;
+       std::this_thread::sleep_for(std::chrono::milliseconds(1))) {
+    const Lock lock(TheProcess().mutex, std::try_to_lock);
+    if (lock.owns_lock() && std::ranges::none_of(TheProcess().devices, [](const auto& entry) {
+          return entry.second->in_use;
+        }))
+      return;
+  }
 }
 
 }  // namespace vkmap::layer

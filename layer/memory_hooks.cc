@@ -15,7 +15,7 @@ constexpr auto kAllocate = [](Device& device, const VkMemoryAllocateInfo* info, 
     return FindInChain<VkBaseInStructure>(info->pNext, type) != nullptr;
   };
   Memory& memory = *(device.memories[*out] = std::make_shared<Memory>());
-  memory.id = ++TheProcess().last_id;
+  memory.id = ++TheProcess().last_memory;
   memory.flags = device.memory_properties.memoryTypes[info->memoryTypeIndex].propertyFlags;
   memory.size = info->allocationSize;
   memory.borrowed = has(VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);

@@ -91,7 +91,7 @@ struct Resource {
   const char* obstacle = nullptr;  // Why it can never be read.
   bool usage_added = false;
   VkImageUsageFlags stencil_usage = 0;  // As the program asked for it.
-  bool concurrent = false;
+  std::vector<uint32_t> sharers;        // The queue families, if it is concurrent.
   bool disjoint = false;
 
   std::vector<std::shared_ptr<Memory>> memory;  // One, or one for each plane.
@@ -169,6 +169,16 @@ struct UpdateTemplate {
 struct FinalLayouts {
   VkImageLayout main = VK_IMAGE_LAYOUT_UNDEFINED;
   VkImageLayout stencil = VK_IMAGE_LAYOUT_UNDEFINED;
+};
+
+struct RenderPass {
+  std::vector<FinalLayouts> attachments;
+  uint32_t views = 0;  // A bit for each layer that some subpass draws. 0 without multiview.
+};
+
+struct Framebuffer {
+  std::vector<View> attachments;  // None if it is imageless.
+  uint32_t layers = 0;
 };
 
 // Why it cannot be read now, to follow "Cannot read it: ". Null if it may be.

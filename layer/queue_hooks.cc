@@ -4,6 +4,7 @@
 #include <span>
 #include <thread>
 
+#include "layer/agent.h"
 #include "layer/frames.h"
 #include "layer/gate.h"
 #include "layer/hooks.h"
@@ -33,47 +34,45 @@ constexpr auto kCreateSemaphore = [](Device& device, const VkSemaphoreCreateInfo
   const auto* type = FindInChain<VkSemaphoreTypeCreateInfo>(
       info->pNext, VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO);
   if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE)
-    device.timelines[*out] = {0, type->initialValue};
+    device.timelines[*out] = type->initialValue;
 };
-
-void Raise(Device& device, VkSemaphore semaphore, uint64_t Timeline::*which, uint64_t value) {
-  const auto found = device.timelines.find(semaphore);
-  if (found != device.timelines.end()) found->second.*which = std::max(found->second.*which, value);
-}
 
 // For VkSubmitInfo and VkBindSparseInfo.
 template <typename Info>
-void NoteSemaphores(Device& device, const Info& info) {
+Batch BatchOf(const Info& info) {
+  const auto pair_up = [](const VkSemaphore* semaphores, uint32_t count, const uint64_t* values,
+                          uint32_t value_count) {
+    Batch::Values pairs;
+    for (uint32_t i = 0; values != nullptr && i < std::min(count, value_count); ++i)
+      pairs.emplace_back(semaphores[i], values[i]);
+    return pairs;
+  };
   const auto* values = FindInChain<VkTimelineSemaphoreSubmitInfo>(
       info.pNext, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
-  if (values == nullptr) return;
-  for (uint32_t i = 0; values->pWaitSemaphoreValues != nullptr &&
-                       i < std::min(info.waitSemaphoreCount, values->waitSemaphoreValueCount);
-       ++i) {
-    Raise(device, info.pWaitSemaphores[i], &Timeline::awaited, values->pWaitSemaphoreValues[i]);
-  }
-  for (uint32_t i = 0; values->pSignalSemaphoreValues != nullptr &&
-                       i < std::min(info.signalSemaphoreCount, values->signalSemaphoreValueCount);
-       ++i) {
-    Raise(device, info.pSignalSemaphores[i], &Timeline::signalled,
-          values->pSignalSemaphoreValues[i]);
-  }
+  if (values == nullptr) return {};
+  return {pair_up(info.pWaitSemaphores, info.waitSemaphoreCount, values->pWaitSemaphoreValues,
+                  values->waitSemaphoreValueCount),
+          pair_up(info.pSignalSemaphores, info.signalSemaphoreCount, values->pSignalSemaphoreValues,
+                  values->signalSemaphoreValueCount)};
 }
 
-void NoteSemaphores(Device& device, const VkSubmitInfo2& info) {
+Batch BatchOf(const VkSubmitInfo2& info) {
+  Batch batch;
   for (const auto& wait : std::span(info.pWaitSemaphoreInfos, info.waitSemaphoreInfoCount))
-    Raise(device, wait.semaphore, &Timeline::awaited, wait.value);
+    batch.waits.emplace_back(wait.semaphore, wait.value);
   for (const auto& signal : std::span(info.pSignalSemaphoreInfos, info.signalSemaphoreInfoCount))
-    Raise(device, signal.semaphore, &Timeline::signalled, signal.value);
+    batch.signals.emplace_back(signal.semaphore, signal.value);
+  return batch;
 }
 
 VkResult SignalSemaphore(VkDevice handle, const VkSemaphoreSignalInfo* info) {
   Device& device = DeviceOf(handle);
   const Passage passage(device, Passage::Call::kSignal);
-  const VkResult result = device.next.SignalSemaphore(handle, info);
-  const std::lock_guard lock(TheProcess().mutex);
-  if (result == VK_SUCCESS) Raise(device, info->semaphore, &Timeline::signalled, info->value);
-  return result;
+  {
+    const std::lock_guard lock(TheProcess().mutex);
+    if (device.Raise(info->semaphore, info->value)) device.Advance();
+  }
+  return device.next.SignalSemaphore(handle, info);
 }
 
 // Submits ---------------------------------------------------------------------
@@ -105,6 +104,7 @@ VkResult Submit(VkQueue handle, uint32_t count, const Info* first, VkFence fence
   Queue* queue = device.FindQueue(handle);
   if (queue == nullptr) return (device.next.*Next)(handle, count, first, fence);
   const std::span infos(first, count);
+  GuardMainThread();
   const Passage passage(device, Passage::Call::kSubmit);
   {
     const std::lock_guard lock(TheProcess().mutex);
@@ -117,26 +117,37 @@ VkResult Submit(VkQueue handle, uint32_t count, const Info* first, VkFence fence
   }
   passage.StopBeforeWrites();
 
+  // Before the driver gets it: once it has run, another thread may record or submit what follows.
   const QueueLock queue_lock(device, queue);
+  std::unique_lock lock(TheProcess().mutex);
+  for (const Info& info : infos) {
+    std::vector<Transition>& transitions = queue->waiting.emplace_back(BatchOf(info)).transitions;
+    ForEachCommandBuffer(std::span(&info, 1), [&](const CommandBuffer& commands) {
+      transitions.insert(transitions.end(), commands.recording.transitions.begin(),
+                         commands.recording.transitions.end());
+    });
+  }
+  device.Advance();
+  lock.unlock();
   const VkResult result = (device.next.*Next)(handle, count, first, fence);
-  if (result != VK_SUCCESS) return result;
-  const std::lock_guard lock(TheProcess().mutex);
-  for (const Info& info : infos) NoteSemaphores(device, info);
-  ForEachCommandBuffer(infos, [&](const CommandBuffer& commands) {
-    for (const Transition& transition : commands.recording.transitions)
-      Apply(transition, queue->family);
-  });
+  if (result == VK_SUCCESS) return result;
+  lock.lock();
+  device.astray = true;
   return result;
 }
 
 VkResult QueueBindSparse(VkQueue handle, uint32_t count, const VkBindSparseInfo* infos,
                          VkFence fence) {
   Device& device = DeviceOf(handle);
-  const QueueLock queue_lock(device, device.FindQueue(handle));
-  const VkResult result = device.next.QueueBindSparse(handle, count, infos, fence);
-  const std::lock_guard lock(TheProcess().mutex);
-  for (uint32_t i = 0; result == VK_SUCCESS && i < count; ++i) NoteSemaphores(device, infos[i]);
-  return result;
+  Queue* queue = device.FindQueue(handle);
+  const QueueLock queue_lock(device, queue);
+  if (queue != nullptr) {
+    const std::lock_guard lock(TheProcess().mutex);
+    for (const VkBindSparseInfo& info : std::span(infos, count))
+      queue->waiting.push_back(BatchOf(info));
+    device.Advance();
+  }
+  return device.next.QueueBindSparse(handle, count, infos, fence);
 }
 
 VkResult QueuePresentKHR(VkQueue handle, const VkPresentInfoKHR* info) {

@@ -116,7 +116,7 @@ uint32_t OwnerAfter(const Transition& transition, uint32_t family) {
     return kInTransit;
   const bool released = transition.from == family && transition.to != family &&
                         transition.to != VK_QUEUE_FAMILY_IGNORED;
-  return released && !transition.resource->concurrent ? kInTransit : family;
+  return released && transition.resource->sharers.empty() ? kInTransit : family;
 }
 
 }  // namespace

@@ -19,6 +19,12 @@ ResourcePtr MakeResource(Device& device, const Widened<Info>& widened) {
   return resource;
 }
 
+template <typename Info>
+std::vector<uint32_t> SharersOf(const Info& info) {
+  if (info.sharingMode != VK_SHARING_MODE_CONCURRENT) return {};
+  return {info.pQueueFamilyIndices, info.pQueueFamilyIndices + info.queueFamilyIndexCount};
+}
+
 VkResult CreateBuffer(VkDevice handle, const VkBufferCreateInfo* info,
                       const VkAllocationCallbacks* allocator, VkBuffer* out) {
   // With any other usage it may be written by commands that are not followed here.
@@ -30,7 +36,7 @@ VkResult CreateBuffer(VkDevice handle, const VkBufferCreateInfo* info,
   const ResourcePtr buffer = MakeResource(device, widened);
   buffer->buffer = *out;
   buffer->facts.size = buffer->memory_size = info->size;
-  buffer->concurrent = info->sharingMode == VK_SHARING_MODE_CONCURRENT;
+  buffer->sharers = SharersOf(*info);
   buffer->written = (widened.usage & ~kFollowedUsage) != 0;
   const std::lock_guard lock(TheProcess().mutex);
   TheProcess().List(device.buffers[*out] = buffer);
@@ -49,7 +55,7 @@ void Shape(Resource& image, const VkImageCreateInfo& info) {
   facts.three_dimensional = info.imageType == VK_IMAGE_TYPE_3D;
   facts.optimal_tiling = info.tiling != VK_IMAGE_TILING_LINEAR;
   image.stencil_usage = StencilUsage(info);
-  image.concurrent = info.sharingMode == VK_SHARING_MODE_CONCURRENT;
+  image.sharers = SharersOf(info);
   image.disjoint = (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0;
   image.parts.resize(size_t{info.mipLevels} * info.arrayLayers);
 }
@@ -83,9 +89,13 @@ void Destroy(VkDevice handle, Handle object, const VkAllocationCallbacks* alloca
     Forget(device, *resource);
     (device.*Table).erase(object);
   }
-  DestroyAfterCopy(
-      std::move(lock), device, resource && device.copying == resource, allocator != nullptr,
-      [&device, object, allocator] { (device.next.*Next)(device.handle, object, allocator); });
+  // The host may put something else there at once, which a change of layout would overwrite.
+  const bool reusable = resource && resource->facts.image() && !resource->memory.empty() &&
+                        resource->memory.front()->exposed;
+  DestroyAfterCopy(std::move(lock), device, resource && device.copying == resource,
+                   allocator != nullptr || reusable, [&device, object, allocator] {
+                     (device.next.*Next)(device.handle, object, allocator);
+                   });
 }
 
 // Asks about the resource that the layer would really create.
@@ -120,7 +130,9 @@ VkResult CreateSwapchainKHR(VkDevice handle, const VkSwapchainCreateInfoKHR* inf
                    .arrayLayers = info->imageArrayLayers,
                    .samples = VK_SAMPLE_COUNT_1_BIT,
                    .usage = info->imageUsage,
-                   .sharingMode = info->imageSharingMode});
+                   .sharingMode = info->imageSharingMode,
+                   .queueFamilyIndexCount = info->queueFamilyIndexCount,
+                   .pQueueFamilyIndices = info->pQueueFamilyIndices});
     device.swapchains[*out].push_back(device.images[image_handle] = image);
   }
   return result;

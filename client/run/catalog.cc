@@ -21,13 +21,14 @@ std::pair<Source, std::string> FindStem(const link::Resource& resource, Shaders&
     return {Source::kShader, CleanName(name)};
   // A GL driver gives a buffer every usage, so what it is bound as says more.
   for (const link::Use& use : resource.uses) {
-    if (use.at.kind == link::Binding::Kind::kVertices) return {Source::kUsage, "vertex"};
-    if (use.at.kind == link::Binding::Kind::kIndices) return {Source::kUsage, "index"};
+    if (use.at.kind == link::Binding::Kind::kVertices) return {Source::kBinding, "vertex"};
+    if (use.at.kind == link::Binding::Kind::kIndices) return {Source::kBinding, "index"};
   }
   const std::vector<std::string> usage =
       data::UsageNames(resource.facts.usage, resource.facts.image());
   const bool telling = !usage.empty() && !usage.front().starts_with("0x");
-  if (!resource.facts.image()) return {Source::kUsage, telling ? usage.front() : "buffer"};
+  if (!resource.facts.image())
+    return {Source::kUsage, telling && usage.size() < 8 ? usage.front() : "buffer"};
   return {Source::kUsage, telling ? usage.front() + "-image" : "image"};
 }
 

@@ -21,7 +21,7 @@ class Catalog {
     link::Facts facts;
     AllocationInfo info;  // With the layer's id, and a name without the program's.
     std::string stem;     // The name without its number.
-    enum class Source { kUsage, kShader, kProgram } source = Source::kUsage;
+    enum class Source { kUsage, kBinding, kShader, kProgram } source = Source::kUsage;
   };
 
   explicit Catalog(LayerLink& link) : link_(link) {}

@@ -109,7 +109,7 @@ void Repack(const Plan& plan, uint32_t layers, Bytes copied, MutableBytes out) {
   }
 }
 
-// Zeroes what is missing. Returns the layers of which nothing is left.
+// Zeroes what is missing. Returns the planes and layers of which nothing is left.
 std::vector<Range> ClearMissing(const Plan& plan, const ImageInfo& image,
                                 const link::CopyResult& result, MutableBytes out) {
   std::vector<Range> gaps;
@@ -120,6 +120,8 @@ std::vector<Range> ClearMissing(const Plan& plan, const ImageInfo& image,
     for (uint64_t at = 0; at < place.count; ++at)
       std::memset(&out[place.offset + layer * place.layer_pitch + at * place.stride], 0,
                   place.size);
+    if (place.size == place.stride)
+      gaps.push_back({place.offset + layer * place.layer_pitch, place.count * place.size});
     const uint32_t mip = plan.request.parts[part].mip;
     if (++missing[{mip, layer}] < plan.placements.size() / image.mip_levels) continue;
     const SubresourceLayout layout = data::PackedLayout(image, mip, layer);
@@ -143,6 +145,7 @@ absl::StatusOr<std::shared_ptr<const SharedPages>> Snapshots::Borrow(uint64_t si
   if (!pages) {
     ASSIGN_OR_RETURN(SharedPages fresh, SharedPages::Create(size));
     RETURN_IF_ERROR(fresh.Commit());
+    fresh.Disown();  // A reader must not find them emptied.
     pages = std::make_unique<SharedPages>(std::move(fresh));
   }
   return std::shared_ptr<SharedPages>(pages.release(), [this](SharedPages* returned) {

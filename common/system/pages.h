@@ -65,6 +65,9 @@ class SharedPages {
   // Takes the memory now, so that running out is an error here instead of a signal later.
   absl::Status Commit() const;
 
+  // Leaves the bytes to any other holders when this is destroyed.
+  void Disown() { own_ = false; }
+
   int fd() const { return fd_.get(); }
   MutableBytes bytes() const { return mapping_.bytes(); }
 

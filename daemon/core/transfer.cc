@@ -146,6 +146,7 @@ void Transfer::NoteWrite(Range range) const {
 absl::Status Transfer::Finish() {
   RETURN_IF_ERROR(abort_->status());
   if (grant_.path == Path::kDirect) {
+    if (reader_) RETURN_IF_ERROR(reader_->look()->CheckCurrent());
     for (const Range range : Union(grant_.ranges)) NoteWrite(range);
     remaining_ = 0;
   }

@@ -49,17 +49,22 @@ absl::Status ControlProgram(Core& core, Call& call) {
 
 absl::Status TakeAnswer(Core& core, const core::Session& session, Program& program,
                         const v1::Answer& message) {
-  core::Reply reply{Decode(message)};
-  RETURN_IF_ERROR(
-      core::CheckRangeCount(core.limits(), reply.answer.gaps.size(), "take the answer"));
-  program.Learn(reply.answer);
+  Answer answer = Decode(message);
+  RETURN_IF_ERROR(core::CheckRangeCount(core.limits(), answer.gaps.size(), "take the answer"));
+  if (answer.data.size() > core::kReadSize)
+    return Malformed("an answer has more data than is ever asked for.");
+  program.Learn(answer);
+  // It may wait for long, so it keeps only what is needed.
+  core::Reply reply{{.question = answer.question,
+                     .problem = answer.problem.substr(0, core::kMaxTextSize),
+                     .gaps = std::move(answer.gaps),
+                     .data = std::move(answer.data)}};
   if (!message.import_ticket().empty()) {
     // The daemon never touches the mapping, so a byte of it will do.
     ASSIGN_OR_RETURN(core::Tickets::Import pages,
                      core.tickets().TakeImport(session, message.import_ticket(), 1));
     reply.pages = std::make_shared<core::Tickets::Import>(std::move(pages));
   }
-  reply.answer.changed = {};
   if (!message.more()) program.dialogue().Deliver(std::move(reply));
   return absl::OkStatus();
 }

@@ -104,6 +104,12 @@ def test_what_is_unsound_or_past_the_limits_is_not_listed(start):
     daemon.put("own", b"1")  # They take none of the tenant's allocations.
 
 
+def test_a_flood_of_blocks_is_cut_short(daemon):
+    flood = {"id": 1, "name": "data", "size": 4, "resource": {"blocks": [{}] * 400_000}}
+    (info,) = Publisher(daemon.unix, resources=[flood]).session("ListAllocations")
+    assert len(info.resource.blocks) == 512
+
+
 def test_wrong_bytes_are_refused_and_not_shown(daemon):
     publisher, reader = Publisher(daemon.unix), Session(daemon.unix)
     for tamper in (

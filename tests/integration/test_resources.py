@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from harness import REPO, eventually, run
 from programs import SCENES, VALIDATION, Running, pretending, resources
-from rpc import Session
+from rpc import Session, rules
 
 SPARKS = [{"age": 0.5, "hits": i} for i in range(4)]
 
@@ -109,6 +109,23 @@ def test_a_resource_is_read_by_the_queue_family_that_owns_it(daemon):
                 assert daemon.get(f"app/{name}") == b"\1\2\3\4" * 16
         app.send()
     app.finish()
+
+
+def test_layouts_follow_the_order_in_which_submits_run(daemon):
+    app = Running(daemon, SCENES, "reordered", env=pretending()).ready()
+    assert daemon.get("app/sampled-image") == b"\xff" * 16
+    app.finish()
+
+
+def test_a_look_ends_with_its_program(daemon):
+    app = Running(daemon, SCENES, "bindings").ready()
+    session = Session(daemon.unix)
+    requests, responses = session.open("Hold", allocation="app/pushed")
+    held = {"id": next(responses).id}
+    assert any(session.download(held))
+    app.finish()
+    assert rules(lambda: session.download(held)) == {"VKMAP-transfer-aborted"}
+    requests.put(None)
 
 
 def test_what_newer_devices_have(daemon):

@@ -1,4 +1,5 @@
 // Scenes for what the pretending layer adds to lavapipe.
+#include <array>
 #include <cstring>
 #include <iostream>
 
@@ -102,6 +103,45 @@ void Families(const Arguments& /*arguments*/) {
         },
         family);
   }
+  AwaitLine();
+}
+
+// The submit that leaves an image in its last layout comes first, on another queue, and waits.
+// It is shared by both families, and cleared to white.
+void Reordered(const Arguments& /*arguments*/) {
+  Gpu gpu;
+  const std::array<uint32_t, 2> both = {0, 1};
+  VkImage image = gpu.MakeImage({.format = VK_FORMAT_R8_UNORM,
+                                 .extent = {4, 4},
+                                 .usage = kTexture,
+                                 .sharingMode = VK_SHARING_MODE_CONCURRENT,
+                                 .queueFamilyIndexCount = 2,
+                                 .pQueueFamilyIndices = both.data()})
+                      .handle;
+  const VkSemaphoreTypeCreateInfo type{VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO, nullptr,
+                                       VK_SEMAPHORE_TYPE_TIMELINE};
+  VkSemaphore semaphore = gpu.Make(
+      vkCreateSemaphore, {VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO, &type}, vkDestroySemaphore);
+  const uint64_t one = 1;
+  const VkTimelineSemaphoreSubmitInfo values{
+      VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO, nullptr, 1, &one, 1, &one};
+  VkCommandBuffer last = gpu.Record(
+      [&](VkCommandBuffer commands) {
+        Transition(commands, image, kTarget, VK_IMAGE_LAYOUT_SHADER_READ_ONLY_OPTIMAL);
+      },
+      1);
+  VkCommandBuffer first = gpu.Record([&](VkCommandBuffer commands) {
+    const VkClearColorValue white{{1, 1, 1, 1}};
+    Transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, kTarget);
+    vkCmdClearColorImage(commands, image, kTarget, &white, 1, &kWhole);
+  });
+  const VkSubmitInfo waiting{
+      VK_STRUCTURE_TYPE_SUBMIT_INFO, &values, 1, &semaphore, &kAllStages, 1, &last};
+  const VkSubmitInfo signalling{
+      VK_STRUCTURE_TYPE_SUBMIT_INFO, &values, 0, nullptr, nullptr, 1, &first, 1, &semaphore};
+  Check(vkQueueSubmit(gpu.queues[1], 1, &waiting, VK_NULL_HANDLE));
+  Check(vkQueueSubmit(gpu.queues[0], 1, &signalling, VK_NULL_HANDLE));
+  Check(vkDeviceWaitIdle(gpu.device));
   AwaitLine();
 }
 

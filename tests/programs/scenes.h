@@ -37,6 +37,7 @@ void Exit(const Arguments& arguments);
 void Fork(const Arguments& arguments);
 // pretend_scenes.cc, which need the pretending layer.
 void Families(const Arguments& arguments);
+void Reordered(const Arguments& arguments);
 void Newer(const Arguments& arguments);
 
 }  // namespace vkmap::test

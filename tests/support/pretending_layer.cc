@@ -1,6 +1,7 @@
 // A layer that makes lavapipe look like a device that it is not: with a second, transfer-only
 // queue family, without host memory import, and with some newer functions. It says "pretend:" on
-// standard error when a queue reads what another family owns. It serves one device.
+// standard error when a queue reads what another family owns, or gets an image's layout wrong. It
+// serves one device.
 #include <vulkan/vk_layer.h>
 
 #include <algorithm>
@@ -11,6 +12,7 @@
 #include <mutex>
 #include <span>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "layer/dispatch.h"
@@ -35,9 +37,15 @@ std::array<void*, 2> second_queue;  // The loader keeps its mark in the first wo
 struct Step {
   const void* resource;
   bool reads;  // Or else takes it over.
+  VkImageLayout from = VK_IMAGE_LAYOUT_UNDEFINED;
+  VkImageLayout to = VK_IMAGE_LAYOUT_UNDEFINED;
 };
 std::map<VkCommandBuffer, std::vector<Step>> steps;
-std::map<const void*, uint32_t> owners;
+std::map<const void*, uint32_t> owners;  // VK_QUEUE_FAMILY_IGNORED for one that all share.
+std::map<const void*, VkImageLayout> layouts;
+// A wait before its signal would block the one real queue, so it is held back until the next
+// submit.
+std::vector<VkCommandBuffer> held_back;
 
 void Note(VkCommandBuffer commands, Step step) {
   const std::lock_guard lock(mutex);
@@ -111,21 +119,43 @@ VkResult CreateCommandPool(VkDevice device, const VkCommandPoolCreateInfo* info,
   return DEVICE(vkCreateCommandPool)(device, &first_family, allocator, out);
 }
 
-VkResult QueueSubmit(VkQueue queue, uint32_t count, const VkSubmitInfo* infos, VkFence fence) {
+VkResult CreateImage(VkDevice device, const VkImageCreateInfo* info,
+                     const VkAllocationCallbacks* allocator, VkImage* out) {
+  const VkResult result = DEVICE(vkCreateImage)(device, info, allocator, out);
   const std::lock_guard lock(mutex);
-  const uint32_t family = queue == real_queue ? 0 : 1;
-  for (const VkSubmitInfo& info : std::span(infos, count)) {
-    for (VkCommandBuffer commands : std::span(info.pCommandBuffers, info.commandBufferCount)) {
-      for (const auto& [resource, reads] : steps[commands]) {
-        uint32_t& owner = owners.emplace(resource, family).first->second;
-        if (reads && owner != family)
-          std::fputs("pretend: a queue reads what another family owns.\n", stderr);
-        if (!reads) owner = family;
-      }
-      steps.erase(commands);
+  if (info->sharingMode == VK_SHARING_MODE_CONCURRENT) owners[*out] = VK_QUEUE_FAMILY_IGNORED;
+  return result;
+}
+
+void Follow(const VkSubmitInfo& info, uint32_t family) {
+  for (VkCommandBuffer commands : std::span(info.pCommandBuffers, info.commandBufferCount)) {
+    for (const Step& step : std::exchange(steps[commands], {})) {
+      uint32_t& owner = owners.emplace(step.resource, family).first->second;
+      if (step.reads && owner != family && owner != VK_QUEUE_FAMILY_IGNORED)
+        std::fputs("pretend: a queue reads what another family owns.\n", stderr);
+      if (!step.reads) owner = family;
+      if (step.to == VK_IMAGE_LAYOUT_UNDEFINED) continue;
+      const VkImageLayout was =
+          std::exchange(layouts.emplace(step.resource, step.from).first->second, step.to);
+      if (step.reads && step.from != VK_IMAGE_LAYOUT_UNDEFINED && step.from != was)
+        std::fputs("pretend: a barrier has the wrong old layout.\n", stderr);
     }
   }
-  return DEVICE(vkQueueSubmit)(real_queue, count, infos, fence);
+}
+
+VkResult QueueSubmit(VkQueue queue, uint32_t count, const VkSubmitInfo* infos, VkFence fence) {
+  const std::lock_guard lock(mutex);
+  if (count == 1 && infos->pNext != nullptr && infos->waitSemaphoreCount > 0) {
+    held_back.assign(infos->pCommandBuffers, infos->pCommandBuffers + infos->commandBufferCount);
+    return VK_SUCCESS;
+  }
+  const std::vector<VkCommandBuffer> late = std::exchange(held_back, {});
+  std::vector<VkSubmitInfo> all(infos, infos + count);
+  all.push_back({.sType = VK_STRUCTURE_TYPE_SUBMIT_INFO,
+                 .commandBufferCount = static_cast<uint32_t>(late.size()),
+                 .pCommandBuffers = late.data()});
+  for (const VkSubmitInfo& info : all) Follow(info, queue == real_queue ? 0 : 1);
+  return DEVICE(vkQueueSubmit)(real_queue, all.size(), all.data(), fence);
 }
 
 VkResult QueueWaitIdle(VkQueue /*queue*/) {
@@ -140,7 +170,8 @@ void CmdPipelineBarrier(VkCommandBuffer commands, VkFlags before, VkFlags after,
   for (const auto& one : std::span(buffers, buffer_count))
     Note(commands, {one.buffer, one.srcQueueFamilyIndex == one.dstQueueFamilyIndex});
   for (const auto& one : std::span(images, image_count))
-    Note(commands, {one.image, one.srcQueueFamilyIndex == one.dstQueueFamilyIndex});
+    Note(commands, {one.image, one.srcQueueFamilyIndex == one.dstQueueFamilyIndex, one.oldLayout,
+                    one.newLayout});
   DEVICE(vkCmdPipelineBarrier)
   (commands, before, after, flags, memory_count, memory, buffer_count, buffers, image_count,
    images);
@@ -197,6 +228,7 @@ PFN_vkVoidFunction GetDeviceProcAddr(VkDevice device, const char* name) {
       ENTRY(GetDeviceProcAddr),
       ENTRY(GetDeviceQueue),
       ENTRY(CreateCommandPool),
+      ENTRY(CreateImage),
       ENTRY(QueueSubmit),
       ENTRY(QueueWaitIdle),
       ENTRY(CmdPipelineBarrier),

@@ -15,6 +15,10 @@
 
 namespace vkmap::core {
 
+// The most that is kept of a publisher's sentence, and that is asked for in one read.
+inline constexpr size_t kMaxTextSize = 2 * kKiB;
+inline constexpr uint64_t kReadSize = 512 * kKiB;
+
 struct Reply {
   Answer answer;
   std::shared_ptr<const Tickets::Import> pages;  // Of a look, from a local publisher.

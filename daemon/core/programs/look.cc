@@ -13,9 +13,7 @@
 namespace vkmap::core {
 namespace {
 
-constexpr uint64_t kReadSize = 512 * kKiB;
 constexpr size_t kReadsAhead = 8;
-constexpr size_t kMaxProblemSize = 1024;
 constexpr const char* kReadable = "VKMAP-resource-readable";
 
 }  // namespace
@@ -52,11 +50,15 @@ absl::StatusOr<std::shared_ptr<const Look>> Look::Take(std::shared_ptr<Program> 
 
 absl::StatusOr<std::shared_ptr<const Look>> Look::Again() const { return Take(program_, entry_); }
 
+absl::Status Look::CheckCurrent() const {
+  return fd() >= 0 && program_->dialogue().ended()
+             ? program_->NoAnswer("read " + Quote(info().name))
+             : absl::OkStatus();
+}
+
 absl::Status Look::Unreadable(const std::string& reason) const {
   return Refuse(absl::StatusCode::kFailedPrecondition, "read " + Quote(info().name),
-                {.rule = kReadable,
-                 .message = Printable(reason.substr(0, kMaxProblemSize)),
-                 .field = "memory"});
+                {.rule = kReadable, .message = Printable(reason), .field = "memory"});
 }
 
 absl::StatusOr<std::vector<Warning>> Look::CheckGaps(const std::vector<Range>& ranges) const {
@@ -97,7 +99,7 @@ absl::Status LookReader::ReadPages(MutableBytes out) {
       return look_->Unreadable("its publisher's pages cannot be read.");
     out = out.subspan(piece.size);
   }
-  return absl::OkStatus();
+  return look_->CheckCurrent();
 }
 
 absl::Status LookReader::Fetch() {

@@ -26,6 +26,8 @@ class Look {
   const AllocationInfo& info() const { return entry_.info; }
   // A memfd with the bytes, or -1.
   int fd() const { return reply_.pages ? reply_.pages->pages.fd() : -1; }
+  // Fails once the publisher is free to use those pages for something else.
+  absl::Status CheckCurrent() const;
   // Refuses `ranges` if they hold nothing that could be read, and warns if they hold some such.
   absl::StatusOr<std::vector<Warning>> CheckGaps(const std::vector<Range>& ranges) const;
 

@@ -9,14 +9,17 @@
 namespace vkmap::core {
 namespace {
 
-uint64_t DescriptionSize(const Resource& resource) {
+// Keeps the blocks that fit in `room` bytes, and returns whether all did.
+bool FitBlocks(std::vector<Block>& blocks, uint64_t room) {
   constexpr uint64_t kOverhead = 32;  // For each string.
-  uint64_t size = resource.unreadable_reason.size();
-  for (const Block& block : resource.blocks) {
+  uint64_t size = 0;
+  const auto first_over = std::ranges::find_if(blocks, [&](const Block& block) {
     size += kOverhead + block.contents.type.size() + block.contents.shape.size() * sizeof(uint64_t);
     for (const std::string& name : block.names) size += kOverhead + name.size();
-  }
-  return size;
+    return size > room;
+  });
+  blocks = std::vector(blocks.begin(), first_over);
+  return size <= room;
 }
 
 // Readers rely on this, as they do for the daemon's own allocations.
@@ -53,13 +56,10 @@ void Program::Add(AllocationInfo info) {
   const uint64_t id = same ? known->second : NewAllocationId();
   Remove(key);
   Resource resource = std::move(info.resource).value_or(Resource{});
-  while (!resource.blocks.empty() && DescriptionSize(resource) > limits_.contents_size) {
-    resource.blocks.pop_back();
-    truncated_ = true;
-  }
+  truncated_ |= !FitBlocks(resource.blocks, limits_.contents_size);
   const std::string name = absl::StrCat(name_, "/", info.name);
   if (!IsSound(info, resource) || name.size() > limits_.name_length ||
-      DescriptionSize(resource) > limits_.contents_size || listed_ >= limits_.allocations) {
+      resource.unreadable_reason.size() > kMaxTextSize || listed_ >= limits_.allocations) {
     truncated_ = true;
     return;
   }
@@ -77,11 +77,10 @@ void Program::Add(AllocationInfo info) {
 }
 
 void Program::Learn(const Answer& answer) {
-  constexpr size_t kMaxReasonSize = 4 * kKiB;
   late_ = false;
   const std::lock_guard lock(mutex_);
   if (answer.status) status_ = *answer.status;
-  if (status_.reason.size() > kMaxReasonSize) status_.reason.clear();
+  if (status_.reason.size() > kMaxTextSize) status_.reason = std::string();
   for (const uint64_t key : answer.removed) Remove(key);
   for (const AllocationInfo& info : answer.changed) Add(info);
 }
