@@ -28,7 +28,7 @@ def test_the_shell_completes_commands_options_names_and_files(daemon):
     with Terminal(daemon.command("shell")) as terminal:
         assert "No differences" in terminal.enter(f"di{TAB}two{TAB}fo{TAB}{TAB}")
         assert "No differences" in terminal.enter(f"diff 'two{TAB}twi{TAB}")
-        assert "value" in terminal.enter(f"view twin --cs{TAB}--lay{TAB}sc{TAB}--as u8")
+        assert "value" in terminal.enter(f"view twin --cs{TAB}--layo{TAB}sc{TAB}--as u8")
         terminal.type(f"map {TAB}{TAB}")
         assert "\x1b[2J" not in terminal.expect("twin  two words")
 
