@@ -22,7 +22,7 @@ struct WriteKey {
   uint32_t binding = 0;
   uint64_t offset = 0;
 
-  auto operator<=>(const WriteKey&) const = default;
+  auto operator<=>(const WriteKey&) const = default;  // NOLINT(modernize-use-nullptr)
 };
 using Writes = std::map<WriteKey, Use>;
 

@@ -8,6 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "client/cli/command.h"
+#include "common/base/refusal.h"
 #include "common/base/text.h"
 #include "common/system/posix.h"
 
@@ -39,6 +40,19 @@ Json FailureFields(const absl::Status& status, const std::string& place) {
           {"rules", rules},
           {"message", absl::StrCat(located ? place + ": " : "", status.message())},
           {"violations", violations}};
+}
+
+// For a resource whose program's name was left out.
+absl::Status WithHint(const absl::Status& status, const Client& client, const std::string& name) {
+  if (!absl::IsNotFound(status)) return status;
+  for (const AllocationInfo& info :
+       client.ListAllocations().value_or(std::vector<AllocationInfo>())) {
+    if (!info.name.ends_with("/" + name)) continue;
+    return WithViolations(absl::NotFoundError(absl::StrCat(status.message(), " Did you mean ",
+                                                           Quote(info.name), "?")),
+                          GetViolations(status));
+  }
+  return status;
 }
 
 }  // namespace
@@ -88,8 +102,9 @@ absl::StatusOr<Client> Context::client() {
 
 absl::StatusOr<std::shared_ptr<const Allocation>> Context::Hold(const std::string& name) {
   ASSIGN_OR_RETURN(const Client connected, client());
-  ASSIGN_OR_RETURN(Allocation allocation, connected.Hold(name));
-  return std::make_shared<Allocation>(std::move(allocation));
+  absl::StatusOr<Allocation> allocation = connected.Hold(name);
+  if (!allocation.ok()) return WithHint(allocation.status(), connected, name);
+  return std::make_shared<Allocation>(*std::move(allocation));
 }
 
 absl::StatusOr<inspect::Selection> Context::Select(const std::string& name,

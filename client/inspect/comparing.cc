@@ -97,6 +97,25 @@ absl::StatusOr<std::vector<std::byte>> Swizzle(const data::Picture& picture,
   return texels;
 }
 
+// Puts the channels of one image's texels in the order of another's, as from RGBA to BGRA.
+absl::StatusOr<std::vector<std::byte>> Reorder(std::vector<std::byte> texels, const Selection& from,
+                                               const Selection& to) {
+  if (from.row.columns == to.row.columns) return texels;
+  std::vector<std::byte> reordered(texels.size());
+  for (const data::Column& column : to.row.columns) {
+    const auto same = std::ranges::find(from.row.columns, column.name, &data::Column::name);
+    if (same == from.row.columns.end() || same->scalar != column.scalar ||
+        from.row.stride != to.row.stride) {
+      return BadInput(absl::StrCat("The two images have different channels: ", to.remarks.source,
+                                   " and ", from.remarks.source, ". --raw compares their bytes."));
+    }
+    for (uint64_t at = 0; at < texels.size(); at += to.row.stride)
+      std::copy_n(&texels[at + same->offset], InfoOf(column.scalar).size,
+                  &reordered[at + column.offset]);
+  }
+  return reordered;
+}
+
 class Job {
  public:
   Job(const std::shared_ptr<const Allocation>& allocation, const RowChoice& choice,
@@ -196,12 +215,10 @@ class Job {
 
   // The expected bytes lie as `theirs` says.
   absl::StatusOr<Comparison> WithTexels(Selection selection, const Selection& theirs) const {
-    if (theirs.row.columns != selection.row.columns) {
-      return BadInput("The two images have different channels. --raw compares their bytes.");
-    }
     std::vector<std::byte> bytes(theirs.range.size);
     RETURN_IF_ERROR(expected_.read_at(theirs.range.offset, bytes));
-    const std::vector<std::byte> texels = theirs.Decode(bytes);
+    ASSIGN_OR_RETURN(const std::vector<std::byte> texels,
+                     Reorder(theirs.Decode(bytes), theirs, selection));
     ASSIGN_OR_RETURN(Comparison result, WithRows(std::move(selection), FromBytes(texels)));
     SetShapes(result.rows.shape, theirs.shape, result);
     return result;

@@ -45,8 +45,10 @@ absl::StatusOr<std::optional<Block>> ChooseBlock(const AllocationInfo& info,
   }
   std::string choices;
   for (const Block& block : info.resource->blocks) {
-    if (name.empty() || std::ranges::count(block.names, name) > 0) return block;
-    absl::StrAppend(&choices, "\n  ", Printable(absl::StrJoin(block.names, ", ")), " at offset ",
+    if (name.empty() || std::ranges::count(block.names, name) > 0 ||
+        name == absl::StrCat("@", block.offset))
+      return block;
+    absl::StrAppend(&choices, "\n  ", Printable(absl::StrJoin(block.names, ", ")), ", @",
                     block.offset);
   }
   return BadInput(

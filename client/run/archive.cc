@@ -122,23 +122,37 @@ absl::Status WriteIndex(const Json& index, const std::string& folder) {
   return file->Commit();
 }
 
-}  // namespace
-
-std::string Folders::Choose(const std::string& program, const Moment& moment) {
-  const std::string part = options_.moments.size() > 1 ? "/" + moment.Spelled("-") : "";
-  const std::lock_guard lock(mutex_);
-  std::string folder = options_.save_folder + part;
-  for (int number = 2; !used_.insert(folder).second; ++number)
-    folder = absl::StrCat(options_.save_folder, "/", FileStem(program, 0), "@", number, part);
-  return folder;
-}
-
 absl::Status PrepareFolder(const std::string& folder) {
   std::error_code error;
   std::filesystem::create_directories(folder, error);
   if (!error && access(folder.c_str(), W_OK | X_OK) == 0) return absl::OkStatus();
   return inspect::BadInput(
       ErrnoError("Cannot save into " + QuotePath(folder), error ? error.value() : errno));
+}
+
+}  // namespace
+
+std::string Folders::PartFor(const Moment& moment) const {
+  return options_.moments.size() > 1 ? "/" + moment.Spelled("-") : "";
+}
+
+absl::Status Folders::Prepare() const {
+  RETURN_IF_ERROR(PrepareFolder(options_.save_folder));
+  for (const Moment& moment : options_.moments) {
+    const std::string path = options_.save_folder + PartFor(moment) + "/index.json";
+    const Json old = Json::parse(ReadSmallFile(path, 64 * kMiB).value_or(""), nullptr, false);
+    if (old.contains("submits") && old.contains("resources")) unlink(path.c_str());
+  }
+  return absl::OkStatus();
+}
+
+std::string Folders::Choose(const std::string& program, const Moment& moment) {
+  const std::string part = PartFor(moment);
+  const std::lock_guard lock(mutex_);
+  std::string folder = options_.save_folder + part;
+  for (int number = 2; !used_.insert(folder).second; ++number)
+    folder = absl::StrCat(options_.save_folder, "/", FileStem(program, 0), "@", number, part);
+  return folder;
 }
 
 absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& program,

@@ -17,16 +17,17 @@ namespace vkmap::run {
 class Folders {
  public:
   explicit Folders(const RunOptions& options) : options_(options) {}
+  // Creates the folder. An earlier run's indexes go, so that they cannot pass for this one's.
+  absl::Status Prepare() const;
   std::string Choose(const std::string& program, const Moment& moment);
 
  private:
+  std::string PartFor(const Moment& moment) const;
+
   const RunOptions& options_;
   std::mutex mutex_;
   std::set<std::string> used_;  // Guarded by mutex_.
 };
-
-// Creates it, and checks that it can be written to.
-absl::Status PrepareFolder(const std::string& folder);
 
 // `program` is held meanwhile. What cannot be read is only noted in the index. Returns how many
 // resources were saved.

@@ -132,6 +132,7 @@ void Attachment::Save(Conductor& conductor, Publisher& publisher, const Moment& 
   // Without the daemon's deadlines: the work may be long, and the shaders many.
   link_.Ask<link::CopyResult>(link::Kind::kFinish);
   catalog_.Refresh();
+  catalog_.Renumber();
   const std::string folder = shared_.folders.Choose(wanted_name_, moment);
   const auto attempt = [&]() -> absl::StatusOr<uint64_t> {
     ASSIGN_OR_RETURN(const Client client, publisher.client());

@@ -76,7 +76,8 @@ void Catalog::Name(Entry& entry, const std::string& stem) {
   if (holder != names_.end() && entry.facts.frame) {
     // Scripts rely on that name.
     const auto other = entries_.find(std::exchange(holder->second, entry.facts.id));
-    if (other == entries_.end()) return;
+    changed_.insert(entry.facts.id);
+    if (other == entries_.end() || other->first == entry.facts.id) return;
     other->second.info.name.clear();
     Name(other->second, stem);
     return;
@@ -142,6 +143,15 @@ void Catalog::Forget() {
   published_.clear();
   changed_.clear();
   for (const auto& [id, entry] : entries_) changed_.insert(id);
+}
+
+void Catalog::Renumber() {
+  const std::lock_guard lock(mutex_);
+  for (auto& [id, entry] : entries_) {
+    Unname(entry);
+    entry.info.name.clear();
+  }
+  for (auto& [id, entry] : entries_) Name(entry, entry.stem);
 }
 
 void Catalog::Reserve(uint64_t id) {

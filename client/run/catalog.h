@@ -35,6 +35,8 @@ class Catalog {
   void TakeChanges(Answer& answer);
   void Forget();
 
+  // Numbers the repeats afresh, so that the names do not depend on who has looked before.
+  void Renumber();
   // Gives no other resource the name that this one has.
   void Reserve(uint64_t id);
 

@@ -22,7 +22,7 @@ struct Moment {
   Kind kind = Kind::kSubmit;
   uint64_t number = 0;
 
-  friend auto operator<=>(const Moment&, const Moment&) = default;
+  auto operator<=>(const Moment&) const = default;  // NOLINT(modernize-use-nullptr)
 };
 
 struct RunOptions {

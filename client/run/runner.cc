@@ -102,7 +102,6 @@ void TellWhatNeverHappened(const RunOptions& options, const Tally& tally) {
 
 absl::StatusOr<Outcome> RunProgram(const RunOptions& options) {
   ASSIGN_OR_RETURN(const std::string layer, FindLayerFolder());
-  if (!options.save_folder.empty()) RETURN_IF_ERROR(PrepareFolder(options.save_folder));
   const std::string socket = "vkmap-run-" + absl::BytesToHexString(RandomBytes(16));
   ASSIGN_OR_RETURN(UniqueFd listener, Listen(socket));
   const Launcher launcher;
@@ -112,12 +111,13 @@ absl::StatusOr<Outcome> RunProgram(const RunOptions& options) {
   RETURN_IF_ERROR(ListPrograms(client).status());
   RETURN_IF_ERROR(client.Wait());  // Which a read-only client may not.
 
+  Folders folders(options);
+  if (!options.save_folder.empty()) RETURN_IF_ERROR(folders.Prepare());
   const absl::StatusOr<pid_t> program = launcher.StartProgram(options.command, layer, socket);
   if (!program.ok()) {
     options.tell(Printable(std::string(program.status().message())));
     return Outcome{.exit_status = absl::IsNotFound(program.status()) ? 127 : 126, .started = false};
   }
-  Folders folders(options);
   Tally tally;
   const int status = Supervisor({options, uplink, folders}, std::move(listener), launcher.signals())
                          .Run(*program, tally);

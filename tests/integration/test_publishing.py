@@ -55,7 +55,8 @@ class Publisher:
 @pytest.fixture
 def farm(start):
     Path("t.toml").write_text(
-        '[[tenant]]\nname = "a"\ntoken = "a"\nread_only_token = "r"\n[[tenant]]\nname = "b"\ntoken = "b"\n'
+        '[[tenant]]\nname = "a"\ntoken = "a"\nread_only_token = "r"\n'
+        '[[tenant]]\nname = "b"\ntoken = "b"\n'
     )
     return start("--tenants", "t.toml")
 

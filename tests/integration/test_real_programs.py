@@ -1,4 +1,4 @@
-"""Programs that we did not write, with validation below the layer and a client reading all of them."""
+"""Programs that we did not write, with validation below the layer and a client reading."""
 
 import re
 
@@ -12,13 +12,16 @@ from programs import ON_LAVAPIPE, VALIDATED, Running, reading, resources
 def ffmpeg(filters, seconds, output):
     return (
         "ffmpeg -nostdin -y -v error -init_hw_device vulkan=v -filter_hw_device v -f lavfi "
-        f"-i testsrc2=s=320x240:d={seconds} -vf format=rgba,hwupload,{filters},hwdownload,format=rgba -f rawvideo {output}"
+        f"-i testsrc2=s=320x240:d={seconds} "
+        f"-vf format=rgba,hwupload,{filters},hwdownload,format=rgba -f rawvideo {output}"
     ).split()
 
 
 GSTREAMER = (
-    "gst-launch-1.0 -q videotestsrc num-buffers=120 ! video/x-raw,format=RGBA,width=320,height=240 ! vulkanupload ! vulkancolorconvert ! "
-    "video/x-raw(memory:VulkanImage),format=BGRA ! vulkandownload ! video/x-raw,format=BGRA ! filesink location=result"
+    "gst-launch-1.0 -q videotestsrc num-buffers=300 ! "
+    "video/x-raw,format=RGBA,width=320,height=240 ! vulkanupload ! vulkancolorconvert ! "
+    "video/x-raw(memory:VulkanImage),format=BGRA ! vulkandownload ! "
+    "video/x-raw,format=BGRA ! filesink location=result"
 ).split()
 ZINK = {"LIBGL_ALWAYS_SOFTWARE": "1", "MESA_LOADER_DRIVER_OVERRIDE": "zink"}
 PROGRAMS = {
@@ -42,7 +45,10 @@ def test_the_output_is_the_same_and_validation_finds_nothing_new(name, daemon, d
     def outcome(text):
         verdicts = re.findall(r"Validation: (\w+)", text)  # glmark2's own, of each picture.
         assert name != "zink" or "Success" in verdicts
-        return verdicts, result.read_bytes() if "result" in " ".join(PROGRAMS[name]) else None
+        if "result" not in " ".join(PROGRAMS[name]):
+            return verdicts
+        # With ffmpeg 7, libplacebo's first frame varies from run to run, with no layer too.
+        return result.read_bytes()[640 * 480 * 4 if name == "libplacebo" else 0 :]
 
     alone = run(*PROGRAMS[name], env=env, timeout=240)
     said_alone = (alone.stdout + alone.stderr).decode(errors="replace")
@@ -85,6 +91,9 @@ def test_vkcube_from_another_machine(daemon, display):
     assert picture.shape == (500, 500, 3) and 0.3 < background.mean() < 0.9
     assert (background == (np.load("depth.npy")[:, :, 0] == 1)).mean() > 0.999
     assert (frame() == picture).all()
+    daemon.run("put", "reference", "frame.png")  # As RGBA, where the frame is BGRA.
+    daemon.run("diff", "vkcube/frame", "reference")
+    assert '"vkcube/ubuf"?' in daemon.json("view", "ubuf", expect=3)["message"]
     assert daemon.json("step", "--frame")["frames"] == 21 and (frame() != picture).any()
     assert daemon.json("step")["submits"] == 23 and frame().any()
     daemon.run("resume")
@@ -92,6 +101,14 @@ def test_vkcube_from_another_machine(daemon, display):
     assert daemon.json("pause")["paused"] and frame().any()
     app.process.terminate()
     app.finish(expect=-15)
+
+
+def test_saved_names_do_not_depend_on_earlier_stops(daemon, display, tmp_path):
+    for folder, first in (("a", "submit:1"), ("b", "frame:3")):
+        flags = ["--at", first, "--at", "frame:2", "--save", folder]
+        Running(daemon, "vkcube", "--c", 3, flags=flags, env={**VALIDATED, **display}).finish()
+    a, b = (sorted(path.name for path in (tmp_path / one / "frame-2").iterdir()) for one in "ab")
+    assert a == b and "frame.png" in a
 
 
 def test_a_download_equals_the_frame_that_ffmpeg_writes(daemon, tmp_path):

@@ -41,6 +41,7 @@ def test_every_way_of_binding_gives_the_type(daemon):
     assert rows(daemon, "mixed") == rows(daemon, "mixed", "--block", "Spark") == SPARKS
     assert "contents" not in found["mixed"], "an old client would read it at offset 0"
     assert [row["shots"] for row in rows(daemon, "mixed", "--block", "camera")] == [1]
+    assert rows(daemon, "mixed", "--block", "@0") == rows(daemon, "mixed", "--block", "camera")
     assert "camera" in daemon.json("view", "app/mixed", "--block", "no", expect=2)["message"]
     assert array(daemon, "pushed", "--as", "i32")[1::2].tolist() == [0, 1, 2, 3]
     app.finish()

@@ -8,7 +8,6 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-import pytest
 from harness import BIN, BUILD, SANITIZED, eventually, proc_status, run, spawn
 from PIL import Image
 from programs import ON_LAVAPIPE, SCENES, VALIDATED, Running, reading, resources
@@ -40,6 +39,17 @@ def test_it_passes_on_input_output_arguments_and_the_exit_status(daemon):
     assert result.stderr.endswith(b"0 submits and 0 frames.\n")
 
 
+def test_the_exit_status_survives_a_closed_standard_error(daemon):
+    run(
+        "sh",
+        "-c",
+        '"$@" 2>/dev/full',
+        "sh",
+        *daemon.command("run", "--", "sh", "-c", "exit 7"),
+        expect=7,
+    )
+
+
 def test_the_program_starts_as_it_would_without(daemon):
     probe = ["sh", "-c", "grep ^Sig[BI] /proc/self/status; ls /proc/self/fd"]
     assert daemon.run("run", "--", *probe).stdout == run(*probe).stdout
@@ -58,6 +68,7 @@ def test_bad_requests_start_nothing(daemon):
     daemon.run("--address", "unix:nobody.sock", "run", "--", "touch", "started", expect=4)
     assert not Path("started").exists()
     assert b'"--"' in daemon.run("run", expect=2).stderr
+    assert b"vkmap run -- vkcube" in daemon.run("run", "vkcube", "--c", 3, expect=2).stderr
     daemon.run("run", "--", "./missing", expect=127)
     daemon.run("run", "--", "./file", expect=126)
 
@@ -180,7 +191,10 @@ def test_pause_holds_a_busy_and_an_idle_program(daemon):
 
 def test_at_nan_names_the_place(daemon):
     app = Running(daemon, SCENES, "particles", 9, 5, flags=["--at", "nan"]).paused()
-    expected = 'submit 6 (in "physics > integrate"), which left NaN in "app/particles", field velocity.y, row 37'
+    expected = (
+        'submit 6 (in "physics > integrate"), '
+        'which left NaN in "app/particles", field velocity.y, row 37'
+    )
     assert status(daemon)["reason"] == expected and expected in app.errors()
     daemon.run("resume")
     app.finish()
@@ -210,6 +224,14 @@ def test_save_writes_everything_and_goes_on(daemon):
             0,
         ]
         assert np.load(f"two/submit-{submit}/particles@bytes.npy")[0] == submit - 1
+
+
+def test_a_stop_that_is_not_reached_leaves_no_index(daemon):
+    for bad_step, found in ((2, True), (0, False)):
+        Running(
+            daemon, SCENES, "particles", 3, bad_step, flags=["--at", "nan", "--save", "out"]
+        ).finish()
+        assert Path("out/index.json").exists() == found
 
 
 def test_keep_outlives_the_program(daemon):
@@ -301,7 +323,6 @@ def test_a_stopped_program_holds_up_no_listing(daemon):
     app.finish()
 
 
-@pytest.mark.skipif(SANITIZED, reason="a sanitizer keeps freed memory")
 def test_memory_stays_flat_over_a_million_creates(daemon):
     app = Running(daemon, SCENES, "churn", 10**6, env=ON_LAVAPIPE)
     sizes = []
@@ -315,5 +336,6 @@ def test_memory_stays_flat_over_a_million_creates(daemon):
             break
     app.finish()
     early, late = map(int, app.output().split())
-    assert late - early < 2048
-    assert (np.array(sizes[-2]) - sizes[len(sizes) // 4] < 4096).all(), sizes
+    # A sanitizer keeps freed memory.
+    assert SANITIZED or late - early < 2048
+    assert SANITIZED or (np.array(sizes[-2]) - sizes[len(sizes) // 4] < 4096).all(), sizes

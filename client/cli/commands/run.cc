@@ -39,16 +39,21 @@ class RunCommand final : public Command {
         .needs = {"--at"};
     syntax.List("--keep", "GLOB", options_.keep, ParseName,
                 "Keep these resources as allocations when they are destroyed");
+    syntax
+        .AddCallback("PROGRAM", "", "With its arguments, after \"--\"",
+                     [](const std::string& word) {
+                       return BadInput("\"--\" must come before the program, as in: vkmap run -- " +
+                                       Printable(word));
+                     })
+        .Repeats();
     syntax.command_line = &options_.command;
-    syntax.footer =
-        "The program and its arguments follow \"--\":\n  vkmap run --at frame:20 -- vkcube";
+    syntax.footer = "Such as:\n  vkmap run --at frame:20 -- vkcube";
   }
 
   absl::Status Run(Context& context) override {
     if (options_.command.empty())
       return BadInput(
           "A program is needed, after \"--\": vkmap run [OPTIONS] -- PROGRAM [ARGUMENTS]");
-    context.YieldStandardOutput();
     options_.client = context.client_options();
     options_.tell = [json = context.json()](const std::string& text) {
       std::fputs(((json ? Dump({{"note", text}}) : "vkmap: " + text) + "\n").c_str(), stderr);
@@ -62,15 +67,19 @@ class RunCommand final : public Command {
                             : outcome.processes == 0
                                 ? "The program"
                                 : absl::StrCat(outcome.processes, " processes");
-    context.Report({{"ok", outcome.started && !outcome.failed},
-                    {"exit_status", outcome.exit_status},
-                    {"processes", outcome.processes},
-                    {"submits", outcome.submits},
-                    {"frames", outcome.frames}},
-                   outcome.started
-                       ? absl::StrCat("vkmap: ", who, " made ", Count(outcome.submits, "submit"),
-                                      " and ", Count(outcome.frames, "frame"), ".")
-                       : "");
+    // Not as a report, which would change the exit status if nobody reads it.
+    context.SkipReport();
+    if (context.json()) {
+      const Json fields = {{"ok", outcome.started && !outcome.failed},
+                           {"exit_status", outcome.exit_status},
+                           {"processes", outcome.processes},
+                           {"submits", outcome.submits},
+                           {"frames", outcome.frames}};
+      std::fputs((Dump(fields) + "\n").c_str(), stderr);
+    } else if (outcome.started) {
+      options_.tell(absl::StrCat(who, " made ", Count(outcome.submits, "submit"), " and ",
+                                 Count(outcome.frames, "frame"), "."));
+    }
     return absl::OkStatus();
   }
 

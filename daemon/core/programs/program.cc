@@ -143,9 +143,10 @@ absl::StatusOr<ProgramInfo> Program::Control(ProgramAction action) {
 
 absl::Status Program::NoAnswer(const std::string& action) {
   if (dialogue_.ended()) {
-    return Refuse(
-        absl::StatusCode::kAborted, action,
-        {.rule = "VKMAP-transfer-aborted", .message = "the program has ended.", .field = "memory"});
+    return Refuse(absl::StatusCode::kAborted, action,
+                  {.rule = "VKMAP-transfer-aborted",
+                   .message = "the program has ended, or its publisher has.",
+                   .field = "memory"});
   }
   return Refuse(absl::StatusCode::kFailedPrecondition, action,
                 {.rule = "VKMAP-program-answers",

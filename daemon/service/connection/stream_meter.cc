@@ -103,7 +103,7 @@ absl::Status StreamMeter::FromClient(Bytes in, std::string& out) {
 
 absl::Status StreamMeter::TakeHeaderByte(std::byte byte, std::string& out) {
   const std::optional<uint8_t> type = client_.TypeBeforeFlags();
-  if (type == kHeaders || type == kContinuation) {
+  if (type && (*type == kHeaders || *type == kContinuation)) {
     ends_headers_ = (byte & std::byte{kEndHeaders}) != std::byte{0};
     byte &= ~std::byte{kEndHeaders};
   }

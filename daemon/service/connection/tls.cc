@@ -200,6 +200,7 @@ std::vector<std::string> TlsStream::CertificateNames() const {
   std::vector<std::string> names;
   const Owned<GENERAL_NAMES, GENERAL_NAMES_free> alternatives(static_cast<GENERAL_NAMES*>(
       X509_get_ext_d2i(certificate, NID_subject_alt_name, nullptr, nullptr)));
+  names.reserve(std::max(sk_GENERAL_NAME_num(alternatives.get()), 0) + 1);
   for (int i = 0; i < sk_GENERAL_NAME_num(alternatives.get()); ++i) {
     names.push_back(AsText(*sk_GENERAL_NAME_value(alternatives.get(), i)));
   }
