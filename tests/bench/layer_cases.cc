@@ -72,11 +72,11 @@ void Download(const Report& report, const test::Daemon& daemon) {
 void LayerCases(const Report& report) {
   const test::Daemon daemon;
   Idle(report, daemon, "tiny dispatches",
-       test::Binary("scenes") + (report.quick() ? " busy 10" : " busy 3000"));
+       test::Binary("scenes") + (report.quick() ? " busy 10" : " busy 800"));
   if (!report.quick()) {
     Idle(report, daemon, "ffmpeg",
          "ffmpeg -nostdin -init_hw_device vulkan=v -filter_hw_device v -f lavfi -i "
-         "testsrc2=s=320x240:d=2 "
+         "testsrc2=s=320x240:d=0.4 "
          "-vf format=rgba,hwupload,gblur_vulkan,hwdownload,format=rgba -f null -");
   }
   Download(report, daemon);
