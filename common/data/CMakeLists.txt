@@ -38,6 +38,8 @@ find_library(SPIRV_CROSS spirv-cross-core REQUIRED)
 add_library(vkmap_shaders STATIC
             shaders/buffers.cc shaders/excerpt.cc shaders/glslang.cc shaders/hlsl_layout.cc
             shaders/isolated.cc shaders/source.cc shaders/spirv.cc shaders/wgsl.cc)
+# glslang is built without the type information that this check needs.
+set_source_files_properties(shaders/glslang.cc PROPERTIES COMPILE_OPTIONS -fno-sanitize=vptr)
 # These are static, and need each other in circles.
 list(TRANSFORM GLSLANG_LIBRARIES PREPEND -l)
 list(JOIN GLSLANG_LIBRARIES " " glslang)
