@@ -6,33 +6,12 @@
 
 #include "client/inspect/selection.h"
 #include "client/src/analysis.h"
+#include "client/src/range_batches.h"
 #include "common/base/status_macros.h"
 #include "common/data/types/row_decoder.h"
 
 namespace vkmap::inspect {
 namespace {
-
-// In as many calls as the daemon's --max-ranges takes.
-absl::Status DownloadRanges(const Allocation& allocation, std::span<const Range> ranges,
-                            MutableBytes out) {
-  for (size_t most = 4096; !ranges.empty();) {
-    const std::span<const Range> some = ranges.first(std::min(most, ranges.size()));
-    const absl::Status status =
-        allocation.client()
-            .Download(allocation, {some.data(), some.size()}, Sink(out.first(TotalSize(some))))
-            .status();
-    const std::vector<Violation> broken = GetViolations(status);
-    if (!broken.empty() && broken[0].rule == "VKMAP-limit-ranges" && broken[0].limit > 0 &&
-        broken[0].limit < some.size()) {
-      most = broken[0].limit;
-      continue;
-    }
-    RETURN_IF_ERROR(status);
-    out = out.subspan(TotalSize(some));
-    ranges = ranges.subspan(some.size());
-  }
-  return absl::OkStatus();
-}
 
 // Downloads every row of `part`.
 absl::Status CompareAll(const Allocation& allocation, const data::RowSet& actual, Range part,
@@ -149,7 +128,7 @@ data::Fetch FetchFrom(const Allocation& allocation) {
   return
       [&](const std::vector<Range>& ranges, std::vector<std::byte>& room) -> absl::StatusOr<Bytes> {
         room.resize(TotalSize(ranges));
-        RETURN_IF_ERROR(DownloadRanges(allocation, ranges, room));
+        RETURN_IF_ERROR(internal::MoveInBatches(allocation, ranges, Sink(room)).status());
         return room;
       };
 }

@@ -4,13 +4,11 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "common/base/ranges.h"
+#include "client/src/range_batches.h"
 #include "common/base/status_macros.h"
 
 namespace vkmap {
 namespace {
-
-constexpr size_t kRangesPerCall = 256;
 
 // Where the region's rows lie, in order. Rows without padding between them are one range.
 absl::StatusOr<std::vector<Range>> Rows(const Allocation& image, TexelRegion region) {
@@ -34,43 +32,27 @@ absl::StatusOr<std::vector<Range>> Rows(const Allocation& image, TexelRegion reg
   return rows;
 }
 
-// Calls `move(rows, end)` for each batch of rows, with the part of `end` that goes with it.
-template <typename SinkOrSource, typename Move>
+template <typename SinkOrSource>
 absl::StatusOr<Route> MoveTexels(const Allocation& image, TexelRegion region,
-                                 const SinkOrSource& end, Move move) {
+                                 const SinkOrSource& end) {
   ASSIGN_OR_RETURN(const std::vector<Range> all, Rows(image, region));
   if (!end.callback && end.buffer.size() != TotalSize(all)) {
     return absl::InvalidArgumentError(absl::StrCat(
         "The buffer has ", end.buffer.size(), " bytes, and the texels take ", TotalSize(all), "."));
   }
-  Route route;
-  uint64_t done = 0;
-  for (std::span<const Range> rows = all; !rows.empty();) {
-    const std::span<const Range> batch = rows.first(std::min(rows.size(), kRangesPerCall));
-    const uint64_t size = TotalSize(batch);
-    const absl::Span<const Range> ranges(batch.data(), batch.size());
-    ASSIGN_OR_RETURN(
-        route, end.callback ? move(ranges, end) : move(ranges, end.buffer.subspan(done, size)));
-    done += size;
-    rows = rows.subspan(batch.size());
-  }
-  return route;
+  return internal::MoveInBatches(image, all, end);
 }
 
 }  // namespace
 
 absl::StatusOr<Route> DownloadTexels(const Allocation& image, const Sink& sink,
                                      TexelRegion region) {
-  return MoveTexels(image, region, sink, [&](absl::Span<const Range> rows, const Sink& part) {
-    return image.client().Download(image, rows, part);
-  });
+  return MoveTexels(image, region, sink);
 }
 
 absl::StatusOr<Route> UploadTexels(const Allocation& image, const Source& source,
                                    TexelRegion region) {
-  return MoveTexels(image, region, source, [&](absl::Span<const Range> rows, const Source& part) {
-    return image.client().Upload(image, rows, part);
-  });
+  return MoveTexels(image, region, source);
 }
 
 }  // namespace vkmap

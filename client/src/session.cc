@@ -8,7 +8,6 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
-#include <csignal>
 #include <cstdio>
 #include <system_error>
 #include <tuple>
@@ -121,9 +120,7 @@ absl::Status Session::MapWindow(const std::string& ticket) {
 // gRPC answers pings only while some thread polls it. This one does so briefly: if it
 // waited inside gRPC, every response would reach its caller by way of this thread.
 void Session::KeepAlive(absl::Duration interval) {
-  sigset_t all;
-  sigfillset(&all);
-  pthread_sigmask(SIG_BLOCK, &all, nullptr);  // Signals are for the program's own threads.
+  BlockSignalsInThisThread();
   std::array<pollfd, 2> ends = {{{stop_.get(), POLLIN, 0}, {channel_->socket(), POLLRDHUP, 0}}};
   const auto milliseconds = static_cast<int>(absl::ToInt64Milliseconds(interval));
   for (absl::Duration unchecked;

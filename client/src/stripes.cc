@@ -2,7 +2,6 @@
 
 #include <atomic>
 #include <condition_variable>
-#include <csignal>
 #include <deque>
 #include <map>
 #include <system_error>
@@ -71,9 +70,7 @@ class Crew {
     Note(absl::OkStatus(), 1);
     try {
       threads_.emplace_back([this, work = std::move(work)] {
-        sigset_t all;
-        sigfillset(&all);
-        pthread_sigmask(SIG_BLOCK, &all, nullptr);  // Signals are for the program's own threads.
+        BlockSignalsInThisThread();
         try {
           Note(work(), -1);
         } catch (const std::bad_alloc&) {

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <array>
+#include <csignal>
 #include <cstdlib>
 #include <system_error>
 
@@ -49,6 +50,12 @@ absl::StatusOr<std::string> ReadAll(int fd, size_t max_size, const std::string& 
   }
   return absl::InvalidArgumentError(
       absl::StrCat(what, ": it is larger than the limit of ", FormatSize(max_size), "."));
+}
+
+void BlockSignalsInThisThread() {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, nullptr);
 }
 
 std::string RandomBytes(size_t size) {

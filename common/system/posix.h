@@ -51,6 +51,9 @@ absl::StatusOr<std::string> ReadSmallFile(const std::string& path, size_t max_si
 // The same, from a descriptor. `what` starts an error.
 absl::StatusOr<std::string> ReadAll(int fd, size_t max_size, const std::string& what);
 
+// For a thread of the library: signals are for the program's own.
+void BlockSignalsInThisThread();
+
 // Bytes from the kernel's generator, fit for secrets.
 std::string RandomBytes(size_t size);
 

@@ -1,5 +1,6 @@
 // What a local session does beside gRPC, or with no call at all.
 #include "tests/support/fixture.h"
+#include "vkmap/image.h"
 
 namespace vkmap::test {
 namespace {
@@ -97,6 +98,16 @@ TEST(LocalLimits, AFlushHeedsTheLimitOnRanges) {
   const MappedRange all{memory, {}};
   Must(memory.client().Flush({all, all}));
   EXPECT_EQ(Rules(memory.client().Flush({all, all, all})), RuleSet{"VKMAP-limit-ranges"});
+}
+
+TEST(LocalLimits, PaddedTexelsHeedTheLimitOnRanges) {
+  const Daemon daemon({"--max-ranges", "2"});
+  const Allocation image = Must(daemon.Connect().AllocateImage({.width = 3, .height = 7}));
+  const Data texels = RandomData(uint64_t{3} * 7 * 4, 1);
+  Must(UploadTexels(image, texels));
+  Data back(texels.size());
+  Must(DownloadTexels(image, back));
+  EXPECT_TRUE(back == texels);
 }
 
 }  // namespace
