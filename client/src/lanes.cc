@@ -46,21 +46,24 @@ Receiver::Receiver(Session& session, std::unique_ptr<Call> call, v1::ReadRequest
       call_(std::move(call)),
       request_(std::move(request)),
       total_(total) {
-  RaiseCredit();
+  // A guess is made for few bytes, since the first chunk may show that a trial is due.
+  RaiseCredit(compresses_ && gauge_.guessing() ? kSpan : kFlight);
 }
 
-void Receiver::RaiseCredit() {
-  const uint64_t credit = received_ + kFlight;
+void Receiver::RaiseCredit(uint64_t credit) {
   const uint64_t added = std::min(credit, total_) - request_.credit();
   request_.set_accept_zstd(
       compresses_ && gauge_.Next(added, total_ - std::min(received_, total_)) == Plan::kCompress);
   request_.set_credit(credit);
-  call_->Send({request_}, total_ <= kFlight && received_ == 0);
+  call_->Send({request_}, total_ <= credit && received_ == 0);
   request_.clear_transfer();
 }
 
 absl::StatusOr<const ReceivedChunk*> Receiver::Next() {
-  if (request_.credit() < total_ && received_ + kFlight >= request_.credit() + kSpan) RaiseCredit();
+  // A span at a time, so that a trial is no longer than that.
+  while (received_ > 0 && request_.credit() < total_ &&
+         received_ + kFlight >= request_.credit() + kSpan)
+    RaiseCredit(request_.credit() + kSpan);
   const absl::Duration before = busy_;
   std::span<const Bytes> message;
   if (!Timed(busy_, [&] { return call_->Receive(message); })) {

@@ -42,7 +42,7 @@ class Receiver {
   absl::StatusOr<const ReceivedChunk*> Next();
 
  private:
-  void RaiseCredit();
+  void RaiseCredit(uint64_t credit);
 
   LinkGauge& gauge_;
   const bool compresses_;

@@ -12,7 +12,7 @@ namespace {
 constexpr double kSlowLink = 250e6;
 constexpr double kSlowLoopback = 50e6;
 // Below this even with compression, no trial could find the link fast.
-constexpr double kPlainlySlow = 100e6;
+constexpr double kPlainlySlow = 40e6;
 // A trial adds at most this share to the bytes that are sent.
 constexpr double kTrialShare = 1.0 / 16;
 
@@ -21,6 +21,11 @@ constexpr double kTrialShare = 1.0 / 16;
 bool LinkGauge::slow() const {
   const std::lock_guard lock(mutex_);
   return slow_;
+}
+
+bool LinkGauge::guessing() const {
+  const std::lock_guard lock(mutex_);
+  return slow_ && !measured_;
 }
 
 LinkGauge::Plan LinkGauge::Next(uint64_t size, uint64_t left) {

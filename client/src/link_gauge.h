@@ -21,6 +21,8 @@ class LinkGauge {
 
   bool loopback() const { return loopback_; }
   bool slow() const;
+  // Whether it is slow only for want of a measurement.
+  bool guessing() const;
   // For the next `size` bytes, of a transfer that has `left` to go.
   Plan Next(uint64_t size, uint64_t left);
   // `size` bytes have travelled as `sent`, and took `time` apart from the caller's own work.

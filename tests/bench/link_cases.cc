@@ -111,6 +111,7 @@ void FastLink(const Report& report) {
     };
     report.Compare({"get of " + name + ", unlimited link", size, 0.95}, [&] { return get({}); },
                    {{"--no-pack-zeros", [&] { return get({"--no-pack-zeros"}); }}});
+    Get(far.daemon, far.address, {}, name);  // Which checks the bytes.
   }
 }
 
