@@ -138,12 +138,15 @@ void Merge(const Totals<T>& totals, Strided<Stored> values, uint64_t first_row,
 void FillHistogram(const std::vector<double>& samples, ColumnSummary& column) {
   if (!column.min || !column.max) return;
   std::array<uint64_t, 16>& bins = column.histogram;
-  const long double low = ToDouble(column.min->value);
-  const long double width = ToDouble(column.max->value) - low;
+  // Halved where the width would overflow.
+  const double scale =
+      std::isinf(ToDouble(column.max->value) - ToDouble(column.min->value)) ? 0.5 : 1;
+  const double low = scale * ToDouble(column.min->value);
+  const double width = scale * ToDouble(column.max->value) - low;
   for (const double sample : samples) {
     // Live memory may have changed between the two looks at a value.
-    const long double place = width > 0 ? std::clamp((sample - low) / width, 0.0L, 1.0L) : 0;
-    ++bins[std::min(static_cast<size_t>(place * bins.size()), bins.size() - 1)];
+    const double place = width > 0 ? std::clamp((scale * sample - low) / width, 0.0, 1.0) : 0;
+    ++bins[std::min(static_cast<int>(place * 16), 15)];
   }
 }
 
@@ -204,6 +207,10 @@ void Summarizer::AddColumns(const Tiling& tiling, Bytes block, Range& ahead) {
   for (size_t i = 0; i < all.size(); ++i) {
     const size_t c = tiling.columns[i];
     const Strided<Stored> values{&block[row_.columns[c].offset], row_.stride, count};
+    for (const uint64_t row : sampled_) {
+      if (const auto value = static_cast<double>(values[row]); std::isfinite(value))
+        tallies_[c].samples.push_back(value);
+    }
     if (!std::isfinite(all[i].sum)) all[i] = TotalFinite(values, rows_seen_, tallies_[c].summary);
     if (all[i].min.value > all[i].max.value) continue;  // None is finite.
     Merge(all[i], values, rows_seen_, tallies_[c].summary);
@@ -212,6 +219,10 @@ void Summarizer::AddColumns(const Tiling& tiling, Bytes block, Range& ahead) {
 }
 
 void Summarizer::AddBlock(Bytes block) {
+  const uint64_t end = rows_seen_ + block.size() / row_.stride;
+  sampled_.clear();
+  for (; next_sample_ < end; next_sample_ += 1 + jitter_() % (2 * sample_gap_ - 1))
+    sampled_.push_back(next_sample_ - rows_seen_);
   // Each tile has its share of the next block fetched, so that memory and arithmetic overlap. A
   // tile skips too much for the processor to guess.
   uint64_t tiles = 0;
@@ -221,19 +232,7 @@ void Summarizer::AddBlock(Bytes block) {
     WithStoredType(tiling.scalar,
                    [&]<typename Stored>(Stored) { AddColumns<Stored>(tiling, block, ahead); });
   }
-  Sample(block);
-  rows_seen_ += block.size() / row_.stride;
-}
-
-void Summarizer::Sample(Bytes block) {
-  const uint64_t end = rows_seen_ + block.size() / row_.stride;
-  for (; next_sample_ < end; next_sample_ += 1 + jitter_() % (2 * sample_gap_ - 1)) {
-    const std::byte* row = &block[(next_sample_ - rows_seen_) * row_.stride];
-    for (size_t c = 0; c < tallies_.size(); ++c) {
-      const double value = ToDouble(row_.columns[c].Load(row));
-      if (std::isfinite(value)) tallies_[c].samples.push_back(value);
-    }
-  }
+  rows_seen_ = end;
 }
 
 }  // namespace vkmap::data

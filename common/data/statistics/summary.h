@@ -66,7 +66,6 @@ class Summarizer {
   void AddBlock(Bytes block);
   template <typename Stored>
   void AddColumns(const Tiling& tiling, Bytes block, Range& ahead);
-  void Sample(Bytes block);
 
   const RowType& row_;
   const std::vector<Tiling> tilings_;
@@ -75,7 +74,8 @@ class Summarizer {
   uint64_t rows_seen_ = 0;
   const uint64_t sample_gap_;
   uint64_t next_sample_ = 0;
-  std::minstd_rand jitter_;  // Keeps the samples out of step with periodic data.
+  std::vector<uint64_t> sampled_;  // Rows of this block.
+  std::minstd_rand jitter_;        // Keeps the samples out of step with periodic data.
 };
 
 }  // namespace vkmap::data

@@ -12,7 +12,7 @@ namespace vkmap::data {
 
 // A block is small enough to stay in the processor's cache while each column is visited.
 constexpr uint64_t RowsPerBlock(uint64_t stride) {
-  const uint64_t rows = std::max<uint64_t>(32 * kKiB / stride, 1);
+  const uint64_t rows = std::max<uint64_t>(128 * kKiB / stride, 1);
   return rows < 64 ? rows : RoundDown(rows, 64);
 }
 
