@@ -34,7 +34,7 @@ class ScriptedCall final : public service::Call {
             "a response fits the default limit");
     return ++sent_ < 8;
   }
-  bool cancelled() const override { return sent_ > 0 && requests_.empty() && watch; }
+  bool cancelled() const override { return sent_ > 0 && watch; }
   std::string peer() const override { return "unix"; }
   void CancelOn(std::shared_ptr<const core::AbortSwitch> /*abort*/) override {}
   absl::Status HostSession(absl::Duration /*timeout*/) override { return absl::OkStatus(); }
