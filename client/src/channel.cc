@@ -15,6 +15,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "client/src/fork_guard.h"
+#include "client/src/interruption.h"
 #include "common/base/refusal.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
@@ -128,7 +129,7 @@ class CallBase {
   bool Await(const Operation& operation) {
     while (operation.pending) {
       if (Pump(kPatienceTick)) continue;
-      if (keep_waiting_ && !cancelled_ && !keep_waiting_()) Cancel();
+      if (!cancelled_ && (Interruption::Wanted() || (keep_waiting_ && !keep_waiting_()))) Cancel();
       CutIfStuck();
     }
     return operation.ok;

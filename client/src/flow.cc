@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "client/src/interruption.h"
 #include "common/base/bulk_copy.h"
 
 namespace vkmap::internal {
@@ -84,7 +85,8 @@ Bytes Flow::Borrow(uint64_t size) {
 }
 
 absl::Status Flow::Step() {
-  if (options_.progress && !options_.progress(done_, total_)) {
+  if ((options_.progress && !options_.progress(done_, total_)) ||
+      (remaining() > 0 && Interruption::Wanted())) {
     return absl::CancelledError("The transfer was cancelled.");
   }
   if (remaining() > 0 && time_left() <= absl::ZeroDuration()) {

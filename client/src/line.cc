@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "absl/time/clock.h"
+#include "client/src/interruption.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/descriptors.h"
 
@@ -42,8 +43,9 @@ class Line::LineCall final : public Call {
 
   bool Receive(std::span<const Bytes>& message) override {
     while (!status_) {
-      const absl::Time until =
-          keep_waiting_ ? std::min(deadline_, absl::Now() + kPatienceTick) : deadline_;
+      const absl::Time until = keep_waiting_ || Interruption::Possible()
+                                   ? std::min(deadline_, absl::Now() + kPatienceTick)
+                                   : deadline_;
       const std::optional<Frame> frame = line_.NextFrame(until);
       if (!frame) {
         status_ = WhySilent(until == deadline_);
@@ -84,7 +86,7 @@ class Line::LineCall final : public Call {
     const Endpoint& endpoint = line_.channel_.endpoint();
     if (line_.deaf_) return ConnectionLost(endpoint, "the socket closed");
     if (late) return TooLate(endpoint);
-    if (!keep_waiting_()) return CallCancelled();
+    if (Interruption::Wanted() || (keep_waiting_ && !keep_waiting_())) return CallCancelled();
     return std::nullopt;
   }
 

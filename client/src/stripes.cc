@@ -7,6 +7,8 @@
 #include <system_error>
 #include <thread>
 
+#include "client/src/interruption.h"
+
 namespace vkmap::internal {
 namespace {
 
@@ -39,7 +41,12 @@ class Crew {
   // Runs `then` under the crew's lock once `ready` holds, or fails as the crew did.
   absl::Status When(absl::FunctionRef<bool()> ready, absl::FunctionRef<void()> then) {
     std::unique_lock lock(mutex_);
-    changed_.wait(lock, [&] { return !status_.ok() || ready(); });
+    while (!changed_.wait_for(lock, absl::ToChronoMilliseconds(kPatienceTick),
+                              [&] { return !status_.ok() || ready(); })) {
+      lock.unlock();
+      if (Interruption::Wanted()) return CallCancelled();
+      lock.lock();
+    }
     RETURN_IF_ERROR(status_);
     then();
     changed_.notify_all();
