@@ -141,6 +141,7 @@ absl::StatusOr<Payload> Convert(const Payload& array, const RowType& to, Scalars
   if (LieAlike(from, to)) return result;
   const uint64_t count = array.size / from.stride * from.columns.size();
   result.size = count / out * to.stride + (count % out == 0 ? 0 : to.columns[count % out].offset);
+  result.memory.reset();
   result.read_at = InUnits(result.size, to.stride, Converter{array.read_at, from, to, count});
   return result;
 }

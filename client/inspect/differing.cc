@@ -99,10 +99,8 @@ class BlockSearch {
 
     std::vector<Range> ranges;
     for (const Range part : parts) std::ranges::copy(actual_.RangesOf(part), back_inserter(ranges));
-    ASSIGN_OR_RETURN(Bytes bytes, FetchFrom(allocation_)(ranges, room_));
-    data::RowReader ours(actual_, [&](const std::vector<Range>& next, std::vector<std::byte>&) {
-      return std::exchange(bytes, bytes.subspan(TotalSize(next))).first(TotalSize(next));
-    });
+    ASSIGN_OR_RETURN(const Bytes bytes, FetchFrom(allocation_)(ranges, room_));
+    data::RowReader ours(actual_, InOrder(bytes));
     for (const Range part : parts) {
       ASSIGN_OR_RETURN(const Bytes rows, ours.Read(part));
       const uint64_t offset = (part.offset - window.offset) * ours.plain().stride;
@@ -144,6 +142,12 @@ data::Fetch FetchFrom(const Payload& payload) {
         }
         return room;
       };
+}
+
+data::Fetch InOrder(Bytes bytes) {
+  return [bytes](const std::vector<Range>& next, std::vector<std::byte>&) mutable {
+    return std::exchange(bytes, bytes.subspan(TotalSize(next))).first(TotalSize(next));
+  };
 }
 
 absl::StatusOr<data::Differences> FindDifferences(

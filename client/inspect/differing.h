@@ -11,6 +11,8 @@ namespace vkmap::inspect {
 // These outlive the result. An allocation is asked for just the bytes that are needed.
 data::Fetch FetchFrom(const Allocation& allocation);
 data::Fetch FetchFrom(const Payload& payload);
+// For ranges that have been fetched at once, and are asked for in the same order.
+data::Fetch InOrder(Bytes bytes);
 
 // Both sets have as many rows, and columns of the same scalars.
 absl::StatusOr<data::Differences> FindDifferences(

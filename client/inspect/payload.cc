@@ -104,10 +104,22 @@ decltype(Payload::read_at) InUnits(uint64_t size, uint64_t unit, MakeUnits make)
 }
 
 Payload FromBytes(Bytes bytes) {
-  return {bytes.size(), [bytes](uint64_t offset, MutableBytes out) {
-            std::ranges::copy(bytes.subspan(offset, out.size()), out.begin());
-            return absl::OkStatus();
-          }};
+  const auto read_at = [bytes](uint64_t offset, MutableBytes out) {
+    std::ranges::copy(bytes.subspan(offset, out.size()), out.begin());
+    return absl::OkStatus();
+  };
+  return {.size = bytes.size(), .read_at = read_at, .memory = bytes};
+}
+
+absl::StatusOr<Payload> FromArray(const std::string& dict, Bytes bytes) {
+  const absl::StatusOr<data::NpyArray> array = data::ParseNpy(dict, bytes);
+  if (!array.ok())
+    return BadInput(absl::StrCat("Cannot take the array: ", array.status().message()));
+  Payload payload = FromBytes(array->data);
+  payload.row = array->row;
+  payload.shape = array->shape;
+  payload.opaque = array->opaque;
+  return payload;
 }
 
 Payload FromAllocation(std::shared_ptr<const Allocation> allocation) {

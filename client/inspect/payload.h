@@ -24,10 +24,13 @@ struct Payload {
   bool opaque = false;               // Some of its u8 are not numbers, but NumPy's void.
   std::shared_ptr<const data::Picture> picture;
   std::shared_ptr<const Allocation> allocation;  // If the bytes are one's.
+  std::optional<Bytes> memory;                   // If they lie in this process just so.
   Remarks remarks;
 
   // Gives the bytes in order. Copies go on from where the last one stopped.
   Source::Callback Reader() const;
+  // The same, but with no copy where that can be.
+  Source source() const { return memory ? Source(*memory) : Source(Reader()); }
 };
 
 struct FileChoice {
@@ -40,6 +43,8 @@ struct FileChoice {
 absl::StatusOr<Payload> OpenPayload(const Client& client, const FileChoice& choice);
 // `bytes` outlives it.
 Payload FromBytes(Bytes bytes);
+// `dict` is as in a .npy file's header. The array is little-endian and in C order.
+absl::StatusOr<Payload> FromArray(const std::string& dict, Bytes bytes);
 Payload FromAllocation(std::shared_ptr<const Allocation> allocation);
 
 // A `read_at` for `size` bytes that `make` can produce only in whole units, from the one given.

@@ -1,6 +1,7 @@
 #include "client/inspect/saving.h"
 
 #include "absl/strings/str_cat.h"
+#include "client/inspect/arrays.h"
 #include "client/inspect/bad_input.h"
 #include "client/inspect/file_kinds.h"
 #include "client/src/analysis.h"
@@ -83,13 +84,7 @@ absl::StatusOr<Route> SaveRows(const std::shared_ptr<const Allocation>& allocati
   ASSIGN_OR_RETURN(const Selection selection, Select(allocation, choice.rows));
   remarks = selection.remarks;
   data::NpyWriter writer(selection.row);
-  const std::optional<Contents>& own = allocation->info().contents;
-  // With its own type, it keeps its own shape. A lone element may have none.
-  const bool shaped =
-      data::ElementCount(selection.shape) == selection.rows &&
-      (selection.surface || (own && !choice.rows.as.type && own->shape == selection.shape));
-  RETURN_IF_ERROR(
-      WriteHeader(writer, shaped ? selection.shape : std::vector{selection.rows}, file));
+  RETURN_IF_ERROR(WriteHeader(writer, RowShape(selection, choice.rows), file));
   return selection.ForEachBlock([&](Bytes rows) { return file.Write(writer.Convert(rows)); },
                                 choice.transfer);
 }

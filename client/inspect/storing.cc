@@ -5,6 +5,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/inspect/bad_input.h"
 #include "client/inspect/converting.h"
+#include "common/base/refusal.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 #include "common/data/texels/surface.h"
@@ -90,6 +91,19 @@ absl::StatusOr<AllocateOptions> ChooseOptions(const DeviceInfo& device, const Ne
   return OptionsFor(device, wanted, row, {}, size);
 }
 
+absl::Status CheckTarget(const Client& client, const std::string& name, bool may_exist) {
+  const absl::StatusOr<Allocation> existing = client.Find(name);
+  if (!existing.ok()) return absl::OkStatus();
+  if (existing->info().resource) {
+    RETURN_IF_ERROR(client.Update(*existing, {}).status());  // Which is refused, with the reason.
+  }
+  if (may_exist) return absl::OkStatus();
+  return Refuse(absl::StatusCode::kAlreadyExists, "put " + Quote(name),
+                {.rule = "VKMAP-name-unique",
+                 .message = "it already exists. Use --replace, or --offset to write into it.",
+                 .field = "name"});
+}
+
 // The allocation stays nameless and this session's until it is complete.
 absl::StatusOr<Route> Store(const Client& client, const NewAllocation& wanted, Replacing replacing,
                             Payload& payload, const TransferOptions& options) {
@@ -113,9 +127,9 @@ absl::StatusOr<Route> Store(const Client& client, const NewAllocation& wanted, R
                        ? client.AllocateImage(
                              {ToVulkan(picture->format), picture->width, picture->height}, allocate)
                        : client.Allocate(payload.size, allocate));
-  ASSIGN_OR_RETURN(Route route, picture != nullptr ? UploadTexels(allocation, payload.Reader())
+  ASSIGN_OR_RETURN(Route route, picture != nullptr ? UploadTexels(allocation, payload.source())
                                                    : client.Upload(allocation, {{0, payload.size}},
-                                                                   payload.Reader(), options));
+                                                                   payload.source(), options));
   RETURN_IF_ERROR(allocation.Update({.name = wanted.name,
                                      .replace = replacing.replace,
                                      .keep = true,
@@ -139,7 +153,7 @@ absl::StatusOr<Route> StoreAt(const Allocation& allocation, uint64_t offset, Pay
           "The array is written as raw bytes, over the image's padding too.");
     }
   }
-  return allocation.client().Upload(allocation, {{offset, payload.size}}, payload.Reader(),
+  return allocation.client().Upload(allocation, {{offset, payload.size}}, payload.source(),
                                     options);
 }
 

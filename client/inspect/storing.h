@@ -30,6 +30,9 @@ struct Replacing {
   bool force = false;
 };
 
+// Refuses what the daemon would, but only after the whole upload.
+absl::Status CheckTarget(const Client& client, const std::string& name, bool may_exist);
+
 // These two convert an array to the type that is wanted or that the allocation has, and leave
 // `payload` as what they stored.
 

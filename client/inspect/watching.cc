@@ -102,7 +102,7 @@ void Look::ForEachChangedRun(const std::function<void(Range)>& visit) const {
   }
 }
 
-absl::Status WatchRows(const Client& client, const std::string& name, const RowChoice& choice,
+absl::Status WatchRows(const Client& client, const AllocationRef& name, const RowChoice& choice,
                        WatchOptions options, const std::function<bool(const Look&)>& on_look) {
   ASSIGN_OR_RETURN(Allocation first, client.Find(name));
   ASSIGN_OR_RETURN(Selection selection,

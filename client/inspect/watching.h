@@ -27,7 +27,7 @@ struct Look {
 };
 
 // Goes on until `on_look` returns false, or `options` says so. Their range is ignored.
-absl::Status WatchRows(const Client& client, const std::string& name, const RowChoice& choice,
+absl::Status WatchRows(const Client& client, const AllocationRef& name, const RowChoice& choice,
                        WatchOptions options, const std::function<bool(const Look&)>& on_look);
 
 }  // namespace vkmap::inspect

@@ -2,7 +2,6 @@
 #include "absl/strings/str_cat.h"
 #include "client/cli/command.h"
 #include "client/cli/terminal.h"
-#include "common/base/refusal.h"
 
 namespace vkmap::cli {
 namespace {
@@ -23,17 +22,7 @@ class Put final : public Command {
 
   absl::Status Run(Context& context) override {
     ASSIGN_OR_RETURN(const Client client, context.client());
-    // The daemon would refuse too, but only after the whole upload.
-    const absl::StatusOr<Allocation> existing = client.Find(wanted_.name);
-    if (existing.ok() && existing->info().resource) {
-      RETURN_IF_ERROR(client.Update(*existing, {}).status());  // Which is refused, with the reason.
-    }
-    if (!offset_ && !replacing_.replace && existing.ok()) {
-      return Refuse(absl::StatusCode::kAlreadyExists, "put " + Quote(wanted_.name),
-                    {.rule = "VKMAP-name-unique",
-                     .message = "it already exists. Use --replace, or --offset to write into it.",
-                     .field = "name"});
-    }
+    RETURN_IF_ERROR(inspect::CheckTarget(client, wanted_.name, offset_ || replacing_.replace));
     ASSIGN_OR_RETURN(inspect::Payload payload, context.OpenPayload(file_));
     ASSIGN_OR_RETURN(const Route route, Send(client, payload));
     context.Remark(payload.remarks);

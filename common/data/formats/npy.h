@@ -28,6 +28,8 @@ struct NpyArray {
 };
 
 absl::StatusOr<NpyArray> ParseNpy(Bytes file);
+// The same from its parts: the dict in its header, and the bytes that follow.
+absl::StatusOr<NpyArray> ParseNpy(const std::string& dict, Bytes file);
 
 // Rewrites rows the way NumPy can describe them. Members keep their offsets, but
 // NumPy's arrays have no padding and it has no bf16, so the elements of arrays
@@ -41,6 +43,11 @@ class NpyWriter {
   std::string Header(std::vector<uint64_t> shape) const;
   // What a row that is a vector, matrix or array adds to the shape.
   const std::vector<uint64_t>& inner_shape() const { return inner_shape_; }
+  // The dtype, as a Python literal.
+  const std::string& descr() const { return descr_; }
+  // The bytes of a row in the file, and whether they are those in memory.
+  uint64_t stride() const { return stride_; }
+  bool unchanged() const { return unchanged_; }
   // Takes whole rows. The result is valid until the next call.
   Bytes Convert(Bytes rows);
 

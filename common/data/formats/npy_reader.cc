@@ -129,8 +129,12 @@ absl::StatusOr<std::string> TakeHeader(Bytes& file) {
 }  // namespace
 
 absl::StatusOr<NpyArray> ParseNpy(Bytes file) {
-  ASSIGN_OR_RETURN(const std::string text, TakeHeader(file));
-  const Literal header = ParseLiteral(text).value_or(Literal{});
+  ASSIGN_OR_RETURN(const std::string dict, TakeHeader(file));
+  return ParseNpy(dict, file);
+}
+
+absl::StatusOr<NpyArray> ParseNpy(const std::string& dict, Bytes file) {
+  const Literal header = ParseLiteral(dict).value_or(Literal{});
   const Literal* descr = header.Find("descr");
   const Literal* order = header.Find("fortran_order");
   const Literal* shape = header.Find("shape");
