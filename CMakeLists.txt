@@ -5,6 +5,7 @@ project(vkmap VERSION 1.1.0 LANGUAGES C CXX
 # A project that fetches vkmap wants the library, and should need no Vulkan for it.
 option(VKMAP_BUILD_DAEMON "Build vkmapd" ${PROJECT_IS_TOP_LEVEL})
 option(VKMAP_BUILD_CLI "Build the vkmap command and its layer" ${PROJECT_IS_TOP_LEVEL})
+option(VKMAP_BUILD_PYTHON "Build the Python package, which needs the command" ${PROJECT_IS_TOP_LEVEL})
 option(VKMAP_BUILD_TESTS "Build the tests, examples and benchmark" ${PROJECT_IS_TOP_LEVEL})
 option(VKMAP_WERROR "Treat warnings as errors" OFF)
 set(VKMAP_SANITIZE "" CACHE STRING "For -fsanitize=, such as address,undefined")

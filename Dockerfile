@@ -8,7 +8,7 @@ COPY scripts/install-deps scripts/
 RUN scripts/install-deps build
 COPY . .
 # The packages that the programs link to are named differently in each Debian release.
-RUN scripts/build build -DVKMAP_BUILD_TESTS=OFF -DCMAKE_INSTALL_PREFIX=/usr \
+RUN scripts/build build -DVKMAP_BUILD_TESTS=OFF -DVKMAP_BUILD_PYTHON=OFF -DCMAKE_INSTALL_PREFIX=/usr \
  && for part in client daemon; do \
       DESTDIR=/$part cmake --install build --component $part --strip \
       && find /$part -type f -not -path '*/share/*' -exec objdump -p {} + \
