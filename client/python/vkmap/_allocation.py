@@ -1,0 +1,210 @@
+"""An allocation, and the device's view of it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from . import _arrays, _native
+from ._arrays import Data, Transfer, Typed
+from ._errors import bad_input
+from ._mapping import Mapping, Where, ranges_of, ranges_to_read
+from ._values import AllocationInfo, ExportedMemory, Route, SubresourceLayout
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ._client import Client
+
+
+class Allocation:
+    """One VkDeviceMemory. `info` is as it was when this object got it, or last updated it.
+
+    One that `allocate` made is freed when it is closed or collected, unless it is kept.
+    """
+
+    def __init__(self, client: Client, handle: _native.Allocation, held: bool = False) -> None:
+        self.client = client
+        self.info: AllocationInfo = _native.info(handle)
+        self._handle = handle
+        self._held = held
+
+    def map(self, offset: int = 0, size: int | None = None, *, legacy: bool = False) -> Mapping:
+        """The allocation's one mapping. With `legacy`, a refusal has vkMapMemory's VUIDs."""
+        return Mapping(self, _native.map(self.client._open, self.info.id, (offset, size), legacy))
+
+    def download(self, where: Where = 0, size: int | None = None, **how: Unpack[Transfer]) -> bytes:
+        """Bytes, from an offset or from many (offset, size). It needs no mapping."""
+        ranges, total = ranges_to_read(where, size, self.info.size)
+        return _native.read_to_bytes(total, lambda out: self.download_into(ranges, out, **how))
+
+    def download_into(self, where: Where, out: Data, **how: Unpack[Transfer]) -> Route:
+        """The same, filling a buffer."""
+        return self._move(where, _arrays.sink(out), True, how)
+
+    def upload(self, where: Where, data: Data, **how: Unpack[Transfer]) -> Route:
+        """Writes the bytes of `data`, whatever the allocation's type. `Client.put` converts."""
+        return self._move(where, _arrays.source(data), False, how)
+
+    def _move(self, where: Where, data: _arrays.Array, reads: bool, how: Transfer) -> Route:
+        ranges, options = ranges_of(where, data.size), _arrays.keywords(how, Transfer)
+        return _native.move(self.client._open, self.info.id, ranges, data, reads, options)
+
+    def subresource_layout(
+        self, *, mip: int = 0, layer: int = 0, aspect_mask: int = 1
+    ) -> SubresourceLayout:
+        """Where a linear image's texels lie."""
+        part = {"mip": mip, "layer": layer, "aspect_mask": aspect_mask}
+        return _native.subresource_layout(self.client._open, self.info.id, part)
+
+    def download_texels(self, *, mip: int = 0, layer: int = 0, layer_count: int = 1) -> bytes:
+        """An image's texels as they are stored, without padding. `Client.get` decodes them."""
+        layout = self.subresource_layout(mip=mip, layer=layer)
+        size = layout.width * layout.height * layout.depth * layout.texel_size * layer_count
+        region = {"mip": mip, "layer": layer, "layer_count": layer_count}
+        return _native.read_to_bytes(
+            size, lambda out: _native.move_texels(self._handle, region, out, True)
+        )
+
+    def upload_texels(
+        self, data: Data, *, mip: int = 0, layer: int = 0, layer_count: int = 1
+    ) -> Route:
+        """Writes such texels, as from an array of height × width × channels."""
+        region = {"mip": mip, "layer": layer, "layer_count": layer_count}
+        return _native.move_texels(self._handle, region, _arrays.source(data), False)
+
+    def fill(
+        self, word: int, offset: int = 0, size: int | None = None, *, asynchronous: bool = False
+    ) -> int:
+        """Has the device repeat a 32-bit word. Asynchronous work returns its id, for `wait`."""
+        return _native.fill(self.client._open, self.info.id, (offset, size), word, asynchronous)
+
+    def copy_to(
+        self,
+        destination: Ref,
+        offset: int = 0,
+        size: int | None = None,
+        *,
+        destination_offset: int = 0,
+        asynchronous: bool = False,
+    ) -> int:
+        """Has the device copy a range. Asynchronous work returns its id, for `wait`."""
+        target = reference(destination), (destination_offset, None)
+        return _native.copy(self.client._open, self.info.id, (offset, size), *target, asynchronous)
+
+    def export(self) -> ExportedMemory:
+        """A descriptor for another device. It needs a local session."""
+        return _native.export(self.client._open, self.info.id)
+
+    def update(
+        self,
+        *,
+        name: str | None = None,
+        replace: bool = False,
+        keep: bool = False,
+        ttl: float | None = None,
+        disown: bool = False,
+        force: bool = False,
+        shape: Sequence[int] | None = None,
+        **typed: Unpack[Typed],
+    ) -> None:
+        """Renames it, keeps it beyond the session, or gives it a type.
+
+        `replace` frees the one that has the name now. `disown` lets anyone free a kept one.
+        """
+        options = self.client._choose(self.info.size, None, shape, typed)
+        options.update(name=name, replace=replace, keep=keep, ttl=ttl, disown=disown, force=force)
+        self.info = _native.update(self.client._open, self.info.id, options)
+        self.client._note(self.info)
+
+    def free(self, *, force: bool = False) -> None:
+        """Frees it, whoever made it. See `Client.free`."""
+        self.client.free(self, force=force)
+
+    def release(self) -> None:
+        """Gives up ownership: it lasts until it is freed, or its session ends."""
+        _native.release(self._handle)
+
+    def close(self) -> None:
+        """Ends a hold and the mappings made from this object, and frees it if this owns it."""
+        if self.client._pid != os.getpid():
+            return
+        for mapping in self.client._mappings_now():
+            if mapping.allocation is self:
+                mapping.close()
+        self._handle.drop()
+
+    def __enter__(self) -> Allocation:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        info = self.info
+        words = [repr(info.name or info.id), f"{info.size} bytes"]
+        if info.image:
+            words.append(f"image {info.image.width}x{info.image.height}")
+        elif info.contents:
+            kind = "struct" if "{" in info.contents.type else info.contents.type
+            words.append(f"{kind} {info.contents.shape}")
+        return f"<vkmap.Allocation {', '.join(words + ['kept'] * info.keep)}>"
+
+
+Ref = str | int | Allocation
+
+
+def reference(allocation: Ref) -> Any:
+    if isinstance(allocation, Allocation):
+        return allocation.info.id
+    if allocation == "":
+        raise bad_input("A name is not empty.")
+    return allocation
+
+
+class Buffer:
+    """An allocation that counts its maps, and flushes and invalidates for you."""
+
+    def __init__(self, client: Client, handle: _native.Buffer, info: AllocationInfo) -> None:
+        self._handle = handle
+        self.allocation = client.find(info.id)
+
+    @property
+    def _open(self) -> _native.Buffer:
+        self.allocation.client._check_open()
+        return self._handle
+
+    def map(self) -> Mapping:
+        """The whole allocation's mapping. Nested maps share one, which ends with the last."""
+        return Mapping(self.allocation, _native.map_buffer(self._open), shared=True)
+
+    def copy_from(self, data: Data, offset: int = 0) -> None:
+        """Maps, writes and flushes, each only if needed."""
+        _native.copy_buffer(self._open, (offset, None), _arrays.source(data), False)
+
+    def copy_to(self, out: Data, offset: int = 0) -> None:
+        """Maps, invalidates and reads, each only if needed."""
+        _native.copy_buffer(self._open, (offset, None), _arrays.sink(out), True)
+
+    def flush(self, offset: int = 0, size: int | None = None) -> None:
+        """The range is rounded out to atoms."""
+        _native.sync_buffer(self._open, (offset, size), True)
+
+    def invalidate(self, offset: int = 0, size: int | None = None) -> None:
+        """The range is rounded out to atoms."""
+        _native.sync_buffer(self._open, (offset, size), False)
+
+    def close(self) -> None:
+        """Ends its mappings, and frees it unless it is kept."""
+        self.allocation.close()
+        self._handle.drop()
+
+    def __enter__(self) -> Buffer:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return repr(self.allocation).replace("Allocation", "Buffer", 1)

@@ -1,0 +1,189 @@
+"""The host's view of an allocation."""
+
+from __future__ import annotations
+
+import operator
+import os
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _arrays, _native
+from ._arrays import Array, Data, Transfer, View
+from ._errors import Error, bad_input, make
+from ._values import Violation
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ._allocation import Allocation
+
+# An offset, or many (offset, size), whose bytes lie back to back.
+Where = int | Sequence[tuple[int, int]]
+
+
+def ranges_of(where: Where, size: int) -> list[tuple[int, int]]:
+    if np.ndim(where) == 0:
+        return [(operator.index(where), size)]  # type: ignore[arg-type]
+    return [(offset, length) for offset, length in where]  # type: ignore[union-attr]
+
+
+def ranges_to_read(where: Where, size: int | None, end: int) -> tuple[list[tuple[int, int]], int]:
+    """Also gives their bytes. A size of None reaches to `end`."""
+    ranges = ranges_of(where, 0)
+    if np.ndim(where) == 0:
+        ranges = [(ranges[0][0], max(end - ranges[0][0], 0) if size is None else size)]
+    elif size is not None:
+        raise TypeError("Many ranges have their own sizes.")
+    if any(length < 0 for _, length in ranges):
+        raise bad_input("A size cannot be negative.")
+    return ranges, sum(int(length) for _, length in ranges)
+
+
+class Mapping:
+    """The session's mapping of an allocation. It ends when it is closed or collected.
+
+    Every offset counts from the start of the allocation, and not of the mapping.
+    """
+
+    def __init__(self, allocation: Allocation, handle: _native.Mapping, shared: bool = False):
+        self.allocation = allocation
+        self.range, self.route = _native.describe(handle)
+        self._handle = handle
+        self._shared = shared  # With a Buffer's other mappings.
+        self._client = allocation.client
+        self._lock = threading.RLock()  # Keeps the pages from going while an array is made.
+        self._ended = False
+        self._pages: weakref.ref[_native.Pages] | None = None
+        self._client._track(self)
+
+    @property
+    def _open(self) -> _native.Mapping:
+        self._client._check_open()
+        return self._handle
+
+    @property
+    def _end(self) -> int:
+        return self.range.offset + (self.range.size or 0)
+
+    def array(self, **how: Unpack[View]) -> Array:
+        """The shared pages themselves, as the allocation's own type or as `type`.
+
+        It needs the direct path, and no rule guards it. A mapping of a part gives the rows in that
+        part. An array that outlives its mapping becomes a private copy of what it last held;
+        delete it first to save the copying.
+        """
+        options = _arrays.keywords(how, View)
+        handle = self._open
+        if self.route.path != "direct":
+            why = f"the path is {self.route}. Use read and write, or get and put."
+            raise _refusal("VKMAP-needs-direct", why)
+        pages = self._share(handle)
+        start = how.get("offset")
+        partial = self.range != (0, self.allocation.info.size)
+        if partial and start is None:
+            options["offset"] = self.range.offset
+        if partial and how.get("size") is None:
+            options["size"] = max(self._end - options["offset"], 0)
+        with self._client.find(self.allocation) as now:  # Its type may have changed.
+            selected, descr, shape, _ = _native.select(now._handle, options)
+        offset, strides, first_row, stride = _native.placement(selected)
+        if partial and start is None and (offset < first_row or (offset - first_row) % stride):
+            raise bad_input("The mapping does not start at a row. Give offset=, or raw=True.")
+        buffer: Any = pages
+        try:
+            dtype = _arrays.dtype_of(descr)
+            if offset < self.range.offset:
+                raise ValueError
+            return np.ndarray(shape, dtype, buffer, offset - self.range.offset, strides)
+        except (TypeError, ValueError):
+            raise bad_input("The rows, with their padding, reach beyond the mapping.") from None
+
+    def _share(self, handle: _native.Mapping) -> _native.Pages:
+        with self._lock:
+            if self._ended:
+                raise _refusal("VKMAP-access-mapped", "the mapping has ended.")
+            pages = self._pages() if self._pages else None
+            if pages is None:
+                pages = _native.pages(handle, self)
+                self._pages = weakref.ref(pages)
+            return pages
+
+    @contextmanager
+    def _ending(self) -> Iterator[None]:
+        """For a call that ends the mapping if it succeeds. Arrays then keep what they held."""
+        with self._lock:
+            pages = self._pages() if self._pages else None
+            copy = pages.copy() if pages else None
+            yield
+            self._ended, self._pages = True, None
+            if pages and copy:
+                pages.replace(copy)
+
+    def read(
+        self, where: Where | None = None, size: int | None = None, **how: Unpack[Transfer]
+    ) -> bytes:
+        """Bytes, from an offset or from many (offset, size). By default, all that is mapped."""
+        ranges, total = ranges_to_read(
+            self.range.offset if where is None else where, size, self._end
+        )
+        return _native.read_to_bytes(total, lambda out: self.read_into(ranges, out, **how))
+
+    def read_into(self, where: Where, out: Data, **how: Unpack[Transfer]) -> None:
+        """The same, filling a buffer."""
+        self._access(where, _arrays.sink(out), True, how)
+
+    def write(self, where: Where, data: Data, **how: Unpack[Transfer]) -> None:
+        """Writes the bytes of `data`, at an offset or over many (offset, size)."""
+        self._access(where, _arrays.source(data), False, how)
+
+    def _access(self, where: Where, data: Array, reads: bool, how: Transfer) -> None:
+        ranges, options = ranges_of(where, data.size), _arrays.keywords(how, Transfer)
+        target = self._client._open, self._handle, self.allocation.info.id
+        _native.access(*target, ranges, data, reads, options)
+
+    def flush(self, offset: int | None = None, size: int | None = None) -> None:
+        """Makes writes visible to the device. By default all, and nothing is rounded."""
+        _native.sync(self._open, (self.range.offset if offset is None else offset, size), True)
+
+    def invalidate(self, offset: int | None = None, size: int | None = None) -> None:
+        """Makes the device's writes visible, likewise."""
+        _native.sync(self._open, (self.range.offset if offset is None else offset, size), False)
+
+    def unmap(self, *, legacy: bool = False) -> None:
+        """Ends it. With `legacy`, a refusal has vkUnmapMemory's VUIDs."""
+        handle = self._open
+        with self._ending():
+            if self._shared:
+                handle.drop()
+            else:
+                _native.unmap(handle, legacy)
+
+    def close(self) -> None:
+        """Like `unmap`, but it does not mind if the mapping, or the daemon, is gone already."""
+        if self._ended or self._client._pid != os.getpid():
+            return
+        with self._ending(), suppress(Error):
+            self._pages = None  # Which are copied once.
+            self.unmap()
+
+    def __enter__(self) -> Mapping:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        name = self.allocation.info.name or self.allocation.info.id
+        state = "ended" if self._ended else self.route.path
+        return f"<vkmap.Mapping of {name!r}, [{self.range.offset}, {self._end}), {state}>"
+
+
+def _refusal(rule: str, why: str) -> Error:
+    message = f"Cannot make an array of the mapping: {why} [{rule}]"
+    violation = Violation(rule, "", why, "memory", 0, 0, None)
+    return make("FAILED_PRECONDITION", message.encode(), [violation])
