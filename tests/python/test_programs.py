@@ -1,0 +1,75 @@
+"""Programs under the layer, and publishing one."""
+
+import subprocess
+import threading
+
+import numpy as np
+import pytest
+import vkmap
+from harness import BIN
+
+SCENES = BIN / "scenes"
+
+
+def test_stepping_through_a_program(client):
+    with client.run([SCENES, "particles", "9", "6"], at=["submit:2", "nan"]) as app:
+        assert app.wait().reason == "submit 2" and "settings" in app.resources()
+        assert app.get("settings")["step"] == 1
+        assert app.step().submits == 3 and app.get("settings")["step"] == 2
+        assert client.program(app.name).info().paused
+        app.resume()
+        assert "row 37" in app.wait().reason
+        assert app.summary("particles").fields["velocity.y"].first_nan == 37
+        assert np.isnan(app.get("particles", slice(37, 38))["velocity"][0, 1])
+        assert app.finish() == 0 and app.info() is None
+
+
+def test_two_of_vkcube_at_once(client, display):
+    cubes = [client.run(["vkcube"], at=f"frame:{n}", env=display) for n in (3, 4)]
+    assert [cube.wait().frames for cube in cubes] == [3, 4]
+    third, fourth = (cube.get("frame") for cube in cubes)
+    assert third.shape == (500, 500, 4) and (third != fourth).any()
+    assert cubes[0].step(frame=True).frames == 4 and cubes[0].diff("frame", fourth).equal
+    client.close()
+    assert all(cube.process.poll() is not None for cube in cubes)
+
+
+def test_the_process_that_pauses_is_chosen(client):
+    script = f"{SCENES} particles 1 & {SCENES} particles 5; wait"
+    with client.run(["sh", "-c", script], at="submit:5", stdout=subprocess.PIPE) as app:
+        assert app.wait().submits == 5 and app.get("settings")["step"] == 4
+        assert app.finish() == 0 and app.process.stdout.read() == b"done\n" * 2
+
+
+def test_a_program_that_does_not_pause(client):
+    for command, status in [([SCENES, "particles", "1"], 0), (["no-such-program"], 127)]:
+        with pytest.raises(vkmap.Error, match=f"status {status}, before it paused"):
+            client.run(command, at="submit:9").wait()
+    with client.run(["sleep", "100"]) as sleeper, pytest.raises(vkmap.Timeout):
+        sleeper.wait(0.1)
+    assert sleeper.process.returncode is not None
+    with pytest.raises(vkmap.BadInput, match="list of words"):
+        client.run("vkcube --c 1")
+
+
+def test_publishing(client):
+    listed = vkmap.AllocationInfo(1, "data", 4, resource=vkmap.Resource())
+
+    def answer():
+        for question in publication:
+            reply = {
+                "status": {"status": vkmap.ProgramInfo("", submits=7)},
+                "list": {"changed": [listed]},
+                "read": {"data": b"abcd"[question.range.offset :][: question.range.size]},
+            }.get(question.kind, {})
+            if question.kind != "end-look":
+                publication.reply(vkmap.Answer(question.id, **reply))
+
+    with client.publish("mine") as publication:
+        thread = threading.Thread(target=answer)
+        thread.start()
+        assert client.program("mine").info().submits == 7
+        assert client.get("mine/data").tobytes() == b"abcd"
+        with pytest.raises(vkmap.BadInput, match="Another program"):
+            client.run(["true"], name="mine")
+    thread.join()
