@@ -13,6 +13,7 @@ import kubernetes.client
 import pytest
 import yaml
 from harness import BIN, BUILD, REPO, SANITIZED, run
+from scripts import snapshot
 
 DEPLOY = REPO / "deploy"
 # A program that links a sanitized library must be built the same way.
@@ -82,21 +83,7 @@ def test_deb_and_pkg_config(daemon, tmp_path):
 
 
 def test_fetch_content(daemon, tmp_path):
-    """From a repository of the files as they are now, committed or not."""
-    for part in ("client", "cmake", "common", "proto"):
-        shutil.copytree(REPO / part, f"origin/{part}")
-    shutil.copy(REPO / "CMakeLists.txt", "origin")
-    for command in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "Snapshot"]):
-        run(
-            "git",
-            "-C",
-            "origin",
-            "-c",
-            "user.name=test",
-            "-c",
-            "user.email=test@localhost",
-            *command,
-        )
+    snapshot("origin", "client", "cmake", "common", "proto", "CMakeLists.txt")
     build_with_cmake(
         daemon,
         "include(FetchContent)\n"
@@ -210,6 +197,7 @@ def test_the_benchmark_runs_and_checks_its_bytes():
     baselines = {case["baseline"].split(",")[0] for case in cases if case.get("ratio", 0) > 0}
     assert baselines >= {"memcpy", "raw TCP", "raw TLS", "Redis", "plain gRPC", "empty unary call"}
     assert baselines >= {"no layer", "validation layer", "its own copy and map", "of 1 MiB mapped"}
+    assert baselines >= {"libvkmap", "stock grpcio"} or SANITIZED
     Path("run").write_text(output)
     medians = run(sys.executable, REPO / "tests/bench/medians.py", "run", "run").stdout.decode()
     assert re.search(r"direct unmap and map: .* us, (\S+) \(\1 to \1\) times Unix socket", medians)
