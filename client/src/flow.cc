@@ -1,7 +1,6 @@
 #include "client/src/flow.h"
 
 #include <algorithm>
-#include <cstring>
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
@@ -54,12 +53,7 @@ absl::Status Flow::Deliver(Bytes piece) {
 }
 
 absl::Status Flow::Exchange(MutableBytes piece) {
-  if (writes()) return Obtain(piece);
-  if (has_callback()) return Deliver(piece);
-  // memmove sees enough here to choose well, and the buffer may be part of the same mapping.
-  std::memmove(&sink_->buffer[std::exchange(done_, done_ + piece.size())], piece.data(),
-               piece.size());
-  return absl::OkStatus();
+  return writes() ? Obtain(piece) : Deliver(piece);
 }
 
 absl::Status Flow::Obtain(MutableBytes piece) {
@@ -68,7 +62,7 @@ absl::Status Flow::Obtain(MutableBytes piece) {
     done_ += piece.size();
     return source_->callback(piece);
   }
-  std::memmove(piece.data(), Borrow(piece.size()).data(), piece.size());
+  CopyPiece(piece.data(), Borrow(piece.size()), total_);
   return absl::OkStatus();
 }
 
@@ -86,7 +80,7 @@ Bytes Flow::Borrow(uint64_t size) {
 
 absl::Status Flow::Step() {
   if ((options_.progress && !options_.progress(done_, total_)) ||
-      (remaining() > 0 && Interruption::Wanted())) {
+      (total_ > kMiB && Interruption::Wanted())) {
     return absl::CancelledError("The transfer was cancelled.");
   }
   if (remaining() > 0 && time_left() <= absl::ZeroDuration()) {

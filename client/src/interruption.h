@@ -8,8 +8,8 @@
 
 namespace vkmap::internal {
 
-// While one lives, this thread's calls ask `wanted` between the pieces of a transfer, and about ten
-// times a second while they wait. True cancels the call.
+// While one lives, this thread's calls ask `wanted` after each piece of a large transfer, and about
+// ten times a second while they wait. True cancels the call.
 class VKMAP_API Interruption {
  public:
   explicit Interruption(std::function<bool()> wanted);

@@ -5,7 +5,6 @@
 #include <deque>
 
 #include "client/src/stream.h"
-#include "common/base/bulk_copy.h"
 #include "common/base/refusal.h"
 #include "proto/wire/convert.h"
 #include "proto/wire/descriptors.h"
@@ -13,7 +12,6 @@
 namespace vkmap::internal {
 namespace {
 
-// Pieces this large still get memcpy's way of bypassing the cache.
 constexpr uint64_t kBulkPiece = 256 * kMiB;
 constexpr uint64_t kCallbackPiece = 4 * kMiB;
 constexpr uint64_t kWindowSlots = 4;
@@ -178,7 +176,7 @@ class SharedTransfer {
                          std::min(unsent, slot_size)};
         in_flight.push_back(window.subspan(part.offset, part.size));
         unsent -= part.size;
-        if (flow_.writes()) RETURN_IF_ERROR(Fill(in_flight.back()));
+        if (flow_.writes()) RETURN_IF_ERROR(flow_.Obtain(in_flight.back()));
         wire::Encode(part, step.mutable_window());
         call_->Send({step}, unsent == 0);
         continue;
@@ -198,14 +196,6 @@ class SharedTransfer {
   }
 
  private:
-  // Past the cache, if the transfer is large: where the two cores share none, fetching from the
-  // other's takes three times as long as from memory.
-  absl::Status Fill(MutableBytes slot) {
-    if (flow_.has_callback()) return flow_.Obtain(slot);
-    CopyPiece(slot.data(), flow_.Borrow(slot.size()), flow_.total());
-    return absl::OkStatus();
-  }
-
   absl::Status End() {
     call_->CloseSend();
     return call_->Finish();

@@ -9,8 +9,9 @@
 
 namespace vkmap {
 
-// Copies one small piece of a transfer of `total` bytes. If that is large, the
-// stores bypass the cache, as memcpy's would if it saw the whole.
+// Copies one piece of a transfer of `total` bytes, as memmove does. If that is large, the stores
+// bypass the cache. glibc's do not for a small piece, nor where the target lies just after the
+// source in its page, as a buffer from malloc does beside a mapping.
 void CopyPiece(std::byte* to, Bytes from, uint64_t total);
 
 }  // namespace vkmap
