@@ -7,6 +7,7 @@
 #include "client/inspect/bad_input.h"
 #include "client/inspect/converting.h"
 #include "client/inspect/differing.h"
+#include "client/src/range_batches.h"
 #include "common/base/status_macros.h"
 #include "common/data/formats/npy.h"
 
@@ -92,14 +93,15 @@ absl::Status Array::ReadScattered(Slice slice, uint64_t unit, MutableBytes out,
   const auto part = [&](uint64_t i) { return Range{(slice.start + i * slice.step) * unit, unit}; };
   std::vector<std::byte> room;
   for (uint64_t first = 0; first < slice.count; first += batch) {
-    if (absl::Now() > deadline)
-      return absl::DeadlineExceededError("The transfer did not finish in time.");
     const uint64_t end = std::min(first + batch, slice.count);
     std::vector<Range> ranges;
     for (uint64_t i = first; i < end; ++i)
       std::ranges::copy(selection_.RangesOf(part(i)), back_inserter(ranges));
-    ASSIGN_OR_RETURN(const Bytes bytes, FetchFrom (*selection_.allocation)(ranges, room));
-    data::RowReader reader(selection_, InOrder(bytes), selection_.row);
+    room.resize(TotalSize(ranges));
+    RETURN_IF_ERROR(
+        internal::MoveInBatches(*selection_.allocation, ranges, Sink(room), deadline - absl::Now())
+            .status());
+    data::RowReader reader(selection_, InOrder(room), selection_.row);
     NpyWriter writer(element_);
     for (uint64_t i = first; i < end; ++i) {
       ASSIGN_OR_RETURN(const Bytes rows, reader.Read(part(i)));

@@ -13,16 +13,17 @@
 namespace vkmap::internal {
 
 // Downloads to a Sink or uploads from a Source, in as many calls as the daemon's --max-ranges
-// takes. A buffer has the size of the ranges.
+// takes. A buffer has the size of the ranges. `timeout` is for each call.
 template <typename SinkOrSource>
 absl::StatusOr<Route> MoveInBatches(const Allocation& allocation, std::span<const Range> ranges,
-                                    const SinkOrSource& end) {
+                                    const SinkOrSource& end,
+                                    absl::Duration timeout = absl::InfiniteDuration()) {
   constexpr bool kUploads = std::is_same_v<SinkOrSource, Source>;
   const auto move = [&](absl::Span<const Range> batch, const SinkOrSource& part) {
     if constexpr (kUploads) {
-      return allocation.client().Upload(allocation, batch, part);
+      return allocation.client().Upload(allocation, batch, part, {timeout});
     } else {
-      return allocation.client().Download(allocation, batch, part);
+      return allocation.client().Download(allocation, batch, part, {timeout});
     }
   };
   // A callback cannot give its bytes again after a refusal, so it asks for little.

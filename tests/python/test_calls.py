@@ -210,6 +210,45 @@ def test_an_array_that_outlives_its_mapping_is_a_copy(daemon, client, ending, si
         assert ending == "free" or (other.get("a") == 1).all()
 
 
+def test_an_array_keeps_its_values_when_we_replace_or_drop_its_owner(client):
+    client.put("a", [1, 2])
+    shared = client.find("a").map().array()
+    client.put("a", shared * 2, replace=True)
+    assert shared.tolist() == [1, 2]
+    shared = client.find("a").map().array()
+    client.allocate(4).update(name="a", replace=True, keep=True)
+    assert shared.tolist() == [2, 4]
+    for close in (True, False):
+        owner = client.allocate(4, name="b")
+        shared = client.find("b").map().array()
+        shared[0] = 9
+        if close:
+            owner.close()
+        del owner
+        assert shared[0] == 9 and len(client.allocations()) == 2 - close
+
+
+def test_a_transfer_may_overlap_the_array(client):
+    expected = np.arange(1 << 20, dtype="u4")
+    mapping = client.put("a", expected).map()
+    shared = mapping.array()
+    for shift in (
+        lambda: mapping.write(4, shared[:-1]),
+        lambda: mapping.read_into(0, memoryview(shared[1:])),
+        lambda: client.put("a", shared[:-1], offset=4),
+        lambda: client.get("a", slice(-1), out=shared[1:]),
+    ):
+        shift()
+        expected[1:] = expected[:-1]
+        assert_array_equal(shared, expected)
+
+
+def test_the_traceback_of_a_failed_read_can_be_shown(client):
+    with pytest.raises(vkmap.Refused) as refusal:
+        client.allocate(4).download(0, 64 << 20)
+    assert "array([" in str(refusal.getrepr(funcargs=True, showlocals=True))
+
+
 def test_a_closed_client_says_so(client):
     memory = client.allocate(64)
     mapping, buffer, slow = memory.map(), client.buffer(64), client.with_timeout(1)

@@ -25,7 +25,8 @@ def test_a_frozen_daemon_blocks_neither_threads_nor_ctrl_c(on_path):
             time.sleep(0.3)
             os.kill(os.getpid(), signal.SIGINT)
 
-        for call in (memory.download, client.usage, looks.__next__, vkmap.connect):
+        spare = client.allocate(4)
+        for call in (memory.download, client.usage, looks.__next__, vkmap.connect, spare.close):
             os.kill(pid, signal.SIGSTOP)
             while open(f"/proc/{pid}/stat").read().split()[2] != "T":
                 pass
@@ -40,7 +41,34 @@ def test_a_frozen_daemon_blocks_neither_threads_nor_ctrl_c(on_path):
         """,
         timeout=25,
     )
-    assert output.split() == ["interrupted"] * 4 + ["True"]
+    assert output.split() == ["interrupted"] * 5 + ["True"]
+
+
+def test_a_signal_handler_may_close_a_mapping_while_another_is_made(daemon):
+    output = python(
+        daemon,
+        START,
+        f"pid = {daemon.process.pid}",
+        """
+        first, second = client.allocate(4).map(), client.allocate(4)
+
+        def handler(*_):
+            first.close()
+            os.kill(pid, signal.SIGCONT)
+
+        signal.signal(signal.SIGALRM, handler)
+        os.kill(pid, signal.SIGSTOP)
+        signal.setitimer(signal.ITIMER_REAL, 0.3)
+        try:
+            mapping = second.map()
+            time.sleep(0.4)
+        finally:
+            os.kill(pid, signal.SIGCONT)
+        print([one.mapped_by != 0 for one in client.allocations()])
+        """,
+        timeout=25,
+    )
+    assert output == "[False, True]\n"
 
 
 def test_an_interrupted_put_leaves_the_old_allocation(on_path):

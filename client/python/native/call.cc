@@ -16,9 +16,14 @@ namespace {
 constexpr std::chrono::milliseconds kCheckEvery(50);
 
 thread_local Scope* current = nullptr;
+thread_local PyThreadState* released = nullptr;  // Set while this thread is without the GIL.
+thread_local bool remapping = false;
 std::atomic<pid_t> claimed_by = 0;
 
 bool InForkedChild() { return claimed_by != 0 && claimed_by != getpid(); }
+
+void ReleaseGil() { released = PyEval_SaveThread(); }
+void TakeGil() { PyEval_RestoreThread(std::exchange(released, nullptr)); }
 
 py::object Errors() { return py::module_::import("vkmap._errors"); }
 
@@ -52,14 +57,14 @@ void Scope::Run(absl::FunctionRef<absl::Status()> work) {
   {
     Scope scope;
     const internal::Interruption interruption([&] { return scope.Interrupted(); });
-    scope.thread_ = PyEval_SaveThread();
+    ReleaseGil();
     try {
       status = work();
     } catch (const std::exception&) {
-      PyEval_RestoreThread(scope.thread_);
+      TakeGil();
       throw;
     }
-    PyEval_RestoreThread(scope.thread_);
+    TakeGil();
     if (scope.raised_) std::rethrow_exception(scope.raised_);
     warnings = std::move(scope.warnings_);
   }
@@ -82,13 +87,13 @@ bool Scope::Interrupted() {
 bool Scope::CallBack(absl::FunctionRef<void()> callback) {
   Scope& scope = *current;
   if (scope.raised_) return false;
-  PyEval_RestoreThread(scope.thread_);
+  TakeGil();
   try {
     callback();
   } catch (const std::exception&) {
     scope.raised_ = std::current_exception();
   }
-  scope.thread_ = PyEval_SaveThread();
+  ReleaseGil();
   return !scope.raised_;
 }
 
@@ -103,17 +108,35 @@ void Scope::Warn(const inspect::Remarks& remarks) {
 void Scope::Dispose(std::function<void()> destroy) {
   if (InForkedChild()) {
     std::ignore = new auto(std::move(destroy));  // It is still the parent's.
-  } else if (PyGILState_Check() == 0) {
+  } else if (released != nullptr) {
     destroy();
   } else if (current != nullptr) {
     // Python is collecting garbage in a callback, and the library may hold a lock that this needs.
     current->garbage_.push_back(std::move(destroy));
   } else {
-    PyThreadState* const thread = PyEval_SaveThread();
+    ReleaseGil();
     destroy();
-    PyEval_RestoreThread(thread);
+    TakeGil();
   }
 }
+
+void Scope::Drop(std::shared_ptr<const void> object) {
+  if (!object || InForkedChild() || current != nullptr || remapping) return;
+  const Remapping guard;
+  Run([&] {
+    object.reset();
+    return absl::OkStatus();
+  });
+}
+
+Remapping::Remapping() {
+  if (std::exchange(remapping, true)) {
+    Raise(absl::FailedPreconditionError(
+        "A signal handler or finalizer cannot map or unmap while its own thread is doing so."));
+  }
+}
+
+Remapping::~Remapping() { remapping = false; }
 
 void Scope::ClaimProcess() {
   pid_t none = 0;

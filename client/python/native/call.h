@@ -35,6 +35,8 @@ class Scope {
 
   // Runs `destroy`, with or without the GIL, where that is safe.
   static void Dispose(std::function<void()> destroy);
+  // Lets go of `object`, so that Ctrl-C can stop its destructor.
+  static void Drop(std::shared_ptr<const void> object);
   // gRPC is about to start, after which a forked child can use nothing.
   static void ClaimProcess();
 
@@ -44,11 +46,19 @@ class Scope {
   bool Interrupted();
 
   Scope* const outer_;
-  PyThreadState* thread_ = nullptr;
   std::chrono::steady_clock::time_point next_check_;
   std::exception_ptr raised_;
   std::vector<Warning> warnings_;
   std::vector<std::function<void()>> garbage_;
+};
+
+// For a call in which the library holds a lock on its mappings. Python code that runs meanwhile, as
+// a signal handler does, is refused another such call, which would wait for ever.
+class Remapping {
+ public:
+  Remapping();
+  Remapping(const Remapping&) = delete;
+  ~Remapping();
 };
 
 // Scope::Run, for `work` that returns a StatusOr.
@@ -74,7 +84,7 @@ class Handle {
     if (!object_) Raise(absl::InvalidArgumentError("It has been closed."));
     return object_;
   }
-  void Drop() { std::exchange(object_, nullptr); }
+  void Drop() { Scope::Drop(std::move(object_)); }
 
  private:
   std::shared_ptr<T> object_;

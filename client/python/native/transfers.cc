@@ -14,6 +14,21 @@ using Session = const Handle<Client>&;
 using Mapped = const Handle<const Mapping>&;
 using Ranges = const std::vector<Range>&;
 
+// A new bytes object, to be filled before anything else sees it. That saves a copy.
+struct Room {
+  explicit Room(py::handle size)
+      : bytes(py::reinterpret_steal<py::bytes>(
+            PyBytes_FromStringAndSize(nullptr, Load<Py_ssize_t>("size", size)))) {
+    if (!bytes) throw py::error_already_set();
+  }
+
+  py::buffer_info Describe() const {
+    return {reinterpret_cast<uint8_t*>(PyBytes_AsString(bytes.ptr())), PyBytes_Size(bytes.ptr())};
+  }
+
+  py::bytes bytes;
+};
+
 // Calls `move(bytes, options)` without the GIL.
 template <typename Move>
 void Transfer(py::handle buffer, bool writable, const py::dict& keywords, Move move) {
@@ -25,6 +40,7 @@ void Transfer(py::handle buffer, bool writable, const py::dict& keywords, Move m
 void BindMappings(py::module_& module) {
   BindHandle<const Mapping>(module, "Mapping");
   module.def("map", [](Session session, uint64_t id, Range range, bool legacy) {
+    const Remapping guard;
     return Handle<const Mapping>(std::make_shared<const Mapping>(Call([&, client = session.get()] {
       return client->Map(id, {.range = range, .legacy = legacy});
     })));
@@ -32,6 +48,7 @@ void BindMappings(py::module_& module) {
   module.def("describe",
              [](Mapped mapped) { return std::pair(mapped.get()->range(), mapped.get()->route()); });
   module.def("unmap", [](Mapped mapped, bool legacy) {
+    const Remapping guard;
     Scope::Run([&, mapping = mapped.get()] { return mapping->Unmap({.legacy = legacy}); });
   });
   module.def("sync", [](Mapped mapped, Range range, bool flush) {
@@ -92,15 +109,18 @@ void BindBuffers(py::module_& module) {
   BindHandle<Buffer>(module, "Buffer");
   module.def("create_buffer",
              [](Session session, uint64_t size, bool mapped, const AllocateOptions& options) {
+               const Remapping guard;
                Handle buffer(Call([&, client = session.get()] {
                  return Buffer::Create(*client, size, {.mapped = mapped, .allocate = options});
                }));
                return std::pair(buffer, buffer.get()->allocation().info());
              });
   module.def("map_buffer", [](Held held) {
+    const Remapping guard;
     return Handle<const Mapping>(Call([buffer = held.get()] { return buffer->Map(); }));
   });
   module.def("copy_buffer", [](Held held, Range at, py::handle data, bool reads) {
+    const Remapping guard;
     const Borrowed borrowed(data, reads);
     Scope::Run([&, buffer = held.get()] {
       return reads ? buffer->CopyTo(borrowed.bytes(), at.offset)
@@ -108,6 +128,7 @@ void BindBuffers(py::module_& module) {
     });
   });
   module.def("sync_buffer", [](Held held, Range range, bool flush) {
+    const Remapping guard;
     Scope::Run([&, buffer = held.get()] {
       const BufferRange part{buffer.get(), range};
       return flush ? Buffer::Flush({part}) : Buffer::Invalidate({part});
@@ -121,21 +142,10 @@ void BindTransfers(py::module_& module) {
   BindMappings(module);
   BindDeviceView(module);
   BindBuffers(module);
-  // A new bytes object, which `fill` writes before anything else has seen it.
-  module.def("read_to_bytes", [](py::handle count, const py::function& fill) {
-    const auto size = Load<Py_ssize_t>("size", count);
-    const auto result = py::reinterpret_steal<py::bytes>(PyBytes_FromStringAndSize(nullptr, size));
-    if (!result) throw py::error_already_set();
-    const auto room = py::memoryview::from_memory(PyBytes_AS_STRING(result.ptr()), size, false);
-    try {
-      fill(room);
-    } catch (const py::error_already_set&) {
-      room.attr("release")();  // A traceback keeps it for longer than the bytes.
-      throw;
-    }
-    room.attr("release")();
-    return result;
-  });
+  py::class_<Room>(module, "Room", py::buffer_protocol())
+      .def(py::init<py::handle>())
+      .def_buffer(&Room::Describe)
+      .def_readonly("bytes", &Room::bytes);
 }
 
 }  // namespace vkmap::python

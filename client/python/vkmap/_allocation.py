@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -37,11 +36,14 @@ class Allocation:
     def download(self, where: Where = 0, size: int | None = None, **how: Unpack[Transfer]) -> bytes:
         """Bytes, from an offset or from many (offset, size). It needs no mapping."""
         ranges, total = ranges_to_read(where, size, self.info.size)
-        return _native.read_to_bytes(total, lambda out: self.download_into(ranges, out, **how))
+        room = _native.Room(total)
+        self.download_into(ranges, room, **how)
+        return room.bytes
 
     def download_into(self, where: Where, out: Data, **how: Unpack[Transfer]) -> Route:
         """The same, filling a buffer."""
-        return self._move(where, _arrays.sink(out), True, how)
+        with _arrays.sink(out) as room:
+            return self._move(where, room, True, how)
 
     def upload(self, where: Where, data: Data, **how: Unpack[Transfer]) -> Route:
         """Writes the bytes of `data`, whatever the allocation's type. `Client.put` converts."""
@@ -63,9 +65,9 @@ class Allocation:
         layout = self.subresource_layout(mip=mip, layer=layer)
         size = layout.width * layout.height * layout.depth * layout.texel_size * layer_count
         region = {"mip": mip, "layer": layer, "layer_count": layer_count}
-        return _native.read_to_bytes(
-            size, lambda out: _native.move_texels(self._handle, region, out, True)
-        )
+        room = _native.Room(size)
+        _native.move_texels(self._handle, region, room, True)
+        return room.bytes
 
     def upload_texels(
         self, data: Data, *, mip: int = 0, layer: int = 0, layer_count: int = 1
@@ -115,7 +117,8 @@ class Allocation:
         """
         options = self.client._choose(self.info.size, None, shape, typed)
         options.update(name=name, replace=replace, keep=keep, ttl=ttl, disown=disown, force=force)
-        self.info = _native.update(self.client._open, self.info.id, options)
+        with self.client._freeing(name if replace else None, sparing=self.info.id):
+            self.info = _native.update(self.client._open, self.info.id, options)
         self.client._note(self.info)
 
     def free(self, *, force: bool = False) -> None:
@@ -125,13 +128,14 @@ class Allocation:
     def release(self) -> None:
         """Gives up ownership: it lasts until it is freed, or its session ends."""
         _native.release(self._handle)
+        self.client._session.owners.pop(self.info.id, None)
 
     def close(self) -> None:
         """Ends a hold and the mappings made from this object, and frees it if this owns it."""
-        if self.client._pid != os.getpid():
+        if self.client._abandoned:
             return
         for mapping in self.client._mappings_now():
-            if mapping.allocation is self:
+            if mapping.allocation is self or (mapping._owner is self and not self.info.keep):
                 mapping.close()
         self._handle.drop()
 
@@ -185,7 +189,8 @@ class Buffer:
 
     def copy_to(self, out: Data, offset: int = 0) -> None:
         """Maps, invalidates and reads, each only if needed."""
-        _native.copy_buffer(self._open, (offset, None), _arrays.sink(out), True)
+        with _arrays.sink(out) as room:
+            _native.copy_buffer(self._open, (offset, None), room, True)
 
     def flush(self, offset: int = 0, size: int | None = None) -> None:
         """The range is rounded out to atoms."""

@@ -2,7 +2,8 @@
 
 import ast
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypedDict
 
 import numpy as np
@@ -120,7 +121,7 @@ def _plain(array: Array) -> Array:
     if array.dtype.hasobject or array.dtype.kind not in "biufcV" or array.itemsize == 0:
         raise bad_input(f"An array of {array.dtype} does not hold plain numbers.")
     dtype = _stored(array.dtype)
-    if array.flags.c_contiguous and dtype == array.dtype:
+    if array.flags.c_contiguous and dtype == array.dtype and not is_shared(array):
         return array
     copy = np.zeros(array.shape, dtype)  # So that padding has no old contents of this process.
     copy[...] = array
@@ -131,17 +132,30 @@ def _flat(array: Array) -> Array:
     return array.reshape(-1).view(np.uint8)
 
 
+def is_shared(thing: object) -> bool:
+    """Whether it is a view of a mapping. The library sees those pages at another address, and so
+    cannot tell that a copy overlaps itself."""
+    while isinstance(thing, np.ndarray | memoryview):
+        thing = thing.obj if isinstance(thing, memoryview) else thing.base
+    return isinstance(thing, _native.Pages)
+
+
 def source(data: Data) -> Array:
     """The bytes of `data`."""
     return _flat(_plain(_as_array(data)))
 
 
-def sink(out: Data) -> Array:
+@contextmanager
+def sink(out: Data) -> Iterator[Array]:
     """The bytes of `out`, to be overwritten."""
     array = out if isinstance(out, np.ndarray) else np.asarray(memoryview(out))
     if array.dtype.hasobject or not array.flags.c_contiguous or not array.flags.writeable:
         raise bad_input("out must be writable, contiguous in C order, and of plain numbers.")
-    return _flat(np.asarray(array))
+    flat = _flat(np.asarray(array))
+    room = np.empty_like(flat) if is_shared(flat) else flat
+    yield room
+    if room is not flat:
+        flat[:] = room
 
 
 def payload(data: Data) -> bytes | tuple[str | None, Array]:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import copy
 import os
+import sys
 import threading
 import weakref
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,7 +16,7 @@ from . import _arrays, _connecting, _native, _program
 from ._allocation import Allocation, Buffer, Ref, reference
 from ._arrays import Data, Storing, Typed
 from ._connecting import Address, Connection
-from ._errors import Error, bad_input
+from ._errors import Error, Refused, bad_input
 from ._mapping import Mapping
 from ._program import Program, Publication, Word
 from ._reading import Reader
@@ -35,6 +36,9 @@ class _Session:
     lock: threading.RLock = field(default_factory=threading.RLock)
     mappings: weakref.WeakSet[Mapping] = field(default_factory=weakref.WeakSet)
     programs: weakref.WeakSet[Program] = field(default_factory=weakref.WeakSet)
+    owners: weakref.WeakValueDictionary[int, Allocation] = field(
+        default_factory=weakref.WeakValueDictionary
+    )
     kept: set[int] | None = None  # If set, it gets the id of each allocation that this keeps.
 
 
@@ -61,7 +65,14 @@ class Client(Reader):
         full: str = reference(name)
         return full
 
+    @property
+    def _abandoned(self) -> bool:
+        """Other threads have vanished, perhaps with our locks, so there is no closing anything."""
+        return self._pid != os.getpid() or sys.is_finalizing()
+
     def _check_open(self) -> None:
+        if self._pid != os.getpid():
+            _native.usage(self._handle)  # Which raises, and says why.
         if self._session.closed:
             raise Error("The client is closed.", "FAILED_PRECONDITION")
 
@@ -79,6 +90,20 @@ class Client(Reader):
         with self._session.lock:
             return sorted((one for one in self._session.mappings if not one._ended), key=id)
 
+    @contextmanager
+    def _freeing(self, target: str | int | None, sparing: int = 0) -> Iterator[None]:
+        """For a call that frees `target` if it succeeds, and with it any mapping of ours."""
+        self._check_open()
+        mappings = self._mappings_now()
+        if mappings and isinstance(target, str):
+            with suppress(Refused):
+                target = self.find(target).info.id
+        with ExitStack() as ending:
+            for mapping in mappings:
+                if mapping.allocation.info.id == target != sparing:
+                    ending.enter_context(mapping._ending())
+            yield
+
     def _note(self, info: AllocationInfo) -> None:
         if info.keep and self._session.kept is not None:
             self._session.kept.add(info.id)
@@ -86,6 +111,7 @@ class Client(Reader):
     def _own(self, handle: _native.Allocation) -> Allocation:
         allocation = Allocation(self, handle)
         self._note(allocation.info)
+        self._session.owners[allocation.info.id] = allocation
         return allocation
 
     def _choose(
@@ -150,7 +176,8 @@ class Client(Reader):
             raise bad_input(f"offset= writes into what exists, so it takes no {extra[0]}=.")
         options.update(new, name=reference(name), force=force, offset=offset)
         options["memory"] = None if memory is None else str(memory)
-        _native.put(self._open, _arrays.payload(data), options)
+        with self._freeing(name if replace else None):
+            _native.put(self._open, _arrays.payload(data), options)
         handle = _native.find(self._open, name)
         return self._own(handle) if offset is None else Allocation(self, handle)
 
@@ -218,14 +245,8 @@ class Client(Reader):
 
     def free(self, allocation: Ref, *, force: bool = False) -> None:
         """Also ends its mapping. With `force`, even if another live session owns or maps it."""
-        target, mappings = reference(allocation), self._mappings_now()
-        if mappings and isinstance(target, str):
-            target = self.find(target).info.id
-        with ExitStack() as ending:
-            for mapping in mappings:
-                if mapping.allocation.info.id == target:
-                    ending.enter_context(mapping._ending())
-            _native.free(self._open, target, force)
+        with self._freeing(reference(allocation)):
+            _native.free(self._open, reference(allocation), force)
 
     def flush(self, ranges: Iterable[tuple[Ref, int, int | None]]) -> None:
         """Many (allocation, offset, size) in one call. All are checked before any is applied."""
@@ -280,7 +301,7 @@ class Client(Reader):
 
     def close(self) -> None:
         """Ends the session: its programs, its mappings, and the allocations that are not kept."""
-        if self._session.closed or self._pid != os.getpid():
+        if self._session.closed or self._abandoned:
             return
         with self._session.lock:
             programs = list(self._session.programs)

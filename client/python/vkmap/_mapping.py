@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import operator
-import os
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -56,6 +55,7 @@ class Mapping:
         self._handle = handle
         self._shared = shared  # With a Buffer's other mappings.
         self._client = allocation.client
+        self._owner = self._client._session.owners.get(allocation.info.id)  # Kept from collection.
         self._lock = threading.RLock()  # Keeps the pages from going while an array is made.
         self._ended = False
         self._pages: weakref.ref[_native.Pages] | None = None
@@ -120,7 +120,7 @@ class Mapping:
             pages = self._pages() if self._pages else None
             copy = pages.copy() if pages else None
             yield
-            self._ended, self._pages = True, None
+            self._ended, self._pages, self._owner = True, None, None
             if pages and copy:
                 pages.replace(copy)
 
@@ -131,11 +131,14 @@ class Mapping:
         ranges, total = ranges_to_read(
             self.range.offset if where is None else where, size, self._end
         )
-        return _native.read_to_bytes(total, lambda out: self.read_into(ranges, out, **how))
+        room = _native.Room(total)
+        self.read_into(ranges, room, **how)
+        return room.bytes
 
     def read_into(self, where: Where, out: Data, **how: Unpack[Transfer]) -> None:
         """The same, filling a buffer."""
-        self._access(where, _arrays.sink(out), True, how)
+        with _arrays.sink(out) as room:
+            self._access(where, room, True, how)
 
     def write(self, where: Where, data: Data, **how: Unpack[Transfer]) -> None:
         """Writes the bytes of `data`, at an offset or over many (offset, size)."""
@@ -165,11 +168,14 @@ class Mapping:
 
     def close(self) -> None:
         """Like `unmap`, but it does not mind if the mapping, or the daemon, is gone already."""
-        if self._ended or self._client._pid != os.getpid():
+        if self._ended or self._client._abandoned:
             return
-        with self._ending(), suppress(Error):
+        with self._ending():
             self._pages = None  # Which are copied once.
-            self.unmap()
+            try:
+                self.unmap()
+            except Error:
+                self._handle.drop()
 
     def __enter__(self) -> Mapping:
         return self

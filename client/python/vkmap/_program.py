@@ -183,7 +183,8 @@ class Publication:
         return self
 
     def __next__(self) -> Question:
-        with self._listening:
+        # A forked child is refused, and must not wait for a thread that it does not have.
+        with self._listening if self._pid == os.getpid() else threading.Lock():
             question = _native.next_question(self._handle)
         if question is None:
             raise StopIteration

@@ -192,7 +192,8 @@ def _fetch(
     result = out if out is not None and in_place else np.empty(shape, dtype)
     if places:
         step = forward.step if len(places) > 1 else 1
-        _native.read_array(selected, forward[0], len(places), step, _arrays.sink(result), options)
+        with _arrays.sink(result) as room:
+            _native.read_array(selected, forward[0], len(places), step, room, options)
     if places.step < 0:
         result = result[::-1]
     if out is None or in_place:
