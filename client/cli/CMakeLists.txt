@@ -4,8 +4,8 @@ pkg_check_modules(EDIT REQUIRED IMPORTED_TARGET libedit)
 
 file(GLOB commands CONFIGURE_DEPENDS commands/*.cc)
 add_executable(vkmap_cli ${commands}
-               command.cc completion.cc context.cc globals.cc grammar.cc line_editor.cc main.cc
-               options.cc row_table.cc terminal.cc terminal_picture.cc words.cc)
+               command.cc completion.cc contents.cc context.cc csv.cc globals.cc grammar.cc
+               line_editor.cc main.cc options.cc row_table.cc terminal.cc terminal_picture.cc words.cc)
 set_target_properties(vkmap_cli PROPERTIES OUTPUT_NAME vkmap)
 target_link_libraries(vkmap_cli PRIVATE
                       vkmap_check CLI11::CLI11 nlohmann_json::nlohmann_json PkgConfig::EDIT)

@@ -1,7 +1,7 @@
 // view. It prints as it downloads, so any number of rows takes constant memory.
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
 #include "client/cli/command.h"
+#include "client/cli/csv.h"
 #include "client/cli/row_table.h"
 #include "client/cli/terminal_picture.h"
 #include "common/data/types/rows.h"
@@ -16,46 +16,6 @@ constexpr uint64_t kDefaultRows = 64;
 absl::Status ShowBlocks(const Selection& selection,
                         const std::function<absl::Status(Bytes)>& show) {
   return selection.ForEachBlock(show, Interruptible()).status();
-}
-
-std::string CsvName(const std::string& name) {
-  std::string text = Printable(name);
-  if (text.find_first_of("=+-@") == 0) text.insert(0, "'");  // Or a spreadsheet would run it.
-  if (text.find_first_of(",\";") == std::string::npos) return text;
-  return '"' + absl::StrReplaceAll(text, {{"\"", "\"\""}}) + '"';
-}
-
-// The values of one row, with commas between them.
-template <typename Format>
-void AppendValues(const data::RowType& type, const std::byte* row, Format format,
-                  std::string& out) {
-  for (const data::Column& column : type.columns) {
-    out += format(column.scalar, column.Load(row));
-    out += ',';
-  }
-  out.pop_back();
-}
-
-absl::Status ViewCsv(const Selection& selection, bool hex) {
-  std::string out;
-  for (const data::Column& column : selection.row.columns) out += CsvName(column.name) + ',';
-  out.back() = '\n';
-  RETURN_IF_ERROR(Context::Print(out));
-  return ShowBlocks(selection, [&](Bytes rows) {
-    out.clear();
-    for (uint64_t at = 0; at < rows.size(); at += selection.row.stride) {
-      AppendValues(
-          selection.row, &rows[at],
-          [&](data::Scalar scalar, const data::Value& value) {
-            return scalar == data::Scalar::kF16 || scalar == data::Scalar::kBf16
-                       ? data::FormatExact(value)
-                       : FormatAs(scalar, value, hex);
-          },
-          out);
-      out += '\n';
-    }
-    return Context::Print(out);
-  });
 }
 
 absl::Status ViewJson(Context& context, const Selection& selection, bool hex) {
@@ -143,7 +103,7 @@ class View final : public Command {
     if (cut_short) rows_.count = kDefaultRows;
     rows_.untyped_row_size = csv_ ? 1 : kHexRowSize;
     ASSIGN_OR_RETURN(const Selection selection, context.Select(name_, rows_));
-    if (csv_) return ViewCsv(selection, hex_);
+    if (csv_) return WriteCsv(selection, hex_, Context::Print, Interruptible());
     if (context.json()) return ViewJson(context, selection, hex_);
     if (cut_short && selection.rows_after > 0) {
       context.Report({}, absl::StrCat("... and ", selection.rows_after,
