@@ -50,15 +50,21 @@ class InputFile {
   MutableBytes mapped_;
 };
 
+class Output {
+ public:
+  virtual ~Output() = default;
+  virtual absl::Status Write(Bytes bytes) = 0;
+};
+
 // A file that takes the place of any old one only when it is complete. Devices
 // and pipes are written to as they are.
-class OutputFile {
+class OutputFile final : public Output {
  public:
   static absl::StatusOr<std::unique_ptr<OutputFile>> Create(const std::string& path);
   OutputFile(const OutputFile&) = delete;
-  ~OutputFile();
+  ~OutputFile() override;
 
-  absl::Status Write(Bytes bytes);
+  absl::Status Write(Bytes bytes) override;
   absl::Status Commit();
   uint64_t size() const { return size_; }
 

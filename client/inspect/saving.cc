@@ -4,10 +4,9 @@
 #include "client/inspect/arrays.h"
 #include "client/inspect/bad_input.h"
 #include "client/inspect/file_kinds.h"
-#include "client/src/analysis.h"
+#include "client/inspect/reducing.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
-#include "common/data/analysis/analyses.h"
 #include "common/data/formats/npy.h"
 #include "common/data/formats/picture_files.h"
 
@@ -15,20 +14,20 @@ namespace vkmap::inspect {
 namespace {
 
 absl::Status WriteHeader(const data::NpyWriter& writer, const std::vector<uint64_t>& shape,
-                         OutputFile& file) {
+                         Output& file) {
   const std::string header = writer.Header(shape);
   return file.Write(std::as_bytes(std::span(header)));
 }
 
 absl::Status WriteArray(data::Scalar scalar, const std::vector<uint64_t>& shape, Bytes values,
-                        OutputFile& file) {
+                        Output& file) {
   const data::RowType row = MakeRowType(MakeScalar(scalar), Layout::kScalar);
   RETURN_IF_ERROR(WriteHeader(data::NpyWriter(row), shape, file));
   return file.Write(values);
 }
 
 absl::StatusOr<Route> SaveBlocks(const Allocation& allocation, const data::Surface& surface,
-                                 const SaveChoice& choice, OutputFile& file, Remarks& remarks) {
+                                 const SaveChoice& choice, Output& file, Remarks& remarks) {
   const Range rows{0, surface.height};
   std::vector<std::byte> bytes;
   ASSIGN_OR_RETURN(Route route, Fetch(allocation, surface.BytesOf(rows), bytes, choice.transfer));
@@ -53,7 +52,7 @@ void NoteColourModel(const data::Surface& surface, Remarks& remarks) {
 }
 
 absl::StatusOr<Route> SaveTexels(const Allocation& allocation, const SaveChoice& choice,
-                                 OutputFile& file, Remarks& remarks) {
+                                 Output& file, Remarks& remarks) {
   ASSIGN_OR_RETURN(const data::Surface surface,
                    FindSurface(allocation, choice.rows.texels, choice.rows.within()));
   if (!surface.format.decodable()) return SaveBlocks(allocation, surface, choice, file, remarks);
@@ -80,7 +79,7 @@ absl::StatusOr<Route> SaveTexels(const Allocation& allocation, const SaveChoice&
 }
 
 absl::StatusOr<Route> SaveRows(const std::shared_ptr<const Allocation>& allocation,
-                               const SaveChoice& choice, OutputFile& file, Remarks& remarks) {
+                               const SaveChoice& choice, Output& file, Remarks& remarks) {
   ASSIGN_OR_RETURN(const Selection selection, Select(allocation, choice.rows));
   remarks = selection.remarks;
   data::NpyWriter writer(selection.row);
@@ -91,30 +90,28 @@ absl::StatusOr<Route> SaveRows(const std::shared_ptr<const Allocation>& allocati
 
 }  // namespace
 
+absl::Status CheckDrawable(const data::Surface& surface, Remarks& remarks) {
+  if (!surface.format.decodable())
+    return BadInput(
+        absl::StrCat("vkmap does not decode ", surface.format.name, ". get saves its raw blocks."));
+  NoteColourModel(surface, remarks);
+  return absl::OkStatus();
+}
+
 absl::StatusOr<data::Picture> FetchPicture(const Allocation& allocation, const RowChoice& choice,
                                            data::Levels levels, uint64_t width, uint64_t height,
                                            Remarks& remarks, const TransferOptions& options) {
   ASSIGN_OR_RETURN(const data::Surface surface,
                    FindSurface(allocation, choice.texels, choice.within()));
-  if (!surface.format.decodable())
-    return BadInput(
-        absl::StrCat("vkmap does not decode ", surface.format.name, ". get saves its raw blocks."));
+  RETURN_IF_ERROR(CheckDrawable(surface, remarks));
   remarks.source = Describe(surface, allocation.info().image, choice.texels);
-  NoteColourModel(surface, remarks);
   const uint64_t side =
       std::max(RoundUp(surface.width, width) / width, RoundUp(surface.height, height) / height);
-  absl::StatusOr<data::Picture> remote =
-      internal::Analyst(allocation, options).Reduce(surface, levels, side);
-  if (!absl::IsUnimplemented(remote.status())) return remote;
-
-  const Range range = surface.BytesOf({0, surface.height});
-  std::vector<std::byte> bytes;
-  RETURN_IF_ERROR(Fetch(allocation, range, bytes, options).status());
-  return Reduce(surface, data::InMemory(bytes, range.offset), levels, side);
+  return FetchReduced(allocation, surface, {side, levels}, options);
 }
 
 absl::StatusOr<Route> Save(const std::shared_ptr<const Allocation>& allocation,
-                           const SaveChoice& choice, OutputFile& file, Remarks& remarks) {
+                           const SaveChoice& choice, Output& file, Remarks& remarks) {
   const RowChoice& rows = choice.rows;
   const auto is = [&](const char* extension) {
     return !rows.raw && HasExtension(choice.path, extension);

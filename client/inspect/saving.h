@@ -10,6 +10,9 @@
 
 namespace vkmap::inspect {
 
+// Fails if its format cannot be decoded, and warns if its colours will be off.
+absl::Status CheckDrawable(const data::Surface& surface, Remarks& remarks);
+
 // The texels that `choice` is about, shrunk by a whole factor to fit, as data::Reduce gives them.
 absl::StatusOr<data::Picture> FetchPicture(const Allocation& allocation, const RowChoice& choice,
                                            data::Levels levels, uint64_t width, uint64_t height,
@@ -23,7 +26,7 @@ struct SaveChoice {
 };
 
 absl::StatusOr<Route> Save(const std::shared_ptr<const Allocation>& allocation,
-                           const SaveChoice& choice, OutputFile& file, Remarks& remarks);
+                           const SaveChoice& choice, Output& file, Remarks& remarks);
 
 }  // namespace vkmap::inspect
 

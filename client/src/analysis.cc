@@ -107,8 +107,9 @@ absl::StatusOr<std::string> Analyst::HashBlocks(const data::RowSet& set,
   return answer.hashes();
 }
 
-absl::StatusOr<data::Picture> Analyst::Reduce(const data::Surface& surface, data::Levels levels,
-                                              uint64_t side) const {
+absl::StatusOr<data::Picture> Analyst::Reduce(const data::Surface& surface,
+                                              const data::Reduction& how) const {
+  const auto& [side, levels, channel] = how;
   data::Picture picture{data::Reduced(surface.width, side),
                         data::Reduced(surface.height, side),
                         {data::Scalar::kU8, "rgb"}};
@@ -119,6 +120,7 @@ absl::StatusOr<data::Picture> Analyst::Reduce(const data::Surface& surface, data
   wire::Encode(allocation_, question.mutable_allocation());
   Describe(surface, question.mutable_surface());
   question.set_side(side);
+  if (channel) question.set_channel(*channel);
   question.set_automatic(levels.automatic);
   if (levels.range) {
     question.set_black(levels.range->first);
@@ -130,6 +132,23 @@ absl::StatusOr<data::Picture> Analyst::Reduce(const data::Surface& surface, data
   if (bytes.size() != 3 * pixels) return MalformedResponse();
   picture.texels.assign(bytes.begin(), bytes.end());
   return picture;
+}
+
+absl::StatusOr<data::Envelope> Analyst::Thin(const data::RowSet& set, size_t column,
+                                             uint64_t run_rows) const {
+  v1::AnalyzeRequest request;
+  v1::AnalyzeRequest::Thin& question = *request.mutable_thin();
+  Describe(allocation_, set, question.mutable_rows());
+  question.set_column(column);
+  question.set_run_rows(run_rows);
+  ASSIGN_OR_RETURN(const auto answer, Ask(allocation_.client(), request, set.range.size, options_));
+  const v1::AnalyzeResponse::Envelope& got = answer.envelope();
+  for (const uint64_t size : {got.lows_size(), got.highs_size(), got.not_finite_size()}) {
+    if (size != data::RunCount(set.rows, run_rows)) return MalformedResponse();
+  }
+  return data::Envelope{{got.lows().begin(), got.lows().end()},
+                        {got.highs().begin(), got.highs().end()},
+                        {got.not_finite().begin(), got.not_finite().end()}};
 }
 
 }  // namespace vkmap::internal

@@ -26,8 +26,10 @@ class VKMAP_API Analyst {
   // Also unimplemented if reading the rows brings warnings, so that a download gives them once.
   absl::StatusOr<std::string> HashBlocks(const data::RowSet& set,
                                          const data::Hashing& hashing) const;
-  absl::StatusOr<data::Picture> Reduce(const data::Surface& surface, data::Levels levels,
-                                       uint64_t side) const;
+  absl::StatusOr<data::Picture> Reduce(const data::Surface& surface,
+                                       const data::Reduction& how) const;
+  absl::StatusOr<data::Envelope> Thin(const data::RowSet& set, size_t column,
+                                      uint64_t run_rows) const;
 
  private:
   const Allocation& allocation_;

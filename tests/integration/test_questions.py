@@ -176,6 +176,10 @@ def test_bad_questions_are_refused(daemon):
         {"reduce": {**a, "surface": grey}},
         {"reduce": {**a, "surface": {**grey, "width": 20000}, "side": 1}},
         {"reduce": {**a, "surface": grey, "side": 1, "black": 0}},
+        {"reduce": {**a, "surface": grey, "side": 1, "channel": 1}},
+        {"thin": {"rows": rows}},
+        {"thin": {"rows": rows, "run_rows": 15}},
+        {"thin": {"rows": rows, "run_rows": 16, "column": 1}},
     ]:
         assert session.rules("Analyze", **question) == {"VKMAP-request-valid"}, question
     for outside in [
@@ -188,6 +192,9 @@ def test_bad_questions_are_refused(daemon):
         assert broken == {"VKMAP-access-in-allocation"}, outside
     (answer,) = session("Analyze", hash={"rows": rows, "parts": [{}], "block_rows": 16})[-1:]
     assert answer.hashes == answer.hashes[:16] * 65536
+    assert session("Analyze", thin={"rows": rows, "run_rows": 2**64 - 1})[-1].envelope.highs == [
+        0
+    ]
 
 
 def test_questions_take_turns_and_end_with_their_call_or_their_memory(start):

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "common/base/status_macros.h"
 
@@ -70,6 +71,33 @@ class Reducer {
   std::vector<Square> squares_;
 };
 
+void KeepChannel(Bytes texels, uint64_t texel_size, uint32_t channel, Picture& grey) {
+  WithStoredType(grey.format.scalar, [&]<typename Stored>(Stored) {
+    const uint64_t count = texels.size() / texel_size;
+    grey.texels.resize(count * sizeof(Stored));
+    for (uint64_t i = 0; i < count; ++i) {
+      std::memcpy(&grey.texels[i * sizeof(Stored)],
+                  &texels[i * texel_size + channel * sizeof(Stored)], sizeof(Stored));
+    }
+  });
+}
+
+template <typename Stored>
+void Enclose(Strided<Stored> values, uint64_t run, Envelope& envelope) {
+  double low = envelope.lows[run];
+  double high = envelope.highs[run];
+  for (uint64_t i = 0; i < values.count; ++i) {
+    if (const auto value = static_cast<double>(values[i]); std::isfinite(value)) {
+      low = std::min(low, value);
+      high = std::max(high, value);
+    } else {
+      envelope.not_finite[run] = true;
+    }
+  }
+  envelope.lows[run] = low;
+  envelope.highs[run] = high;
+}
+
 }  // namespace
 
 absl::StatusOr<Statistics> Summarize(const RowSet& set, const Fetch& fetch) {
@@ -117,28 +145,53 @@ absl::StatusOr<std::string> HashBlocks(RowReader& reader, const Hashing& hashing
   return hashes;
 }
 
-absl::StatusOr<Picture> Reduce(const Surface& surface, const Fetch& fetch, Levels levels,
-                               uint64_t side) {
+absl::StatusOr<Picture> Reduce(const Surface& surface, const Fetch& fetch, Reduction how) {
   Picture band{surface.width, 0, DecodedFormat(surface.format)};
   const RowSet set =
       RowSet::Of(surface, TexelRow(band.format), 0, uint64_t{surface.width} * surface.height);
   RowReader reader(set, fetch);
+  if (how.channel) band.format.order = "r";
   const auto for_each_band = [&](auto take) {
     return reader.ForEachBand([&](Range part, Bytes texels) {
       band.height = part.size / band.width;
-      band.texels.assign(texels.begin(), texels.end());
+      if (how.channel) {
+        KeepChannel(texels, set.stored.stride, *how.channel, band);
+      } else {
+        band.texels.assign(texels.begin(), texels.end());
+      }
       take();
       return absl::OkStatus();
     });
   };
-  if (levels.automatic) {
+  if (how.levels.automatic) {
     RangeFinder finder;
     RETURN_IF_ERROR(for_each_band([&] { finder.Add(band); }));
-    levels = {finder.range()};
+    how.levels = {finder.range()};
   }
-  Reducer reducer(surface.width, surface.height, side);
-  RETURN_IF_ERROR(for_each_band([&] { reducer.Add(Develop(band, levels)); }));
+  Reducer reducer(surface.width, surface.height, how.side);
+  RETURN_IF_ERROR(for_each_band([&] { reducer.Add(Develop(band, how.levels)); }));
   return reducer.Finish();
+}
+
+absl::StatusOr<Envelope> Thin(const RowSet& set, const Fetch& fetch, size_t column,
+                              uint64_t run_rows) {
+  const uint64_t runs = RunCount(set.rows, run_rows);
+  Envelope envelope{std::vector(runs, HUGE_VAL), std::vector(runs, -HUGE_VAL),
+                    std::vector(runs, false)};
+  RowReader reader(set, fetch);
+  const Column& wanted = reader.plain().columns[column];
+  const uint64_t stride = reader.plain().stride;
+  RETURN_IF_ERROR(reader.ForEachBand([&](Range part, Bytes rows) {
+    for (uint64_t row = part.offset, count = 0; row < End(part); row += count) {
+      count = std::min(run_rows - row % run_rows, End(part) - row);
+      WithStoredType(wanted.scalar, [&]<typename Stored>(Stored) {
+        Enclose<Stored>({&rows[(row - part.offset) * stride + wanted.offset], stride, count},
+                        row / run_rows, envelope);
+      });
+    }
+    return absl::OkStatus();
+  }));
+  return envelope;
 }
 
 }  // namespace vkmap::data

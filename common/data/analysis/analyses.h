@@ -2,6 +2,7 @@
 #ifndef VKMAP_COMMON_DATA_ANALYSIS_ANALYSES_H_
 #define VKMAP_COMMON_DATA_ANALYSIS_ANALYSES_H_
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -43,10 +44,32 @@ constexpr uint32_t Reduced(uint32_t texels, uint64_t side) { return RoundUp(texe
 // and the most that a daemon sends.
 inline constexpr uint64_t kMaxReducedPixels = 1 << 20;
 
+struct Reduction {
+  uint64_t side = 1;
+  Levels levels;
+  std::optional<uint32_t> channel;  // Only this one of the decoded format's, in grey.
+};
+
 // A picture of 8-bit RGB, in which each pixel is the mean of `side` by `side` developed texels.
 // Magenta, which marks a NaN, is never averaged away. `surface` is decodable.
-absl::StatusOr<Picture> Reduce(const Surface& surface, const Fetch& fetch, Levels levels,
-                               uint64_t side);
+absl::StatusOr<Picture> Reduce(const Surface& surface, const Fetch& fetch, Reduction how);
+
+// One column's extremes in each run of rows, so that a plot of them loses no spike.
+struct Envelope {
+  static constexpr uint64_t kMaxRuns = 65536;
+
+  std::vector<double> lows;  // Of the finite values. Without any, the low lies above the high.
+  std::vector<double> highs;
+  std::vector<bool> not_finite;
+};
+
+// The last run may be short.
+constexpr uint64_t RunCount(uint64_t rows, uint64_t run_rows) {
+  return rows == 0 ? 0 : (rows - 1) / run_rows + 1;
+}
+
+absl::StatusOr<Envelope> Thin(const RowSet& set, const Fetch& fetch, size_t column,
+                              uint64_t run_rows);
 
 }  // namespace vkmap::data
 

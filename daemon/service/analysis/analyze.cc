@@ -37,6 +37,7 @@ class Analysis {
                     : request.has_compare() ? Compare(request.compare())
                     : request.has_hash()    ? Hash(request.hash())
                     : request.has_reduce()  ? Reduce(request.reduce())
+                    : request.has_thin()    ? Thin(request.thin())
                                             : Malformed("it asks no question."));
     for (const core::TransferPtr& download : downloads_) {
       RETURN_IF_ERROR(download->abort_switch()->status());
@@ -118,13 +119,24 @@ class Analysis {
 
   absl::Status Reduce(const Request::Reduce& question) {
     ASSIGN_OR_RETURN(const data::Surface surface, CheckSurface(question.surface()));
-    ASSIGN_OR_RETURN(const data::Levels levels, CheckReduction(question));
+    ASSIGN_OR_RETURN(const data::Reduction how, CheckReduction(question, surface));
     Range range = surface.BytesOf({0, surface.height});
     ASSIGN_OR_RETURN(const data::Fetch fetch, Open(question.allocation(), range));
-    if (levels.automatic) total_ *= 2;
-    ASSIGN_OR_RETURN(const data::Picture picture,
-                     data::Reduce(surface, fetch, levels, question.side()));
+    if (how.levels.automatic) total_ *= 2;
+    ASSIGN_OR_RETURN(const data::Picture picture, data::Reduce(surface, fetch, how));
     answer_.set_pixels(picture.texels.data(), picture.texels.size());
+    return absl::OkStatus();
+  }
+
+  absl::Status Thin(const Request::Thin& question) {
+    ASSIGN_OR_RETURN(const Source source, Open(question.rows()));
+    RETURN_IF_ERROR(CheckThinning(question, source.set));
+    ASSIGN_OR_RETURN(const data::Envelope envelope,
+                     data::Thin(source.set, source.fetch, question.column(), question.run_rows()));
+    v1::AnalyzeResponse::Envelope& out = *answer_.mutable_envelope();
+    out.mutable_lows()->Assign(envelope.lows.begin(), envelope.lows.end());
+    out.mutable_highs()->Assign(envelope.highs.begin(), envelope.highs.end());
+    for (const bool any : envelope.not_finite) out.add_not_finite(any);
     return absl::OkStatus();
   }
 

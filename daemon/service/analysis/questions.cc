@@ -121,16 +121,28 @@ absl::StatusOr<data::Hashing> CheckHashing(const v1::AnalyzeRequest::Hash& messa
   return hashing;
 }
 
-absl::StatusOr<data::Levels> CheckReduction(const v1::AnalyzeRequest::Reduce& message) {
+absl::Status CheckThinning(const v1::AnalyzeRequest::Thin& message, const data::RowSet& set) {
+  if (message.column() >= set.stored.columns.size()) return Malformed("there is no such column.");
+  if (message.run_rows() == 0 ||
+      data::RunCount(set.rows, message.run_rows()) > data::Envelope::kMaxRuns)
+    return Malformed("a run has at least a row, and there are at most 65536.");
+  return absl::OkStatus();
+}
+
+absl::StatusOr<data::Reduction> CheckReduction(const v1::AnalyzeRequest::Reduce& message,
+                                               const data::Surface& surface) {
   const uint64_t side = message.side();
   if (side == 0 || uint64_t{data::Reduced(message.surface().width(), side)} *
                            data::Reduced(message.surface().height(), side) >
                        data::kMaxReducedPixels)
     return Malformed("the side must leave 1 to 2^20 pixels.");
   if (message.has_black() != message.has_white()) return Malformed("black and white go together.");
-  data::Levels levels{.automatic = message.automatic()};
-  if (message.has_black()) levels.range = {message.black(), message.white()};
-  return levels;
+  if (message.channel() >= DecodedFormat(surface.format).channels())
+    return Malformed("there is no such channel.");
+  data::Reduction how{side, {.automatic = message.automatic()}};
+  if (message.has_black()) how.levels.range = {message.black(), message.white()};
+  if (message.has_channel()) how.channel = message.channel();
+  return how;
 }
 
 }  // namespace vkmap::service

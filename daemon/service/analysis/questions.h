@@ -14,7 +14,9 @@ absl::StatusOr<data::RowSet> CheckRows(const v1::Rows& message);
 absl::Status CheckComparable(const data::RowSet& actual, const data::RowSet& expected);
 absl::StatusOr<data::Hashing> CheckHashing(const v1::AnalyzeRequest::Hash& message,
                                            const data::RowReader& reader);
-absl::StatusOr<data::Levels> CheckReduction(const v1::AnalyzeRequest::Reduce& message);
+absl::Status CheckThinning(const v1::AnalyzeRequest::Thin& message, const data::RowSet& set);
+absl::StatusOr<data::Reduction> CheckReduction(const v1::AnalyzeRequest::Reduce& message,
+                                               const data::Surface& surface);
 
 }  // namespace vkmap::service
 
