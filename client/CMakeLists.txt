@@ -18,6 +18,7 @@ if(VKMAP_BUILD_CLI)
   add_subdirectory(run)
   add_subdirectory(check)
   add_subdirectory(cli)
+  add_subdirectory(web)
   # An interpreter cannot load a module that was built with a sanitizer.
   if(VKMAP_BUILD_PYTHON AND NOT VKMAP_SANITIZE)
     add_subdirectory(python)

@@ -1,0 +1,17 @@
+pkg_check_modules(HTTPLIB REQUIRED IMPORTED_TARGET cpp-httplib)
+find_package(nlohmann_json CONFIG REQUIRED)
+
+file(GLOB page CONFIGURE_DEPENDS page/*)
+add_custom_command(OUTPUT page_files.cc DEPENDS Embed.cmake ${page}
+                   COMMAND ${CMAKE_COMMAND} -DFOLDER=${CMAKE_CURRENT_SOURCE_DIR}/page
+                           -DOUTPUT=page_files.cc -P ${CMAKE_CURRENT_SOURCE_DIR}/Embed.cmake
+                   VERBATIM)
+
+# The command `ui`, which registers itself like the others.
+add_library(vkmap_web OBJECT
+            downloads.cc listing.cc pictures.cc query.cc rows.cc server.cc site.cc ui.cc page_files.cc)
+target_link_libraries(vkmap_web PUBLIC vkmap_inspect nlohmann_json::nlohmann_json PkgConfig::HTTPLIB)
+if(NOT VKMAP_SANITIZE)
+  target_compile_options(vkmap_web PRIVATE -O1)
+endif()
+target_link_libraries(vkmap_cli PRIVATE vkmap_web)

@@ -1,0 +1,31 @@
+// What the page can ask. Numbers that it only shows are sent as text, as the commands print them.
+#ifndef VKMAP_CLIENT_WEB_ANSWERS_H_
+#define VKMAP_CLIENT_WEB_ANSWERS_H_
+
+#include "client/web/query.h"
+
+namespace vkmap::web {
+
+using Answer = absl::StatusOr<Reply>(const Client&, const Parameters&);
+
+// listing.cc
+Answer AnswerList;
+Answer AnswerPrograms;
+Answer AnswerControl;
+
+// rows.cc
+Answer AnswerRows;
+Answer AnswerSummary;
+Answer AnswerSeries;
+
+// pictures.cc. A line of JSON, and then the pixels, as 8-bit RGB.
+Answer AnswerPicture;
+
+// downloads.cc
+Answer AnswerNpy;
+Answer AnswerPng;
+Answer AnswerCsv;
+
+}  // namespace vkmap::web
+
+#endif  // VKMAP_CLIENT_WEB_ANSWERS_H_

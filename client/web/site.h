@@ -1,0 +1,32 @@
+// Gives each request its file or its answer, through a session that it keeps open.
+#ifndef VKMAP_CLIENT_WEB_SITE_H_
+#define VKMAP_CLIENT_WEB_SITE_H_
+
+#include <mutex>
+#include <optional>
+
+#include "client/web/server.h"
+#include "vkmap/client.h"
+
+namespace vkmap::web {
+
+// Thread-safe.
+class Site {
+ public:
+  explicit Site(ClientOptions options);
+
+  // Opens a new session if the last has ended, as when the daemon has restarted.
+  absl::StatusOr<Client> Connect();
+  Reply Handle(const Request& request);
+
+ private:
+  void Forget(const Client& client);
+
+  ClientOptions options_;
+  std::mutex mutex_;
+  std::optional<Client> client_;  // Guarded by mutex_.
+};
+
+}  // namespace vkmap::web
+
+#endif  // VKMAP_CLIENT_WEB_SITE_H_

@@ -1,0 +1,82 @@
+// ui.
+#include <fcntl.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <csignal>
+#include <thread>
+
+#include "client/cli/command.h"
+#include "client/cli/terminal.h"
+#include "client/web/site.h"
+
+namespace vkmap::web {
+namespace {
+
+// In a session of its own, so that it outlives Ctrl-C, and without our descriptors or credential.
+absl::Status OpenBrowser(std::string url) {
+  std::string program = GetEnv("BROWSER").substr(0, GetEnv("BROWSER").find(':'));
+  if (program.empty()) program = "xdg-open";
+  const std::array<char*, 3> words = {program.data(), url.data(), nullptr};
+  std::vector<char*> environment;
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    if (!std::string_view(*entry).starts_with("VKMAP_")) environment.push_back(*entry);
+  }
+  environment.push_back(nullptr);
+
+  posix_spawn_file_actions_t files;
+  posix_spawn_file_actions_init(&files);
+  for (const int fd : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO})
+    posix_spawn_file_actions_addopen(&files, fd, "/dev/null", O_RDWR, 0);
+  posix_spawn_file_actions_addclosefrom_np(&files, STDERR_FILENO + 1);
+  sigset_t all;
+  sigfillset(&all);
+  posix_spawnattr_t attributes;
+  posix_spawnattr_init(&attributes);
+  posix_spawnattr_setsigdefault(&attributes, &all);
+  posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGDEF);
+  pid_t pid = 0;
+  const int error =
+      posix_spawnp(&pid, words[0], &files, &attributes, words.data(), environment.data());
+  posix_spawnattr_destroy(&attributes);
+  posix_spawn_file_actions_destroy(&files);
+  if (error != 0) return ErrnoError("Cannot open a browser with " + QuotePath(program), error);
+  std::thread([pid] { RetryOnInterrupt([&] { return waitpid(pid, nullptr, 0); }); }).detach();
+  return absl::OkStatus();
+}
+
+class Ui final : public cli::Command {
+ public:
+  void Declare(cli::Syntax& syntax) override {
+    syntax.Flag("--no-open", open_, "Only print the address, and open no browser", false);
+    syntax.footer = "It runs until Ctrl-C. Whoever has the address sees all that this client can.";
+  }
+
+  absl::Status Run(cli::Context& context) override {
+    Site site(context.client_options());
+    RETURN_IF_ERROR(site.Connect().status());
+    const cli::InterruptGuard guard;
+    context.SkipReport();
+    const auto listening = [&](const std::string& url) -> absl::Status {
+      RETURN_IF_ERROR(context.Print(
+          (context.json() ? cli::Dump({{"ok", true}, {"url", url}}) : "The page is at " + url) +
+          "\n"));
+      if (const absl::Status opened = open_ ? OpenBrowser(url) : absl::OkStatus(); !opened.ok())
+        context.Tell(std::string(opened.message()) + " Open the address yourself.");
+      return absl::OkStatus();
+    };
+    return Serve([&](const Request& request) { return site.Handle(request); }, listening,
+                 [] { return !cli::Interrupted(); });
+  }
+
+ private:
+  bool open_ = true;
+};
+
+const bool kRegistered = cli::Register<Ui>(
+    {"ui", "Look at buffers, images and programs in a browser", cli::Place::kCommandLine});
+
+}  // namespace
+}  // namespace vkmap::web
