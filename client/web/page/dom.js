@@ -1,0 +1,42 @@
+// Small helpers for making elements. Text only ever becomes text nodes.
+
+export const byId = (id) => document.getElementById(id);
+
+export function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+// Leaves the element alone if it has that text, so that a selection in it survives.
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+// An element without text is hidden.
+export function say(element, text) {
+  setText(element, text);
+  element.hidden = text === '';
+}
+
+// `choices` are pairs of a value and a label. An open menu stays open unless they have changed.
+export function setChoices(select, choices, chosen) {
+  const signature = JSON.stringify(choices);
+  if (select.dataset.choices !== signature) {
+    select.dataset.choices = signature;
+    select.replaceChildren(...choices.map(([value, label]) => make('option', {value}, label)));
+  }
+  if (select.value !== chosen) select.value = chosen;
+}
+
+export const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
+export const grouped = (number) => number.toLocaleString('en-US');
+export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
+export const hasModifier = (event) => event.ctrlKey || event.metaKey || event.altKey;
+
+// Gives a canvas a pixel for each of the screen's, and clears it.
+export function freshContext(canvas) {
+  canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
+  canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
+  return canvas.getContext('2d');
+}

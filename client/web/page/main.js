@@ -1,0 +1,108 @@
+// Keeps the page's parts and boxes in step with the view that the URL holds.
+
+import {byId, hasModifier, say, setChoices, setText} from './dom.js';
+import {chosenEntry, refreshList, startList} from './list.js';
+import {picture} from './picture.js';
+import {plots} from './plots.js';
+import {startPrograms} from './programs.js';
+import * as state from './state.js';
+import {anyOf, showProblem} from './subject.js';
+import {table} from './table.js';
+
+const views = new Map(Object.entries({table, picture, plots}));
+// What a box's change leaves without meaning.
+const PLACES = ['row', 'mark', 'column', 'field', 'from', 'count', 'zoom', 'x', 'y'];
+const RESHAPING = ['as', 'layout', 'block', 'mip', 'format', 'width', 'height', 'pitch', 'offset'];
+
+const boxes = [...document.querySelectorAll('[data-key]')];
+const hasSubject = () => state.get('name') !== '' || state.get('id') !== '';
+const viewName = () => (views.has(state.get('view')) ? state.get('view') : 'table');
+
+// Offers the boxes that mean something for this entry in this view.
+function showReading() {
+  const entry = chosenEntry();
+  const {image, blocks = []} = entry || {};
+  const drawing = viewName() === 'picture';
+  const label = entry ? entry.label : state.get('name') || `(${state.get('id')})`;
+  setText(byId('title'), label);
+  setText(byId('facts'), entry ? [entry.size, entry.contents].filter(Boolean).join(' · ') : '');
+  document.title = hasSubject() ? `${label} – vkmap` : 'vkmap';
+  const offered = {
+    typed: !drawing,
+    blocks: !drawing && blocks.length > 1,
+    buffer: drawing && Boolean(entry) && !image,
+    mips: image && image.mips > 1,
+    layers: image && image.layers > 1,
+  };
+  for (const box of byId('reading').children) box.hidden = !offered[box.classList[0]];
+  byId('reading').hidden = !Object.values(offered).some(Boolean);
+  const choices = blocks.map(({key, label: text}, i) => [i === 0 ? '' : key, text]);
+  setChoices(document.querySelector('[data-key=block]'), choices, state.get('block'));
+  if (!image) return;
+  document.querySelector('[data-key=mip]').max = image.mips - 1;
+  document.querySelector('[data-key=layer]').max = image.layers - 1;
+}
+
+// `changed` is null at the start.
+function update(changed) {
+  for (const box of boxes.filter(({dataset}) => !changed || changed.has(dataset.key))) {
+    if (box.type === 'checkbox') box.checked = state.get(box.dataset.key) !== '';
+    else box.value = state.get(box.dataset.key);
+  }
+  const fresh = !changed || anyOf(['name', 'id', 'view'], changed);
+  if (fresh) {
+    byId('welcome').hidden = hasSubject();
+    byId('subject').hidden = !hasSubject();
+    for (const [name, view] of views) {
+      byId(name).hidden = name !== viewName();
+      document.querySelector(`[data-view=${name}]`).ariaCurrent = name === viewName();
+      view.followers.forEach((follower) => follower.stop());
+    }
+    showProblem(null);
+    setText(byId('source'), '');
+    say(byId('warnings'), '');
+    showReading();
+  }
+  if (hasSubject()) views.get(viewName()).update(fresh ? null : changed);
+}
+
+function take(box) {
+  const {key} = box.dataset;
+  const value = box.type === 'checkbox' ? (box.checked ? '1' : '') : box.value.trim();
+  if (value === state.get(key)) return;
+  const dropped = RESHAPING.includes(key) ? PLACES : [];
+  const block = key === 'as' ? {block: ''} : key === 'block' ? {as: ''} : {};
+  state.set({...Object.fromEntries(dropped.map((one) => [one, ''])), ...block, [key]: value});
+}
+
+function onKey(event) {
+  if (hasModifier(event) || event.target.matches('input, select, textarea')) return;
+  const name = [...views.keys()][Number(event.key) - 1];
+  if (event.key === '/') {
+    byId('filter').select();
+  } else if (name && hasSubject()) {
+    state.go({view: name});
+    byId(name).querySelector('[tabindex="0"]').focus();
+  } else {
+    return;
+  }
+  event.preventDefault();
+}
+
+for (const box of boxes) box.onchange = () => take(box);
+document.querySelector('[data-key=as]').onkeydown = (event) => {
+  if (event.key !== 'Enter' || event.shiftKey) return;
+  event.preventDefault();
+  take(event.target);
+};
+for (const button of document.querySelectorAll('[data-view]')) {
+  button.onclick = () => state.go({view: button.dataset.view});
+}
+document.onkeydown = onKey;
+state.onChange(update);
+update(null);
+startList(showReading);
+startPrograms(() => {
+  refreshList();
+  if (hasSubject() && byId('live').checked) views.get(viewName()).followers[0].refresh();
+});

@@ -1,0 +1,238 @@
+// A picture, of which only the part that shows is fetched, at the size at which it shows.
+
+import {ask, askPicture} from './api.js';
+import {byId, clamp, freshContext, hasModifier, setChoices, setText} from './dom.js';
+import * as state from './state.js';
+import {TEXEL_KEYS, anyOf, follow, followQuietly, offerDownloads, showProblem} from './subject.js';
+
+const HINT = 'Point at a texel, or use the arrow keys. Drag to pan, and scroll to zoom.';
+// Pixels come as the means of whole texels, so up to this many are squeezed into one.
+const SQUEEZE = 1.25;
+const canvas = byId('texels');
+let shown = null; // The last answer,
+let whole = null; // and the last that had all of the picture, which fills in while panning.
+let texel = null; // The one whose values are shown.
+let drag = null;
+
+const screen = () => [canvas.clientWidth, canvas.clientHeight].map(
+  (size) => Math.max(Math.round(size * devicePixelRatio), 1));
+
+const isWhole = (number) => Math.abs(number - Math.round(number)) < 0.001;
+
+// A zoom is the screen's pixels for each texel. Above 1, it is a whole number.
+function fittingZoom() {
+  const [width, height] = screen();
+  const exact = Math.min(width / shown.width, height / shown.height);
+  return exact >= 1 ? Math.min(Math.floor(exact), 128) : exact;
+}
+
+// `x` and `y` are the place in the middle of the screen, in texels.
+function camera() {
+  if (state.number('zoom', 0) <= 0) {
+    return shown && {zoom: fittingZoom(), x: shown.width / 2, y: shown.height / 2};
+  }
+  const zoom = clamp(state.number('zoom'), 2 ** -16, 256);
+  return {zoom, x: state.number('x', 0), y: state.number('y', 0)};
+}
+
+function moveCamera({zoom, x, y}) {
+  const brief = (value, most) => Number(clamp(value, 0, most).toFixed(2));
+  const {width, height} = shown;
+  state.set({zoom: Number(zoom.toPrecision(6)), x: brief(x, width), y: brief(y, height)});
+}
+
+// Where texel (0, 0) is on the screen.
+function origin({zoom, x, y}) {
+  const [width, height] = screen();
+  return [Math.round(width / 2 - x * zoom), Math.round(height / 2 - y * zoom)];
+}
+
+function placeOf(event) {
+  const [left, top] = origin(camera());
+  const {zoom} = camera();
+  return [(event.offsetX * devicePixelRatio - left) / zoom,
+    (event.offsetY * devicePixelRatio - top) / zoom];
+}
+
+function load() {
+  const about = state.pick([...TEXEL_KEYS, 'range', 'channel']);
+  const [width, height] = screen();
+  if (state.number('zoom', 0) <= 0) {
+    const [wide, high] = [width, height].map((size) => Math.floor(size * SQUEEZE));
+    return askPicture({...about, 'fit-width': wide, 'fit-height': high});
+  }
+  const {zoom} = camera();
+  const [left, top] = origin(camera()).map((at) => Math.max(Math.floor(-at / zoom), 0));
+  const [across, down] = [width, height].map((size) => Math.ceil(size / zoom) + 1);
+  const side = isWhole(1 / zoom) ? Math.round(1 / zoom) : Math.ceil(1 / zoom / SQUEEZE);
+  return askPicture({...about, left, top, across, down, side: Math.max(side, 1)});
+}
+
+function draw() {
+  const context = freshContext(canvas);
+  if (!shown) return;
+  const {zoom} = camera();
+  context.translate(...origin(camera()));
+  context.scale(zoom, zoom);
+  for (const {canvas: pixels, left, top, side} of new Set([whole || shown, shown])) {
+    context.imageSmoothingEnabled = !isWhole(zoom * side);
+    context.drawImage(pixels, left, top, pixels.width * side, pixels.height * side);
+  }
+  setText(byId('zoom'), `${(100 * zoom).toFixed(zoom < 0.1 ? 1 : 0)}%`);
+  if (!texel) return;
+  // Just outside the texel, so that its own colour shows.
+  const margin = Math.max(2, (9 - zoom) / 2);
+  for (const [style, gap] of [['#000', margin + 1], ['#fff', margin]]) {
+    const [x, y] = texel.map((at) => at - (gap - 0.5) / zoom);
+    const size = 1 + (2 * gap - 1) / zoom;
+    Object.assign(context, {strokeStyle: style, lineWidth: 1 / zoom}).strokeRect(x, y, size, size);
+  }
+}
+
+// With what the server has chosen for a buffer.
+function texelParameters() {
+  const {format, width} = shown;
+  return {...state.pick(TEXEL_KEYS), ...(shown.buffer ? {format, width} : {})};
+}
+
+function show(answer) {
+  shown = answer;
+  if (answer.pixels[0] * answer.side >= answer.width &&
+      answer.pixels[1] * answer.side >= answer.height) whole = answer;
+  for (const key of ['format', 'width', 'height']) {
+    document.querySelector(`[data-key=${key}]`).placeholder = answer[key];
+  }
+  const all = answer.channels.includes('a') ? 'all but alpha' : 'all';
+  setChoices(document.querySelector('[data-key=channel]'),
+    [['', all], ...answer.channels.map((name, i) => [`${i}`, name])], state.get('channel'));
+  offerDownloads(texelParameters(), texelParameters());
+  if (texel && (texel[0] >= answer.width || texel[1] >= answer.height)) point(null);
+  draw();
+}
+
+const follower = follow({load, show, interval: 100});
+
+const reader = followQuietly({
+  load: () => ask('rows', {...texelParameters(), row: texel[1] * shown.width + texel[0], count: 1}),
+  show({fields, rows: [[place, ...values]]}) {
+    const named = values.map((value, c) => `${fields[c].name} ${value}`);
+    setText(byId('texel'), [place, ...named].join('   '));
+  },
+  fail: () => setText(byId('texel'), ''),
+  interval: 250,
+});
+
+function point(place) {
+  const next = place && place.map(Math.floor);
+  const inside = next && Math.min(...next) >= 0 && next[0] < shown.width && next[1] < shown.height;
+  if (`${texel}` === `${inside ? next : null}`) return;
+  texel = inside ? next : null;
+  if (texel) {
+    reader.refresh();
+  } else {
+    reader.stop();
+    setText(byId('texel'), HINT);
+  }
+  draw();
+}
+
+// To the next power of two, with `place` staying where it is on the screen.
+function zoomBy(direction, place) {
+  if (!shown) return;
+  const {zoom, x, y} = camera();
+  const level = Math.log2(zoom) + direction * 0.01;
+  const next = 2 ** (direction > 0 ? Math.ceil(level) : Math.floor(level));
+  if (next > 256 || (direction < 0 && next <= fittingZoom() / 4)) return;
+  const [fixedX, fixedY] = place || (texel ? texel.map((at) => at + 0.5) : [x, y]);
+  const kept = zoom / next;
+  moveCamera({zoom: next, x: fixedX + (x - fixedX) * kept, y: fixedY + (y - fixedY) * kept});
+}
+
+const fit = () => state.set({zoom: '', x: '', y: ''});
+
+function stepTexel(dx, dy, far) {
+  const {zoom, x, y} = camera();
+  const [width, height] = screen().map((size) => size / zoom);
+  const step = far ? Math.ceil(Math.min(width, height) / 8) : 1;
+  const [toX, toY] = texel ? [texel[0] + dx * step, texel[1] + dy * step] : [x, y];
+  point([clamp(toX, 0, shown.width - 1), clamp(toY, 0, shown.height - 1)]);
+  const near = (middle, at, size) => clamp(middle, at + 1 - size * 0.45, at + size * 0.45);
+  const following = {zoom, x: near(x, texel[0], width), y: near(y, texel[1], height)};
+  if (state.get('zoom')) moveCamera(following);
+}
+
+function onKey(event) {
+  const arrow = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1]};
+  const direction = {'+': 1, '=': 1, '-': -1}[event.key];
+  if (!shown || hasModifier(event)) return;
+  if (arrow[event.key]) stepTexel(...arrow[event.key], event.shiftKey);
+  else if (direction) zoomBy(direction);
+  else if (event.key === '0') fit();
+  else return;
+  event.preventDefault();
+}
+
+async function stretch() {
+  if (!shown) return;
+  const about = `${Object.values(texelParameters())}`;
+  const summary = await ask('summary', texelParameters()).catch(showProblem);
+  if (!summary || !shown || about !== `${Object.values(texelParameters())}`) return;
+  const channel = state.number('channel');
+  const visible = (field, c) => (channel === undefined
+    ? c === 0 || !['a', 'stencil'].includes(field.name) : c === channel);
+  const ends = summary.fields.filter((field, c) => visible(field, c) && field.min !== null)
+    .flatMap((field) => [Number(field.min), Number(field.max)]);
+  const [low, high] = [Math.min(...ends), Math.max(...ends)];
+  if (ends.length > 0) state.set({range: low < high ? `${low}:${high}` : `${low - 1}:${low + 1}`});
+}
+
+let wheel = 0; // A touchpad sends many small steps.
+canvas.addEventListener('wheel', (event) => {
+  event.preventDefault();
+  wheel += event.deltaY * (event.deltaMode === 0 ? 1 : 50);
+  if (!shown || Math.abs(wheel) < 50) return;
+  zoomBy(-Math.sign(wheel), placeOf(event));
+  wheel = 0;
+}, {passive: false});
+canvas.onpointerdown = (event) => {
+  if (!shown || event.button !== 0) return;
+  drag = placeOf(event);
+  canvas.setPointerCapture(event.pointerId);
+};
+canvas.onlostpointercapture = () => (drag = null);
+canvas.onpointermove = (event) => {
+  if (!shown) return;
+  const place = placeOf(event);
+  const {zoom, x, y} = camera();
+  if (drag) moveCamera({zoom, x: x + drag[0] - place[0], y: y + drag[1] - place[1]});
+  else point(place);
+};
+canvas.onkeydown = onKey;
+byId('zoom-in').onclick = () => zoomBy(1);
+byId('zoom-out').onclick = () => zoomBy(-1);
+byId('fit').onclick = fit;
+byId('stretch').onclick = stretch;
+new ResizeObserver(() => {
+  if (!shown || canvas.clientHeight === 0) return;
+  draw();
+  follower.refresh();
+}).observe(canvas);
+
+export const picture = {
+  followers: [follower, reader],
+  update(changed) {
+    if (!changed || anyOf(TEXEL_KEYS, changed)) {
+      shown = whole = texel = drag = null;
+      reader.stop();
+      setText(byId('texel'), HINT);
+      offerDownloads(state.pick(TEXEL_KEYS), null);
+      follower.restart();
+    } else if (anyOf(['range', 'channel'], changed)) {
+      whole = null;
+      follower.restart();
+    } else if (anyOf(['zoom', 'x', 'y'], changed)) {
+      follower.refresh();
+    }
+    draw();
+  },
+};

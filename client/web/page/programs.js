@@ -1,0 +1,74 @@
+// The programs and their buttons. Its questions also show whether the daemon is there.
+
+import {ask} from './api.js';
+import {byId, make, say, setText} from './dom.js';
+import {Follower} from './follower.js';
+
+const PATIENCE = 4000; // Milliseconds.
+const cards = new Map(); // By name. They are changed in place, so that a button keeps the focus.
+let lastState = '';
+let onMove = () => {};
+
+function banner(text) {
+  say(byId('banner'), text);
+  document.body.classList.toggle('offline', text !== '');
+}
+
+function makeCard(program) {
+  const card = {counts: make('div', {className: 'dim'}), state: make('div'), paused: false};
+  const problem = make('div', {className: 'not-finite', role: 'alert', hidden: true});
+  const button = (label, action) => make('button', {
+    async onclick() {
+      say(problem, '');
+      await ask('control', {program: program.name, action: action()}, 'POST')
+        .catch((failure) => say(problem, failure.message));
+      follower.refresh();
+    },
+  }, label);
+  card.toggle = button('', () => (card.paused ? 'resume' : 'pause'));
+  const buttons = [card.toggle, button('Step', () => 'step'),
+    button('Step frame', () => 'step-frame')];
+  buttons[1].title = 'Go on for one submit';
+  card.element = make('div', {className: 'program'}, make('b', {}, program.label), card.state,
+    card.counts, make('div', {className: 'buttons'}, ...buttons), problem);
+  byId('programs').append(card.element);
+  return card;
+}
+
+function show({device, programs}) {
+  const returned = !byId('banner').hidden;
+  banner('');
+  setText(byId('device'), device);
+  for (const [name, card] of cards) {
+    if (programs.some((program) => program.name === name)) continue;
+    card.element.remove();
+    cards.delete(name);
+  }
+  for (const program of programs) {
+    if (!cards.has(program.name)) cards.set(program.name, makeCard(program));
+    const card = cards.get(program.name);
+    card.paused = program.paused;
+    setText(card.state, program.paused ? `Paused after ${program.reason}` : 'Running');
+    setText(card.counts, program.counts);
+    setText(card.toggle, program.paused ? 'Resume' : 'Pause');
+  }
+  const state = JSON.stringify(programs.map((one) => [one.name, one.paused && one.counts]));
+  if (returned || (lastState !== '' && state !== lastState)) onMove();
+  lastState = state;
+}
+
+const follower = new Follower({
+  load() {
+    const timer = setTimeout(() => banner('The daemon is not answering.'), PATIENCE);
+    return ask('programs').finally(() => clearTimeout(timer));
+  },
+  show,
+  fail: (failure) => banner(`${failure.message} What shows here is out of date.`),
+  interval: 400,
+});
+
+// `moved` is called when a program has come, gone, paused or stepped, or the daemon is back.
+export function startPrograms(moved) {
+  onMove = moved;
+  follower.refresh();
+}

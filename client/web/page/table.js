@@ -1,0 +1,181 @@
+// Rows, of which only those that show are fetched.
+
+import {ask} from './api.js';
+import {byId, clamp, grouped, hasModifier, make, say, setText} from './dom.js';
+import * as state from './state.js';
+import {ROW_KEYS, anyOf, follow, offerDownloads, showProblem} from './subject.js';
+
+const HEIGHT = 22; // Of a row, and of the heading, as in style.css.
+const HEADING = 40;
+const TALLEST = 1e6; // Browsers cannot scroll through 100 million rows, so the bar is to scale.
+
+const grid = byId('grid');
+const scrollbar = byId('scrollbar');
+let shown = null; // The last answer.
+let changedCells = new Set(); // They stay lit until the next change.
+let ownScroll = 0; // Where the bar was last put, to tell that from the user's moving it.
+let wheel = 0; // Pixels that have not made a row yet.
+
+const fitting = () => clamp(Math.floor((grid.clientHeight - HEADING) / HEIGHT), 1, 256);
+const lastTop = () => (shown ? Math.max(shown.total - fitting(), 0) : 0);
+const top = () => Math.max(Math.floor(state.number('row', 0)), 0);
+const scrollTo = (row) => state.set({row: clamp(Math.round(row), 0, lastTop()) || ''});
+const travel = () => scrollbar.scrollHeight - scrollbar.clientHeight;
+
+function findChanges(answer) {
+  const now = new Set();
+  if (!shown || JSON.stringify(shown.fields) !== JSON.stringify(answer.fields)) return now;
+  answer.rows.forEach((cells, i) => {
+    const old = shown.rows[answer.row + i - shown.row];
+    cells.forEach((text, c) => old && old[c] !== text && now.add(`${answer.row + i},${c}`));
+  });
+  return now.size > 0 ? now : changedCells;
+}
+
+function makeRow([label, ...cells], row) {
+  return make('tr', {className: row === state.number('mark') ? 'marked' : ''},
+    make('th', {scope: 'row'}, label), ...cells.map((text, c) => {
+      const cell = make('td', {}, text);
+      cell.classList.toggle('changed', changedCells.has(`${row},${c + 1}`));
+      cell.classList.toggle('not-finite', /^-?(nan|inf)$/.test(text));
+      return cell;
+    }));
+}
+
+function show(answer) {
+  answer.mark = state.get('mark');
+  if (JSON.stringify(answer) === JSON.stringify(shown)) return;
+  changedCells = findChanges(answer);
+  // Columns only ever widen, or they would jitter while scrolling.
+  const widths = shown ? [...grid.querySelectorAll('thead th')].map((th) => th.offsetWidth) : [];
+  shown = answer;
+  const headings = [{name: answer.label, type: ''}, ...answer.fields].map(({name, type}, c) => {
+    const heading = make('th', {scope: 'col'}, name, make('small', {}, type));
+    heading.style.minWidth = `${widths[c] || 0}px`;
+    return heading;
+  });
+  grid.classList.toggle('bytes', !answer.typed);
+  grid.querySelector('thead').replaceChildren(make('tr', {}, ...headings));
+  grid.querySelector('tbody').replaceChildren(
+    ...answer.rows.map((cells, i) => makeRow(cells, answer.row + i)));
+  say(byId('header'), answer.header);
+  const noun = `${answer.upright ? 'field' : 'row'}${answer.total === 1 ? '' : 's'}`;
+  setText(byId('extent'), `${grouped(answer.total)} ${noun}${answer.typed ? '' : ' of 16 bytes'}`);
+  byId('columns').hidden = answer.fields.length === answer.columns;
+  setText(byId('columns').querySelector('span'),
+    `fields ${answer.column + 1} to ${answer.column + answer.fields.length} of ${answer.columns}`);
+  placeScrollbar();
+  if (fitting() > answer.rows.length && answer.total > answer.rows.length) follower.refresh();
+}
+
+function placeScrollbar() {
+  const beyond = Math.min(lastTop() * HEIGHT, TALLEST);
+  scrollbar.firstChild.style.height = `${scrollbar.clientHeight + beyond}px`;
+  const wanted = Math.min(top() / Math.max(lastTop(), 1), 1) * travel();
+  if (Math.abs(scrollbar.scrollTop - wanted) >= HEIGHT) scrollbar.scrollTop = wanted;
+  ownScroll = scrollbar.scrollTop;
+}
+
+const follower = follow({
+  load: () => ask('rows', {
+    ...state.pick([...ROW_KEYS, 'hex', 'column']), row: top(), count: fitting(),
+  }),
+  show,
+  interval: 250,
+});
+
+// Shows a row, with a few before it.
+function jumpTo(row, more = {}) {
+  state.go({view: 'table', row: Math.max(row - 3, 0) || '', mark: row, ...more});
+}
+
+function onJump() {
+  const text = byId('jump').value.replace(/[,_\s]/g, '');
+  const row = Number(text);
+  const exists = shown && text !== '' && Number.isInteger(row) && row >= 0 && row < shown.total;
+  setText(byId('found'), exists || text === '' ? '' : 'There is no such row.');
+  if (exists) jumpTo(row);
+}
+
+async function onFirstNan() {
+  const about = state.pick(ROW_KEYS);
+  setText(byId('found'), 'Searching…');
+  const summary = await ask('summary', about).catch(showProblem);
+  if (JSON.stringify(about) !== JSON.stringify(state.pick(ROW_KEYS))) return;
+  const fields = summary ? summary.fields.filter((field) => field.nans.count > 0) : [];
+  if (fields.length === 0) {
+    const why = summary && summary.typed ? 'There is no NaN.' : 'Bytes have no NaN. Give a type.';
+    setText(byId('found'), summary ? why : '');
+    return;
+  }
+  const first = fields.reduce((a, b) => (b.nans.first < a.nans.first ? b : a));
+  if (byId('table').hidden) return;
+  jumpToValue(summary, summary.fields.indexOf(first), first.nans.first);
+  setText(byId('found'), `Row ${grouped(first.nans.first)}, ${first.name}`);
+}
+
+// `column` and `row` count as in `summary`. Bytes lie 16 to a line, and a lone row stands upright.
+export function jumpToValue(summary, column, row) {
+  if (!summary.typed) jumpTo(Math.floor(row / 16));
+  else if (summary.upright) jumpTo(column);
+  else jumpTo(row, {column: column < 64 ? '' : column - 3});
+}
+
+function onKey(event) {
+  const step = {
+    ArrowDown: 1, ArrowUp: -1, PageDown: fitting(), PageUp: -fitting(), End: Infinity,
+    Home: -Infinity,
+  }[event.key];
+  if (step === undefined || hasModifier(event)) return;
+  event.preventDefault();
+  scrollTo(Math.min(top(), lastTop()) + step);
+}
+
+function onWheel(event) {
+  if (event.ctrlKey || event.shiftKey || Math.abs(event.deltaX) > Math.abs(event.deltaY)) return;
+  event.preventDefault();
+  wheel += event.deltaY * [1, HEIGHT, grid.clientHeight][event.deltaMode];
+  const rows = Math.trunc(wheel / HEIGHT);
+  wheel -= rows * HEIGHT;
+  scrollTo(Math.min(top(), lastTop()) + rows);
+}
+
+function turnColumns(direction) {
+  state.set({column: Math.max(shown.column + direction * shown.fields.length, 0) || ''});
+}
+
+grid.onkeydown = onKey;
+grid.addEventListener('wheel', onWheel, {passive: false});
+scrollbar.onscroll = () => {
+  if (scrollbar.scrollTop === ownScroll || travel() === 0) return;
+  ownScroll = scrollbar.scrollTop;
+  scrollTo(ownScroll / travel() * lastTop());
+};
+byId('jump').onkeydown = (event) => {
+  if (event.key === 'Enter') onJump();
+};
+byId('first-nan').onclick = onFirstNan;
+byId('earlier').onclick = () => turnColumns(-1);
+byId('later').onclick = () => turnColumns(1);
+new ResizeObserver(() => shown && grid.clientHeight > 0 && follower.refresh()).observe(grid);
+
+export const table = {
+  followers: [follower],
+  // `changed` is null when the view has just come up.
+  update(changed) {
+    offerDownloads(state.pick(ROW_KEYS), null);
+    if (changed && !anyOf([...ROW_KEYS, 'hex', 'column'], changed)) {
+      if (anyOf(['row', 'mark'], changed)) follower.refresh();
+      return;
+    }
+    shown = null;
+    if (!changed) {
+      grid.querySelectorAll('thead, tbody').forEach((part) => part.replaceChildren());
+      say(byId('header'), '');
+      byId('columns').hidden = true;
+      setText(byId('extent'), '');
+    }
+    if (!changed || anyOf(ROW_KEYS, changed)) setText(byId('found'), '');
+    follower.restart();
+  },
+};
