@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 from harness import Daemon, spawn
+from ui import Ui
 
 
 @pytest.fixture
@@ -55,6 +56,12 @@ def display():
     yield {"DISPLAY": f":{int(server.stdout.readline())}"}
     server.terminate()
     server.wait()
+
+
+@pytest.fixture
+def ui(daemon):
+    """`vkmap ui`, on that daemon."""
+    return Ui(daemon)
 
 
 @pytest.fixture

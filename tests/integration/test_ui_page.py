@@ -1,0 +1,266 @@
+"""The page, in headless Chromium."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from browser import Page, start_chromium
+from harness import eventually
+from PIL import Image
+from programs import SCENES, Running
+from rpc import Session
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.select import Select
+from ui import put_array
+
+MAGENTA = [255, 0, 255, 255]
+BENIGN = ("network", "rendering")  # Refusals, and advice on how these tests read pixels.
+
+
+@pytest.fixture
+def daemon(start):
+    """Without --emulate, which allows only 4,096 allocations."""
+    return start()
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with start_chromium() as driver:
+        yield driver
+
+
+@pytest.fixture
+def page(chromium, ui):
+    """No script may fail, and nothing may break the content security policy."""
+    yield Page(chromium, ui.url)
+    chromium.get("about:blank")
+    assert [one for one in chromium.get_log("browser") if one["source"] not in BENIGN] == []
+
+
+def press(page, *keys):
+    ActionChains(page.driver).send_keys(*keys).perform()
+
+
+def enter(page, key, text):
+    page[f"[data-key={key}]"].send_keys(Keys.CONTROL, "a", Keys.NULL, Keys.DELETE, text, Keys.ENTER)
+
+
+def test_a_list_of_ten_thousand(daemon, page):
+    session = Session(daemon.unix)
+    for number in range(10000):
+        session("Allocate", name=f"n{number}", size=16, memory_type=0)
+    page.open()
+    eventually(lambda: page.text("#count") == "10,000 entries")
+    assert 5 < len(page.texts(".entry")) < 30
+    page["#list"].send_keys(Keys.END)
+    eventually(lambda: page.texts(".entry")[-1] == "n999916 B" and page.text("#title") == "n9999")
+    press(page, "/", "n777", Keys.ENTER, Keys.DOWN)
+    eventually(lambda: page.text("#count") == "11 of 10,000 entries")
+    eventually(lambda: page.view() == {"filter": "n777", "name": "n7770", "view": "table"})
+    session("Free", allocation="n7771")
+    eventually(lambda: page.text("#count") == "10 of 9,999 entries")
+    page.driver.back()
+    eventually(lambda: page.text("#title") == "n777")
+
+
+def test_a_hundred_million_rows(daemon, page):
+    daemon.run("shell", input=b"alloc a 400000000 --as f32 --keep")
+    for row, value in [(76543210, np.nan), (99999999, 2.5)]:
+        daemon.put("a", np.float32(value).tobytes(), "--offset", 4 * row)
+    page.open(name="a")
+    eventually(lambda: page.text("#extent") == "100,000,000 rows")
+    page["#grid"].send_keys(Keys.END)
+    eventually(lambda: page.rows()[-1] == ["99999999", "2.5"])
+    page.script("const bar = arguments[0]; bar.scrollTop /= 2", page["#scrollbar"])
+    eventually(lambda: abs(int(page.rows()[0][0]) - 50e6) < 1000)
+    page["#jump"].send_keys("12,345,678", Keys.ENTER)
+    eventually(lambda: page.texts("tr.marked > *") == ["12345678", "0"])
+    page["#grid"].send_keys(Keys.DOWN)
+    eventually(lambda: page.rows()[0][0] == "12345676")
+
+    page["#first-nan"].click()
+    eventually(lambda: page.texts("tr.marked > *") == ["76543210", "nan"])
+    assert page.texts(".changed") == [] and page.text("#found") == "Row 76,543,210, value"
+    daemon.put("a", np.float32(7).tobytes(), "--offset", 4 * 76543211)
+    eventually(lambda: page.texts(".changed") == ["7"])
+    before = page.rows()
+    page.driver.refresh()
+    eventually(lambda: page.rows() == before)
+
+
+def test_the_box_takes_another_type(daemon, page):
+    daemon.put("a", np.uint32([0x3F800000, 2**32 - 1] * 100).tobytes())
+    page.open(name="a")
+    eventually(lambda: page.rows() and page.rows()[0][:5] == ["00000000", "00", "00", "80", "3f"])
+    enter(page, "as", "struct P { float x; unit n; }")
+    eventually(lambda: page.text("#problem").startswith("Type, column 21: "))
+    assert page["[data-key=as]"].get_attribute("aria-invalid") == "true"
+    enter(page, "as", "struct P { float x; uint n; }")
+    eventually(lambda: page.rows()[0] == ["0", "1", "4294967295"] and not page.text("#problem"))
+    enter(page, "as", "u64[100]")
+    eventually(lambda: page.rows()[1] == ["[1]", "18446744070479937536", "u64"])
+    enter(page, "as", "u32[100]")
+    eventually(lambda: page.rows()[1][:2] == ["1", "1065353216"])
+    page["#later"].click()
+    eventually(lambda: "fields 37 to 100 of 100" in page.text("#columns"))
+
+
+def test_a_picture(daemon, page):
+    texels = np.zeros((32, 32, 4), "f4")
+    texels[..., 0], texels[..., 3] = 0.2, 0.6
+    texels[16, 16], texels[16, 17, 1], texels[0, 0, 2] = (1, 0.4, 0, 1), np.nan, 2
+    put_array(daemon, "a", texels)
+    page.open(name="a", view="picture", zoom=16, x=16.5, y=16.5)
+    eventually(lambda: page.pixel("#texels") == [255, 102, 0, 255])
+    assert page.pixel("#texels", 16) == MAGENTA and page.pixel("#texels", -16) == [51, 0, 0, 255]
+    ActionChains(page.driver).move_to_element_with_offset(page["#texels"], 16, 0).perform()
+    eventually(lambda: page.text("#texel").split() == "(17, 16) r 0.2 g nan b 0 a 0.6".split())
+    page["#texels"].send_keys(Keys.LEFT)
+    eventually(lambda: page.text("#texel").split() == "(16, 16) r 1 g 0.4 b 0 a 1".split())
+
+    page["#stretch"].click()
+    eventually(lambda: page.view().get("range") == "0:2" and page.pixel("#texels")[1] == 51)
+    enter(page, "range", "0:1")
+    Select(page["[data-key=channel]"]).select_by_visible_text("a")
+    eventually(lambda: page.pixel("#texels", -32) == [153, 153, 153, 255])
+    ActionChains(page.driver).drag_and_drop_by_offset(page["#texels"], 64, -32).perform()
+    eventually(lambda: page.pixel("#texels", 64, -32) == [255] * 4)
+    page["#texels"].send_keys("+")
+    eventually(lambda: page.view()["zoom"] == "32")
+    page["#fit"].click()
+    enter(page, "width", "16")
+    eventually(lambda: "16 by 64" in page.text("#source") and "zoom" not in page.view())
+
+
+def test_mips_layers_thumbnails_and_saving(daemon, page, tmp_path):
+    session = Session(daemon.unix)
+    image = dict(format=37, width=8, height=8, depth=1, mip_levels=2, array_layers=2)
+    session("Allocate", name="a", image=image)
+    for mip, layer, texel in [(0, 0, b"\xff\0\0\xff"), (1, 1, b"\0\0\xff\xff")]:
+        part = dict(allocation="a", aspect_mask=1, mip_level=mip, array_layer=layer)
+        layout = session("GetSubresourceLayout", **part)
+        daemon.put("a", texel * (layout.row_pitch * layout.height // 4), "--offset", layout.offset)
+    page.open()
+    eventually(lambda: page.texts(".entry") and page.pixel(".thumbnail") == [255, 0, 0, 255])
+    page[".entry"].click()
+    enter(page, "mip", "1")
+    enter(page, "layer", "1")
+    eventually(lambda: page.pixel("#texels") == [0, 0, 255, 255])
+    saving = {"behavior": "allow", "downloadPath": str(tmp_path)}
+    page.driver.execute_cdp_cmd("Browser.setDownloadBehavior", saving)
+    for kind in ("png", "npy", "csv"):
+        page[f"#{kind}"].click()
+        eventually(Path(f"a.{kind}").exists)
+    blue = [[[0, 0, 255, 255]] * 4] * 4
+    assert np.asarray(Image.open("a.png")).tolist() == np.load("a.npy").tolist() == blue
+    assert Path("a.csv").read_text().splitlines() == ["r,g,b,a"] + ["0,0,255,255"] * 16
+
+
+# Where the plot is blue, and where it is magenta, as shares of its width and height.
+PROFILE = """
+const canvas = document.querySelector('#series'), {width, height} = canvas;
+const {data} = canvas.getContext('2d').getImageData(0, 0, width, height);
+const line = [], marks = [];
+for (let i = 0; i < width * height; ++i) {
+  const [r, g, b, a] = data.subarray(4 * i), place = [i % width / width, i / width / height];
+  if (a === 255 && b > r + 100) line.push(place);
+  if (r === 255 && g === 0) marks.push(place);
+}
+return [line, marks];
+"""
+
+
+def test_plots(daemon, page):
+    data = np.zeros(1000000, [("id", "u4"), ("x", "f4")])
+    data["id"], data["x"][250000], data["x"][750000] = np.arange(data.size), 9, np.nan
+    put_array(daemon, "a", data)
+    page.open(name="a", view="plots", field=1)
+    eventually(lambda: page.rows("#statistics"))
+    assert [row[:7] for row in page.rows("#statistics")] == [
+        ["id u32", "0", "999999", "499999.5", "1", "0", "0"],
+        ["x f32", "0", "9", "9.000009e-06", "999,998", "1", "0"],
+    ]
+    line, marks = eventually(lambda: (found := page.script(PROFILE))[0] and found)
+    spike = [x for x, y in line if y < 0.5]
+    assert spike and all(0.28 < x < 0.36 for x in spike)
+    assert marks and all(0.72 < x < 0.8 for x, _ in marks)
+
+    drag = ActionChains(page.driver).move_to_element_with_offset(page["#series"], -250, 0)
+    drag.click_and_hold().move_by_offset(150, 0).release().perform()
+    eventually(lambda: "count" in page.view())
+    assert 0 < 250000 - int(page.view()["from"]) < int(page.view()["count"]) < 250000
+    page["#statistic-1-nans"].click()
+    eventually(lambda: page.texts("#grid tr.marked > *") == ["750000", "750000", "nan"])
+
+
+def test_it_follows_and_controls_vkcube(daemon, page, display):
+    Running(daemon, "vkcube", flags=["--at", "frame:5"], name="cube", env=display).paused()
+
+    def shows_the_frame():
+        daemon.run("get", "cube/frame", "frame.png")
+        frame = np.asarray(Image.open("frame.png").convert("RGB"))
+        places = [(x, y) for x in range(-90, 91, 45) for y in range(-90, 91, 45)]
+        return all(
+            page.pixel("#texels", x, y)[:3] == frame[250 + y, 250 + x].tolist() for x, y in places
+        )
+
+    def picture():
+        return page.script("return arguments[0].toDataURL()", page["#texels"])
+
+    page.open(name="cube/frame", view="picture", zoom=1, x=250, y=250)
+    eventually(lambda: "Paused after frame 5" in page.text(".program") and shows_the_frame())
+    fifth = picture()
+    page[".program button:nth-child(3)"].send_keys(Keys.ENTER)
+    eventually(lambda: "6 frames" in page.text(".program") and picture() != fifth)
+    eventually(shows_the_frame)
+    page[".program button"].click()
+    seen = set()
+    eventually(lambda: seen.add(picture()) or len(seen) > 3 and "Running" in page.text(".program"))
+    page[".program button"].click()
+    eventually(lambda: "Paused" in page.text(".program") and shows_the_frame())
+
+
+def test_a_step_lights_up_what_it_changed(daemon, page):
+    program = Running(daemon, SCENES, "particles", 3, flags=["--at", "submit:2"]).paused()
+    page.open(name="app/particles")
+    eventually(lambda: page.text("#header") == "steps = 1\n" and page.text(".program"))
+    page[".program button:nth-child(2)"].click()
+    eventually(lambda: page.texts("tr:nth-child(4) .changed") == ["6", "2"])
+    page[".program button"].click()
+    program.finish()
+    eventually(lambda: "not there" in page.text("#problem") and not page.text(".program"))
+
+
+def test_it_says_when_the_daemon_has_gone_and_finds_the_next(start, daemon, ui, page):
+    daemon.put("a", b"\1", "--as", "u8")
+    page.open(name="a")
+    eventually(lambda: page.rows() == [["0", "1"]])
+    daemon.process.terminate()
+    daemon.process.wait()
+    eventually(lambda: "Cannot reach vkmapd" in page.text("#banner"))
+    start(socket=daemon.socket).put("a", b"\2", "--as", "u8")
+    eventually(lambda: page.rows() == [["0", "2"]] and not page.text("#banner, #problem"))
+    ui.process.terminate()
+    eventually(lambda: "has stopped" in page.text("#banner"))
+
+
+def test_names_stay_text(daemon, page):
+    name = "<img src=x onerror=alert(1)>&amp; #?%20+\u202e"
+    put_array(daemon, name, np.ones(1, [("<b>x</b>", "u1")]))
+    page.open()
+    eventually(lambda: page.texts(".entry"))
+    page[".entry"].click()
+    eventually(lambda: page.rows() == [["0", "1"]])
+    assert page.text("#title").startswith(name[:-1]) and "\u202e" not in page.text("body")
+    assert "<b>x</b>" in page.text("#grid thead")
+    press(page, "3")
+    eventually(lambda: "<b>x</b>" in page.text("#statistics"))
+    assert page.script("return document.querySelectorAll('img, main b').length") == 0
+
+
+def test_light_and_dark(page):
+    for scheme, expected in [("dark", "22, 24, 28"), ("light", "255, 255, 255")]:
+        features = [{"name": "prefers-color-scheme", "value": scheme}]
+        page.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+        page.open()
+        assert expected in page["body"].value_of_css_property("background-color")

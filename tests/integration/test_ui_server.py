@@ -1,0 +1,169 @@
+"""What `vkmap ui` answers, and to whom."""
+
+import io
+import json
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from harness import BIN, MIB, eventually, run
+from numpy.testing import assert_array_equal
+from PIL import Image
+from tunnel import Tunnel
+from ui import Ui, put_array
+
+PIXELS = np.random.default_rng(1).integers(0, 255, (90, 70, 4), "u1")
+
+
+def put_picture(daemon, name="p", pixels=PIXELS):
+    Image.fromarray(pixels).save("picture.png")
+    daemon.run("put", name, "picture.png")
+
+
+def test_it_opens_a_browser_and_ends_on_ctrl_c(daemon):
+    Path("browser").write_text('#!/bin/sh\necho "$1 $VKMAP_TOKEN" >tmp && mv tmp opened\n')
+    Path("browser").chmod(0o755)
+    ui = Ui(daemon, words=(), env={"BROWSER": "./browser", "VKMAP_TOKEN": "secret"})
+    assert ui.said == {"ok": True, "url": ui.url} and ui.url.startswith("http://127.0.0.1:")
+    eventually(Path("opened").exists)
+    assert Path("opened").read_text().split() == [ui.url]
+    ui.process.send_signal(signal.SIGINT)
+    assert ui.process.wait(20) == 0 and ui.process.stdout.read() == b""
+
+    other = Ui(daemon, words=(), env={"BROWSER": "./none"}, stderr=subprocess.PIPE)
+    assert b"Open the address yourself" in other.process.stderr.readline()
+    assert b"<title>" in other.get("") and other.prefix != ui.prefix
+    run(BIN / "vkmap", "--address", "./nowhere", "ui", "--no-open", expect=4)
+
+
+def test_only_the_page_gets_in(ui):
+    port = ui.host.partition(":")[2]
+    for path in ("", "main.js", "list", "control"):
+        wrong = ui.prefix[:-2] + "x/"
+        for target in (f"/{path}", wrong + path, f"/{path}?{ui.prefix}", "/" + "a" * 5000):
+            assert ui.request(target).status == ui.request(target, "POST").status == 403
+        for headers in (
+            {"Host": f"rebound.example:{port}"},
+            {"Host": "127.0.0.1"},
+            {"Origin": "http://127.0.0.1:1"},
+            {"Origin": "null"},
+        ):
+            assert ui.request(ui.prefix + path, **headers).status == 403
+    page = ui.request(ui.prefix, Host=f"localhost:{port}", Origin=f"http://localhost:{port}")
+    assert page.status == 200 and "default-src 'none'" in page.headers["Content-Security-Policy"]
+    for path in ("control?action=pause", "../../etc/passwd", "Embed.cmake", "%00.js"):
+        assert ui.request(ui.prefix + path).status == 404
+
+
+def test_the_credential_stays_here_and_its_limits_hold(start):
+    Path("t.toml").write_text('[[tenant]]\nname="a"\ntoken="secret"\nread_only_token="secret-r"')
+    daemon = start("--tenants", "t.toml")
+    daemon.put("a", b"1234", env={"VKMAP_TOKEN": "secret"})
+    ui = Ui(daemon, env={"VKMAP_TOKEN": "secret-r"})
+    said = [ui.get(path) for path in ("", "list", "programs")] + [ui.get("rows", name="a")]
+    refused = ui.request(ui.prefix + "control?action=pause", "POST")
+    assert refused.status == 400 and b"VKMAP-" in refused.data
+    assert b"secret" not in b"".join(said) + refused.data
+
+
+def test_bad_questions_get_errors_and_read_no_file(daemon, ui):
+    daemon.put("a", bytes(64))
+    Path("private").write_text("struct Private { float x; };")
+    for kind in ("@private", '#version 450\n#include "private"'):
+        assert b"reads no files" in ui.get("rows", expect=400, name="a", as_=kind)
+    for path, bad in [
+        ("rows", {"row": -1}),
+        ("rows", {"I": "/"}),
+        ("rows", {"offset": 65}),
+        ("summary", {"as_": "vec5"}),
+        ("series", {"count": 0}),
+        ("picture", {"width": 0}),
+        ("picture", {"height": 1000}),
+        ("picture", {"range": "1:1"}),
+        ("picture", {"format": "ASTC_4x4_UNORM_BLOCK"}),
+        ("png", {}),
+    ]:
+        assert ui.json(path, expect=400, name="a", **bad)["message"], (path, bad)
+    assert ui.json("rows", expect=404, name="b")["kind"] == "gone"
+    huge = 2**64 - 1
+    assert ui.json("rows", name="a", row=huge, count=huge, column=huge)["total"] == 4
+    assert ui.json("series", name="a", row=huge, field=huge, runs=0)["highs"] == [0]
+    assert ui.picture(name="a", left=huge, down=0, side=huge, fit_width=0)[1].shape == (1, 1, 3)
+
+
+@pytest.fixture(params=["local", "remote", "remote without questions"])
+def both(request, start):
+    daemon = start(*(["--max-analyses", "0"] if "without" in request.param else []))
+    return daemon, Ui(daemon, *(["--address", daemon.tcp] if "remote" in request.param else []))
+
+
+def test_a_plot_loses_no_spike(both):
+    daemon, ui = both
+    data = np.zeros(MIB + 7, [("n", "i8"), ("x", "f4")])
+    data["x"] = np.random.default_rng(1).normal(size=data.size)
+    data["x"][[5000, 700000, -1]], data["x"][20000:30000] = (1e9, -np.inf, -1e9), np.nan
+    put_array(daemon, "a", data)
+    for row, count in [(0, data.size), (4990, 50), (19000, 12345)]:
+        got = ui.json("series", name="a", field=1, row=row, count=count, runs=500)
+        values = data["x"][row : row + count].astype("f8")
+        runs = [values[at : at + got["run_rows"]] for at in range(0, count, got["run_rows"])]
+        assert len(runs) <= 500 and got["not_finite"] == [not np.isfinite(r).all() for r in runs]
+        assert got["lows"] == [min(r[np.isfinite(r)], default=None) for r in runs]
+        assert got["highs"] == [max(r[np.isfinite(r)], default=None) for r in runs]
+
+
+def test_a_part_of_a_picture_and_a_channel(both):
+    daemon, ui = both
+    put_picture(daemon)
+    part = dict(name="p", left=11, top=21, across=8, down=100)
+    assert_array_equal(ui.picture(**part)[1], PIXELS[21:, 11:19, :3])
+    assert_array_equal(ui.picture(**part, channel=3)[1], PIXELS[21:, 11:19, [3] * 3])
+    facts, halved = ui.picture(**part, side=2)
+    assert (facts["left"], facts["top"]) == (10, 20)
+    assert_array_equal(
+        halved, (PIXELS[20:, 10:20, :3].reshape(35, 2, 5, 2, 3).sum((1, 3)) + 2) // 4
+    )
+    for format in ("BC1_RGB_UNORM_BLOCK", "G8_B8R8_2PLANE_420_UNORM", "G8B8G8R8_422_UNORM"):
+        daemon.put("b", PIXELS.tobytes(), "--replace")
+        whole = dict(name="b", format=format, width=64, height=32)
+        facts, cut = ui.picture(**whole, left=7, top=9, across=10, down=10)
+        expected = ui.picture(**whole)[1][facts["top"] :, facts["left"] :]
+        assert_array_equal(cut, expected[: cut.shape[0], : cut.shape[1]])
+
+
+def test_a_buffer_suggests_its_picture(daemon, ui):
+    for array, expected in [
+        (np.zeros((5, 7), "f4"), ("R32_SFLOAT", 7, 5)),
+        (np.zeros((5, 7, 3), "u1"), ("R8G8B8_UNORM", 7, 5)),
+        (np.zeros(100, "f2"), ("R16_SFLOAT", 10, 10)),
+        (np.zeros(8, "u1,f4,u1,u2"), ("R8G8B8A8_UNORM", 4, 4)),
+    ]:
+        put_array(daemon, "a", array, "--replace")
+        facts = ui.picture(name="a")[0]
+        assert (facts["format"], facts["width"], facts["height"]) == expected
+
+
+def test_only_what_shows_travels(daemon):
+    daemon.run("shell", input=b"alloc a 256M --as vec4 --keep")
+    with Tunnel(daemon.tcp) as tunnel:
+        ui = Ui(daemon, "--address", tunnel.address, "--no-pack-zeros")
+        assert len(ui.json("rows", name="a", row=10**7, count=40)["rows"]) == 40
+        assert len(ui.json("series", name="a", runs=1000)["lows"]) == 1000
+        assert ui.picture(name="a", fit_width=256, fit_height=256)[1].shape == (256, 256, 3)
+        assert tunnel.crossed < 256 * 256 * 3 + 40000
+
+
+def test_downloads_are_the_commands_files(daemon, ui):
+    name = 'a/"\r\n: é'
+    put_picture(daemon, name)
+    assert_array_equal(np.load(io.BytesIO(ui.get("npy", name=name))), PIXELS)
+    assert_array_equal(Image.open(io.BytesIO(ui.get("png", name=name))), PIXELS)
+    assert (
+        ui.get("csv", name=name, as_="u32")
+        == daemon.run("view", name, "--csv", "--as", "u32").stdout
+    )
+    (entry,) = json.loads(ui.get("list"))["entries"]
+    saved = ui.request(f"{ui.prefix}npy?id={entry['id']}")
+    assert saved.headers["Content-Disposition"] == 'attachment; filename="a________.npy"'

@@ -1,0 +1,78 @@
+"""Headless Chromium, on the page of `vkmap ui`."""
+
+import os
+import shutil
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+from selenium import webdriver
+from selenium.webdriver.chrome.service import Service
+from selenium.webdriver.common.by import By
+
+
+def start_chromium():
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in [
+        "headless=new",
+        "disable-gpu",
+        "disable-quic",
+        "disable-dev-shm-usage",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        "no-first-run",
+        "no-proxy-server",
+        "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        "window-size=1280,900",
+        *(["no-sandbox"] if os.geteuid() == 0 else []),
+    ]:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    return webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
+
+
+class Page:
+    def __init__(self, driver, url):
+        self.driver, self.url = driver, url
+
+    def open(self, **view):
+        self.driver.get("about:blank")
+        self.driver.get(f"{self.url}#{urlencode(view)}")
+
+    def view(self):
+        return dict(parse_qsl(urlsplit(self.driver.current_url).fragment))
+
+    def __getitem__(self, selector):
+        return self.driver.find_element(By.CSS_SELECTOR, selector)
+
+    def script(self, code, *arguments):
+        return self.driver.execute_script(code, *arguments)
+
+    def texts(self, selector):
+        """Of the elements that show."""
+        return self.script(
+            "return [...document.querySelectorAll(arguments[0])]"
+            ".filter((one) => one.checkVisibility()).map((one) => one.textContent)",
+            selector,
+        )
+
+    def text(self, selector):
+        return "".join(self.texts(selector))
+
+    def rows(self, table="#grid"):
+        return self.script(
+            "return [...document.querySelectorAll(arguments[0] + ' tbody tr')]"
+            ".map((row) => [...row.cells].map((cell) => cell.textContent))",
+            table,
+        )
+
+    def pixel(self, canvas, x=0, y=0):
+        """RGBA, at this distance from the middle."""
+        return self.script(
+            "const [id, x, y] = arguments, canvas = document.querySelector(id);"
+            "return [...canvas.getContext('2d')"
+            ".getImageData(canvas.width / 2 + x, canvas.height / 2 + y, 1, 1).data]",
+            canvas,
+            x,
+            y,
+        )
