@@ -104,6 +104,7 @@ void LayerCases(const Report& report);
 void CheckCases(const Report& report);
 void LinkCases(const Report& report);
 void PythonCases(const Report& report);
+void UiCases(const Report& report);
 
 // The helper roles. Each prints a line when it is ready.
 void ServeEcho(const std::vector<std::string>& arguments);

@@ -5,7 +5,9 @@
 #include <atomic>
 #include <thread>
 
+#include "common/base/ranges.h"
 #include "common/system/posix.h"
+#include "tests/support/process.h"
 
 namespace vkmap::bench {
 
@@ -38,6 +40,21 @@ class Link {
   UniqueFd device_;
   std::atomic<uint64_t> crossed_ = 0;
   std::jthread relay_;
+};
+
+// A daemon at the other end of a link.
+struct Far {
+  explicit Far(Link::Shape shape) : link(shape) {}
+
+  void Put(const std::string& name, Bytes bytes) const {
+    test::Must(
+        test::Must(owner.Allocate(bytes.size(), {.name = name, .keep = true})).Upload(0, bytes));
+  }
+
+  Link link;
+  const test::Daemon daemon{{"--listen", std::string(Link::kNear) + ":0", "--insecure"}};
+  const Client owner = daemon.Connect();
+  const std::string address = std::string(Link::kFar) + ":" + daemon.port();
 };
 
 }  // namespace vkmap::bench

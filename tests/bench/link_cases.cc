@@ -18,20 +18,6 @@ namespace {
 
 constexpr Link::Shape kHundredMegabits{.bits_per_second = 100e6, .one_way_delay = 0.0005};
 
-// A daemon at the other end of a link.
-struct Far {
-  explicit Far(Link::Shape shape) : link(shape) {}
-
-  void Put(const std::string& name, Bytes bytes) const {
-    Must(Must(owner.Allocate(bytes.size(), {.name = name, .keep = true})).Upload(0, bytes));
-  }
-
-  Link link;
-  const test::Daemon daemon{{"--listen", std::string(Link::kNear) + ":0", "--insecure"}};
-  const Client owner = daemon.Connect();
-  const std::string address = std::string(Link::kFar) + ":" + daemon.port();
-};
-
 void SparseGet(const Report& report) {
   const Far far(kHundredMegabits);
   std::vector<uint32_t> words(report.Scale(64 * kMiB) / 4);
