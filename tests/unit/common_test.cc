@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <fstream>
 
+#include "common/base/bulk_copy.h"
 #include "common/base/ranges.h"
 #include "common/base/text.h"
 #include "common/system/text_file.h"
@@ -70,6 +71,18 @@ TEST(HostMemoryLimit, IsTheTightestOfTheGroupAndItsAncestors) {
   save("/sys/fs/cgroup/memory/memory.limit_in_bytes", "7000000\n");
   EXPECT_EQ(HostMemoryLimit(root), 7000000);
   std::filesystem::remove_all(root);
+}
+
+TEST(CopyPiece, IsMemmoveAtAnyAlignmentAndOverlap) {
+  std::vector<std::byte> start(40000);
+  for (size_t i = 0; i < start.size(); ++i) start[i] = static_cast<std::byte>(i % 251);
+  for (const size_t to : {0, 7, 9999, 10016, 19000, 19001, 30001}) {
+    std::vector<std::byte> actual = start;
+    std::vector<std::byte> expected = start;
+    CopyPiece(&actual[to], Bytes(actual).subspan(10000, 9001), kGiB);
+    std::memmove(&expected[to], &expected[10000], 9001);
+    EXPECT_TRUE(actual == expected) << to;
+  }
 }
 
 }  // namespace
