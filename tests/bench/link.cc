@@ -25,7 +25,7 @@ Link::Link(Shape shape) : home_(open("/proc/thread-self/ns/net", O_RDONLY | O_CL
   request.ifr_flags = IFF_TUN | IFF_NO_PI;
   if (ioctl(device_.get(), TUNSETIFF, &request) != 0) Must(ErrnoError("Cannot make a TUN device"));
   const std::string setup =
-      absl::StrCat("ip address add ", kNear,
+      absl::StrCat("ip link set lo up && ip address add ", kNear,
                    "/30 dev slow0 && ip link set slow0 up txqueuelen 10000 mtu ", shape.mtu);
   if (test::Process({"sh", "-c", setup}).Wait() != 0)
     throw std::runtime_error("Cannot configure the link.");
