@@ -106,15 +106,15 @@ void AddLimits(CLI::App& app, DaemonOptions& options) {
   const auto count = [&](const char* name, uint64_t& value, const char* help) {
     AddParsed(app, name, "N", value, ParseNumber, help)->default_str(std::to_string(value));
   };
-  count("--max-allocations", limits.allocations, "Allocations a tenant");
-  count("--max-sessions", limits.sessions, "Sessions a tenant");
-  count("--max-streams", limits.streams, "Streaming calls a tenant");
-  count("--max-pending-work", limits.pending_work, "Pending fills and copies a tenant");
+  count("--max-allocations", limits.allocations, "Allocations per tenant");
+  count("--max-sessions", limits.sessions, "Sessions per tenant");
+  count("--max-streams", limits.streams, "Streaming calls per tenant");
+  count("--max-pending-work", limits.pending_work, "Pending fills and copies per tenant");
   count("--max-analyses", limits.analyses,
         "Statistics and comparisons a tenant at once; 0 for none");
-  count("--max-session-streams", limits.session_streams, "Transfers and watches a session");
-  count("--max-tickets", limits.tickets, "Unused descriptor tickets a session");
-  count("--max-ranges", limits.ranges, "Ranges a call");
+  count("--max-session-streams", limits.session_streams, "Transfers and watches per session");
+  count("--max-tickets", limits.tickets, "Unused descriptor tickets per session");
+  count("--max-ranges", limits.ranges, "Ranges per call");
   count("--max-name-length", limits.name_length, "Bytes in a name or label");
   count("--max-connections", limits.connections, "Connections in all");
   AddParsed(app, "--session-timeout", "TIME", options.session_timeout, ParseTimeout,

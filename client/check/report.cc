@@ -25,7 +25,7 @@ struct Doubt {
 constexpr std::array<Doubt, 4> kDoubts = {{
     {Count::kAddressUses, "device_addresses", "submit that can use device addresses",
      "submits that can use device addresses"},
-    {Count::kSharedPages, "shared_pages", "access near bytes that the device wrote",
+    {Count::kSharedPages, "mixed_pages", "access near bytes that the device wrote",
      "accesses near bytes that the device wrote"},
     {Count::kDoubtfulFlushes, "doubtful_flushes", "doubtful flush", "doubtful flushes"},
     {Count::kLooseUses, "loose_ranges", "submit that may or may not use unflushed bytes",
@@ -136,9 +136,9 @@ Json ToJson(const Finding& finding) {
                {"suspected", finding.suspected}};
   if (finding.submit != 0) json.update({{"submit", finding.submit}, {"labels", finding.labels}});
   if (!finding.call.empty())
-    json["mend"] = {{"call", finding.call},
-                    {"offset", finding.memory_range.offset},
-                    {"size", finding.memory_range.size}};
+    json["fix"] = {{"call", finding.call},
+                   {"offset", finding.memory_range.offset},
+                   {"size", finding.memory_range.size}};
   json["mapped_at"] = ToJson(finding.mapped);
   json[finding.submit != 0 ? "submitted_at" : "called_at"] = ToJson(finding.called);
   return json;

@@ -58,7 +58,8 @@ void Globals::Declare(Syntax& syntax) {
   syntax.Flag("--insecure", client.insecure, "Allow sending the token in clear beyond loopback");
   syntax.footer =
       "Numbers are decimal or 0x, with an optional unit: 1M is 1024K, and 1MB is 1000KB.\n"
-      "Exit status: 0 done, 1 differences, 2 bad usage or file, 3 refused, 4 daemon unreachable.";
+      "Exit status: 0 done, 1 differences, findings or a failed selftest, 2 bad usage or file,\n"
+      "3 refused, 4 daemon unreachable.";
 }
 
 }  // namespace vkmap::cli

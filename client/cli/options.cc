@@ -35,7 +35,7 @@ absl::StatusOr<data::Levels> ParseLevels(const std::string& text) {
       std::isfinite(high - low) && low != high) {
     return data::Levels{data::ValueRange{low, high}};
   }
-  return NotA(text, "\"auto\" or a range such as 0:255");
+  return NotA(text, "\"auto\" or a range with two different ends, such as 0:255");
 }
 
 }  // namespace

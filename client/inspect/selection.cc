@@ -60,6 +60,9 @@ absl::Status SelectTexels(const RowChoice& choice, const data::Surface& surface,
   selection.range =
       data::RowSet::Of(surface, selection.stored, selection.first_row, selection.rows).range;
   selection.remarks.source = Describe(surface, selection.allocation->info().image, choice.texels);
+  if (selection.reinterpreted)
+    selection.remarks.source =
+        absl::StrCat("the given type, over texels of ", selection.remarks.source);
   return absl::OkStatus();
 }
 

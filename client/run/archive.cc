@@ -176,7 +176,7 @@ absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& progra
     const std::string name = info.name.substr(program.name.size() + 1);
     Json entry = Describe(info, *info.resource, name);
     if (absl::StatusOr<Allocation> held = client.Hold(info.id); IsUnreadable(held.status())) {
-      entry["unreadable"] = GetViolations(held.status()).front().message;
+      entry["unreadable_reason"] = GetViolations(held.status()).front().message;
     } else {
       RETURN_IF_ERROR(held.status());
       ASSIGN_OR_RETURN(entry["files"],

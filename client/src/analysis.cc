@@ -78,8 +78,8 @@ absl::StatusOr<data::Differences> Analyst::Compare(const data::RowSet& actual,
   v1::AnalyzeRequest::Compare& question = *request.mutable_compare();
   Describe(allocation_, actual, question.mutable_actual());
   Describe(other, expected, question.mutable_expected());
-  question.set_absolute(tolerance.absolute);
-  question.set_relative(tolerance.relative);
+  question.set_tolerance(tolerance.absolute);
+  question.set_relative_tolerance(tolerance.relative);
   ASSIGN_OR_RETURN(const auto answer,
                    Ask(allocation_.client(), request, actual.range.size, options_));
   data::Differences found = wire::Decode(answer.differences());

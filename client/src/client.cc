@@ -38,7 +38,7 @@ absl::StatusOr<AllocationInfo> Create(Session& session, v1::AllocateRequest requ
   request.set_name(options.name);
   if (options.memory_type) request.set_memory_type(*options.memory_type);
   if (options.exportable && session.revision() < 1)
-    return absl::UnimplementedError("Release 1's daemon cannot export memory.");
+    return absl::UnimplementedError("vkmapd 1.0 cannot export memory.");
   request.set_exportable(options.exportable);
   request.set_keep(options.keep);
   wire::EncodeTtl(options.ttl, &request);
@@ -143,8 +143,7 @@ absl::StatusOr<Allocation> Client::Import(int memfd, uint64_t size,
 }
 
 absl::StatusOr<ExportedMemory> Client::Export(const AllocationRef& allocation) const {
-  if (session_->revision() < 1)
-    return absl::UnimplementedError("Release 1's daemon cannot export memory.");
+  if (session_->revision() < 1) return absl::UnimplementedError("vkmapd 1.0 cannot export memory.");
   v1::FindRequest request;
   ASSIGN_OR_RETURN(const auto response,
                    session_->InvokeOn<v1::ExportResponse>(allocation, "Export", request, timeout_));

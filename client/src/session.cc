@@ -65,7 +65,7 @@ absl::Status Session::Handshake() {
   revision_ = response.revision();
   device_ = wire::Decode(response.device());
   for (MemoryType& type : device_.memory_types) {
-    if (revision_ < 1) type.not_exportable_reason = "the daemon is of release 1";
+    if (revision_ < 1) type.not_exportable_reason = "the daemon is of version 1.0";
   }
 
   if (stream_reason_.empty()) stream_reason_ = response.not_shared_reason();

@@ -49,11 +49,11 @@ std::vector<std::string> UsageNames(uint64_t usage, bool image) {
 }
 
 std::vector<std::string> MemoryFlagNames(uint32_t flags) {
-  return Names(flags, {{VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, "device-local"},
-                       {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, "host-visible"},
-                       {VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, "coherent"},
-                       {VK_MEMORY_PROPERTY_HOST_CACHED_BIT, "cached"},
-                       {VK_MEMORY_PROPERTY_LAZILY_ALLOCATED_BIT, "lazy"},
+  return Names(flags, {{VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, "device_local"},
+                       {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, "host_visible"},
+                       {VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, "host_coherent"},
+                       {VK_MEMORY_PROPERTY_HOST_CACHED_BIT, "host_cached"},
+                       {VK_MEMORY_PROPERTY_LAZILY_ALLOCATED_BIT, "lazily_allocated"},
                        {VK_MEMORY_PROPERTY_PROTECTED_BIT, "protected"}});
 }
 

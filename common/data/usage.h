@@ -11,7 +11,7 @@ namespace vkmap::data {
 // Such as "vertex" and "transfer-dst", the most telling first. Unknown bits come last, in hex.
 std::vector<std::string> UsageNames(uint64_t usage, bool image);
 
-// Such as "device-local" and "host-visible".
+// Such as "device_local" and "host_visible".
 std::vector<std::string> MemoryFlagNames(uint32_t flags);
 
 }  // namespace vkmap::data

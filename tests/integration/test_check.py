@@ -77,7 +77,7 @@ VALID = {
     "leftovers": ("7 7", ""),
     "unreached": ("7 7", ""),
     "half-rows": ("7 7", ""),
-    "shared-page": ("7 7\n5 5", "shared_pages"),
+    "shared-page": ("7 7\n5 5", "mixed_pages"),
     "forked": ("7 7", ""),
 }
 
@@ -90,7 +90,7 @@ def test_a_valid_program_is_left_alone(case):
     assert checked.output.strip() == output and checked.report["checked"]["submits"] > 0
     doubts = {key for key, count in checked.report["unjudged"].items() if count}
     # A read nearby can mark a shared page too, depending on where the mapping lies.
-    assert {doubt} - {""} <= doubts <= {doubt, "shared_pages"}
+    assert {doubt} - {""} <= doubts <= {doubt, "mixed_pages"}
     assert {key for key in checked.report["unjudged"] if f"({key})" in checked.errors} == doubts
     assert ("may have got wrong data" in checked.errors) == ("doubtful_flushes" in doubts)
     assert cache(case, flags=SUPPLY).output.strip() == output
@@ -153,7 +153,7 @@ def test_a_finding_says_all_and_is_said_once():
         "Call vkFlushMappedMemoryRanges with offset 69632, size 4096."
     )
     assert (finding["count"], finding["submit"], finding["labels"]) == (3, 1, "upload")
-    assert finding["mend"] == {"call": "vkFlushMappedMemoryRanges", "offset": 69632, "size": 4096}
+    assert finding["fix"] == {"call": "vkFlushMappedMemoryRanges", "offset": 69632, "size": 4096}
     assert finding["mapped_at"][0]["function"] == "vkmap::test::Pool::Pool"
     assert finding["submitted_at"][-1]["function"] == "main"
     assert checked.errors.count(finding["message"]) == 1 and "came 3 times" in checked.errors

@@ -121,7 +121,7 @@ def test_a_download_equals_the_frame_that_ffmpeg_writes(daemon, tmp_path):
     seen = set()
     while True:
         for name, entry in resources(daemon).items():
-            if "image" in entry and "unreadable" not in entry["resource"]:
+            if "image" in entry and "unreadable_reason" not in entry["resource"]:
                 seen.add(daemon.get(f"app/{name}"))
         if daemon.json("step").get("ended"):
             break

@@ -95,7 +95,10 @@ def test_images_of_every_kind(daemon, publisher, reader):
         "unbound": "no memory",
         "aliased": "shares its memory",
     }.items():
-        assert reason in why_not(daemon, name) and reason in found[name]["resource"]["unreadable"]
+        assert (
+            reason in why_not(daemon, name)
+            and reason in found[name]["resource"]["unreadable_reason"]
+        )
     app.finish()
 
 

@@ -211,7 +211,7 @@ def test_save_writes_everything_and_goes_on(daemon):
     assert index["version"] == 1 and index["submits"] == 3 and index["nan"]["resource"] == "volume"
     entries = {entry["name"]: entry for entry in index["resources"]}
     assert entries["partial"]["files"] == ["partial.png"] and len(entries["levels"]["files"]) == 6
-    assert "transient" in entries["transient"]["unreadable"]
+    assert "transient" in entries["transient"]["unreadable_reason"]
     assert Image.open("out/levels@mip1@layer1.png").getpixel((1, 0)) == 12
     assert np.isinf(np.load("out/volume@layer2.npy")).sum() == 1
 

@@ -24,7 +24,7 @@ Json ResourceFields(const Resource& resource) {
   }
   if (resource.samples != 0)
     fields.update({{"samples", resource.samples}, {"optimal_tiling", resource.optimal_tiling}});
-  if (!resource.unreadable_reason.empty()) fields["unreadable"] = resource.unreadable_reason;
+  if (!resource.unreadable_reason.empty()) fields["unreadable_reason"] = resource.unreadable_reason;
   for (const Block& block : resource.blocks) {
     fields["blocks"].push_back({{"names", block.names},
                                 {"offset", block.offset},
@@ -37,8 +37,9 @@ std::vector<std::string> ResourceCells(const AllocationInfo& info, const Resourc
   std::vector<std::string> usage = data::UsageNames(resource.usage, resource.samples != 0);
   if (usage.size() > 3) usage = {usage[0], usage[1], absl::StrCat(usage.size() - 2, " more")};
   std::vector<std::string> flags = data::MemoryFlagNames(resource.memory_flags);
-  std::erase_if(flags,
-                [](const std::string& flag) { return flag == "coherent" || flag == "cached"; });
+  std::erase_if(flags, [](const std::string& flag) {
+    return flag == "host_coherent" || flag == "host_cached";
+  });
   std::vector<std::string> contents = {
       DescribeContents(info),
       resource.samples > 1 ? absl::StrCat(resource.samples, " samples") : "",

@@ -72,7 +72,7 @@ class Control final : public Command {
 
 const bool kRegistered =
     Register<Programs>({"programs", "List the programs that \"vkmap run\" has started"}) &&
-    Register<Control<ProgramAction::kPause>>({"pause", "Hold a program between two submits"}) &&
+    Register<Control<ProgramAction::kPause>>({"pause", "Pause a program between two submits"}) &&
     Register<Control<ProgramAction::kStepSubmit>>(
         {"step", "Let a program go on for one submit or frame"}) &&
     Register<Control<ProgramAction::kResume>>({"resume", "Let a paused program go on"});

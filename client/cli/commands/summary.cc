@@ -92,10 +92,10 @@ class Summary final : public Command {
     if (selection.surface)
       result.update({{"width", selection.surface->width}, {"height", selection.surface->height}});
     context.Report(
-        result, absl::StrCat(header.first, selection.rows,
-                             selection.surface ? " texels"
-                                               : " rows of " + FormatSize(selection.stored.stride),
-                             "\n", table.Take()));
+        result,
+        absl::StrCat(header.first, Counted(selection.rows, selection.surface ? "texel" : "row"),
+                     selection.surface ? "" : " of " + FormatSize(selection.stored.stride), "\n",
+                     table.Take()));
     return absl::OkStatus();
   }
 

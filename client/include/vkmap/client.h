@@ -189,7 +189,7 @@ class VKMAP_API Client {
   // The result does not own the allocation.
   absl::StatusOr<Allocation> Find(const AllocationRef& allocation) const;
   // Like Find, for reading one whole version: while the result lives, it can be downloaded even
-  // if it is replaced. Freeing it still ends that. Release 1's daemon can only Find.
+  // if it is replaced. Freeing it still ends that. vkmapd 1.0 can only Find.
   absl::StatusOr<Allocation> Hold(const AllocationRef& allocation) const;
   absl::StatusOr<AllocationInfo> Update(const AllocationRef& allocation,
                                         const UpdateOptions& options) const;

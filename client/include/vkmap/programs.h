@@ -1,4 +1,4 @@
-// Programs that run under `vkmap run`: listing them, holding them, and publishing one's own.
+// Programs that run under `vkmap run`: listing them, pausing them, and publishing one's own.
 //
 // A program's buffers and images are listed beside the allocations as PROGRAM/NAME, with
 // AllocationInfo::resource set. Find, Hold, Download, Watch and GetSubresourceLayout work on them.

@@ -38,7 +38,7 @@ class Analysis {
                     : request.has_hash()    ? Hash(request.hash())
                     : request.has_reduce()  ? Reduce(request.reduce())
                     : request.has_thin()    ? Thin(request.thin())
-                                            : Malformed("it asks no question."));
+                                            : Malformed("it asks for no analysis."));
     for (const core::TransferPtr& download : downloads_) {
       RETURN_IF_ERROR(download->abort_switch()->status());
       wire::Encode(download->grant().warnings, answer_.mutable_warnings());
@@ -103,7 +103,7 @@ class Analysis {
     RETURN_IF_ERROR(CheckComparable(actual.set, expected.set));
     ASSIGN_OR_RETURN(const data::Differences differences,
                      data::Compare(actual.set, actual.fetch, expected.set, expected.fetch,
-                                   {question.absolute(), question.relative()}));
+                                   {question.tolerance(), question.relative_tolerance()}));
     wire::Encode(differences, answer_.mutable_differences());
     return absl::OkStatus();
   }
@@ -164,12 +164,11 @@ absl::Status Analyze(core::Core& core, Call& call) {
   RETURN_IF_ERROR(ReceiveMessage(call, message));
   ASSIGN_OR_RETURN(core::SessionPtr session, SessionOf(core, call, message));
   if (core.limits().analyses == 0) {
-    return Refuse(
-        absl::StatusCode::kUnimplemented, "analyze",
-        {.rule = "VKMAP-limit-analyses",
-         .message = "the daemon answers no questions (--max-analyses). Download the bytes.",
-         .field = "count",
-         .value = 1});
+    return Refuse(absl::StatusCode::kUnimplemented, "analyze",
+                  {.rule = "VKMAP-limit-analyses",
+                   .message = "the daemon does no analyses (--max-analyses). Download the bytes.",
+                   .field = "count",
+                   .value = 1});
   }
   // Its turn is over before a slow client gets the answer.
   ASSIGN_OR_RETURN(const v1::AnalyzeResponse answer,
