@@ -19,6 +19,7 @@ Json EntryOf(const AllocationInfo& info) {
   Json entry = {
       {"id", absl::StrCat(info.id)},
       {"name", info.name},
+      {"resource", info.resource.has_value()},
       {"label", info.name.empty() ? absl::StrCat("(", info.id, ")") : Printable(info.name)},
       {"size", FormatSize(info.size)},
       {"contents", Printable(cli::DescribeContents(info))}};
@@ -54,7 +55,7 @@ absl::StatusOr<Reply> AnswerList(const Client& client, const Parameters& paramet
 
 absl::StatusOr<Reply> AnswerPrograms(const Client& client, const Parameters& /*parameters*/) {
   absl::StatusOr<std::vector<ProgramInfo>> programs = ListPrograms(client);
-  if (absl::IsUnimplemented(programs.status())) programs.emplace();  // Release 1's daemon.
+  if (absl::IsUnimplemented(programs.status())) programs.emplace();  // vkmapd 1.0.
   RETURN_IF_ERROR(programs.status());
   Json list = Json::array();
   for (const ProgramInfo& program : *programs) {

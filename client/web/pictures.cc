@@ -112,16 +112,18 @@ absl::StatusOr<Reply> AnswerPicture(const Client& client, const Parameters& para
   ASSIGN_OR_RETURN(
       const data::Picture picture,
       inspect::FetchReduced(*query.allocation, Cut(surface, cut), how, cli::Interruptible()));
-  Reply reply = JsonReply({{"buffer", !info.image},
-                           {"format", surface.format.name},
-                           {"width", surface.width},
-                           {"height", surface.height},
-                           {"channels", channels},
-                           {"left", cut.across.offset},
-                           {"top", cut.down.offset},
-                           {"side", cut.side},
-                           {"pixels", {picture.width, picture.height}}},
-                          remarks);
+  Reply reply =
+      JsonReply({{"buffer", !info.image},
+                 {"format", surface.format.name},
+                 {"width", surface.width},
+                 {"height", surface.height},
+                 {"channels", channels},
+                 {"floats", InfoOf(DecodedFormat(surface.format).scalar).numpy_kind == 'f'},
+                 {"left", cut.across.offset},
+                 {"top", cut.down.offset},
+                 {"side", cut.side},
+                 {"pixels", {picture.width, picture.height}}},
+                remarks);
   reply.type = "application/octet-stream";
   reply.body += '\n';
   reply.body.append(reinterpret_cast<const char*>(picture.texels.data()), picture.texels.size());

@@ -1,7 +1,9 @@
 // Rows for the table, and their statistics and outline for the plots.
 #include <algorithm>
 
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_replace.h"
 #include "client/cli/row_table.h"
 #include "client/inspect/differing.h"
 #include "client/inspect/reducing.h"
@@ -30,6 +32,13 @@ Json Heading(const std::string& name, const char* type = "") {
 
 Json NameOf(const data::Column& column) { return Heading(column.name, InfoOf(column.scalar).name); }
 
+// In brackets where it has several axes, or "300,401" would read as one number.
+std::string LabelOf(const Selection& selection, uint64_t row) {
+  const std::string label = selection.Label(row);
+  if (selection.surface || selection.shape.size() < 2) return label;
+  return absl::StrCat("[", absl::StrReplaceAll(label, {{",", ", "}}), "]");
+}
+
 // `part` of a table's `total` lines.
 Json Lines(uint64_t total, Range part, const char* label, const std::vector<Json>& fields,
            const Json& rows, const std::string& header = "") {
@@ -49,13 +58,15 @@ absl::StatusOr<Json> TypedRows(const Selection& selection, Range wanted, uint64_
   for (const data::Column& column : columns) fields.push_back(NameOf(column));
   Json rows = Json::array();
   for (uint64_t i = 0; i < part.size; ++i) {
-    Json& cells = rows.emplace_back(Json::array({selection.Label(part.offset + i)}));
+    Json& cells = rows.emplace_back(Json::array({LabelOf(selection, part.offset + i)}));
     for (const data::Column& column : columns)
       cells.push_back(FormatAs(column.scalar, column.Load(&bytes[i * selection.row.stride]), hex));
   }
   Json lines =
       Lines(selection.rows, part, selection.surface ? "(x, y)" : "row", fields, rows, header.first);
-  lines.update({{"columns", selection.row.columns.size()}, {"column", across.offset}});
+  lines.update({{"columns", selection.row.columns.size()},
+                {"column", across.offset},
+                {"shape", selection.shape}});
   return lines;
 }
 

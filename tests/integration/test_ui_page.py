@@ -80,12 +80,24 @@ def test_a_hundred_million_rows(daemon, page):
 
     page["#first-nan"].click()
     eventually(lambda: page.texts("tr.marked > *") == ["76543210", "nan"])
-    assert page.texts(".changed") == [] and page.text("#found") == "Row 76,543,210, value"
+    assert page.texts(".changed") == [] and page.text("#found") == "It is in value."
     daemon.put("a", np.float32(7).tobytes(), "--offset", 4 * 76543211)
     eventually(lambda: page.texts(".changed") == ["7"])
     before = page.rows()
     page.driver.refresh()
     eventually(lambda: page.rows() == before)
+
+
+def test_a_row_is_found_by_its_label(daemon, page):
+    put_array(daemon, "a", np.arange(480000, dtype="u4").reshape(600, 800))
+    page.open(name="a")
+    eventually(page.rows)
+    for typed, label, value in [("300,401", "[300, 401]", 240401), ("801", "[1, 1]", 801)]:
+        page["#jump"].clear()
+        page["#jump"].send_keys(typed, Keys.ENTER)
+        eventually(lambda: page.texts("tr.marked > *") == [label, str(value)])
+    page["#jump"].send_keys(", 800", Keys.ENTER)
+    assert page.text("#found") == "There is no such row."
 
 
 def test_the_box_takes_another_type(daemon, page):

@@ -95,7 +95,8 @@ const follower = new Follower({
     if (!answer.entries) return;
     const first = all === null;
     version = answer.version;
-    all = answer.entries.sort((a, b) => order.compare(a.label, b.label));
+    all = answer.entries.sort(
+      (a, b) => b.resource - a.resource || order.compare(a.label, b.label));
     filter();
     if (first) reveal();
     onListed();

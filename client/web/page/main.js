@@ -72,7 +72,7 @@ function take(box) {
   if (value === state.get(key)) return;
   const dropped = RESHAPING.includes(key) ? PLACES : [];
   const block = key === 'as' ? {block: ''} : key === 'block' ? {as: ''} : {};
-  state.set({...Object.fromEntries(dropped.map((one) => [one, ''])), ...block, [key]: value});
+  state.go({...Object.fromEntries(dropped.map((one) => [one, ''])), ...block, [key]: value});
 }
 
 function onKey(event) {

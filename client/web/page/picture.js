@@ -105,7 +105,11 @@ function show(answer) {
   const all = answer.channels.includes('a') ? 'all but alpha' : 'all';
   setChoices(document.querySelector('[data-key=channel]'),
     [['', all], ...answer.channels.map((name, i) => [`${i}`, name])], state.get('channel'));
-  offerDownloads(texelParameters(), texelParameters());
+  const range = answer.floats ? '0:1' : 'all values';
+  document.querySelector('[data-key=range]').placeholder = `${range}, as black:white`;
+  // Unless the user has reshaped it, an array is saved as it is.
+  const own = !['format', 'width', 'height', 'pitch', 'offset'].some(state.get);
+  offerDownloads(own ? state.pick(TEXEL_KEYS) : texelParameters(), texelParameters());
   if (texel && (texel[0] >= answer.width || texel[1] >= answer.height)) point(null);
   draw();
 }
@@ -183,7 +187,7 @@ async function stretch() {
   const ends = summary.fields.filter((field, c) => visible(field, c) && field.min !== null)
     .flatMap((field) => [Number(field.min), Number(field.max)]);
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
-  if (ends.length > 0) state.set({range: low < high ? `${low}:${high}` : `${low - 1}:${low + 1}`});
+  if (ends.length > 0) state.go({range: low < high ? `${low}:${high}` : `${low - 1}:${low + 1}`});
 }
 
 let wheel = 0; // A touchpad sends many small steps.

@@ -87,12 +87,24 @@ const follower = follow({
 // Shows a row, with a few before it.
 function jumpTo(row, more = {}) {
   state.go({view: 'table', row: Math.max(row - 3, 0) || '', mark: row, ...more});
+  grid.focus();
+}
+
+// A number; or where there are several axes, also a label such as [2, 5] or a texel's (5, 2).
+function parseRow(text) {
+  const {shape = [], label} = shown;
+  const parts = text.replace(/[[\]()_]/g, '').split(',');
+  if (shape.length < 2 || parts.length === 1) return Number(parts.join('').replace(/\s/g, ''));
+  const place = (label === 'row' ? parts : parts.reverse()).map(Number);
+  const inside = (at, axis) => Number.isInteger(at) && at >= 0 && at < shape[axis];
+  if (place.length !== shape.length || !place.every(inside)) return NaN;
+  return place.reduce((row, at, axis) => row * shape[axis] + at);
 }
 
 function onJump() {
-  const text = byId('jump').value.replace(/[,_\s]/g, '');
-  const row = Number(text);
-  const exists = shown && text !== '' && Number.isInteger(row) && row >= 0 && row < shown.total;
+  const text = byId('jump').value.trim();
+  const row = shown && text !== '' ? parseRow(text) : NaN;
+  const exists = Number.isInteger(row) && row >= 0 && row < shown.total;
   setText(byId('found'), exists || text === '' ? '' : 'There is no such row.');
   if (exists) jumpTo(row);
 }
@@ -111,7 +123,7 @@ async function onFirstNan() {
   const first = fields.reduce((a, b) => (b.nans.first < a.nans.first ? b : a));
   if (byId('table').hidden) return;
   jumpToValue(summary, summary.fields.indexOf(first), first.nans.first);
-  setText(byId('found'), `Row ${grouped(first.nans.first)}, ${first.name}`);
+  setText(byId('found'), `It is in ${first.name}.`);
 }
 
 // `column` and `row` count as in `summary`. Bytes lie 16 to a line, and a lone row stands upright.
