@@ -47,7 +47,7 @@ def test_the_cycle(anywhere):
 def test_device_work(client):
     a, b = client.allocate(16, type="u32"), client.allocate(16, type="u32", memory="device")
     client.wait(a.fill(7, 4, 8, asynchronous=True))
-    assert a.copy_to(b, 4, 8, destination_offset=8) == 0
+    assert a.copy(b, 4, 8, destination_offset=8) == 0
     assert client.get(b).tolist() == [0, 0, 7, 7]
 
 
@@ -107,11 +107,11 @@ def test_a_missing_flush_is_a_warning(daemon, client):
     mapping.write(0, b"1234")
     target = client.allocate(4096)
     with pytest.warns(vkmap.RuleWarning) as caught:
-        memory.copy_to(target)
+        memory.copy(target)
     assert (caught[0].message.rule, caught[0].filename) == ("VKMAP-missing-flush", __file__)
     assert caught[0].message.allocation == memory.info.id
     with vkmap.connect(daemon.address, warnings_as_errors=True) as strict:
-        assert rule_of(strict.find(memory).copy_to, target) == "VKMAP-missing-flush"
+        assert rule_of(strict.find(memory).copy, target) == "VKMAP-missing-flush"
 
 
 @pytest.mark.filterwarnings("error")

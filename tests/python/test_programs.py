@@ -15,6 +15,9 @@ def test_stepping_through_a_program(client):
     with client.run([SCENES, "particles", "9", "6"], at=["submit:2", "nan"]) as app:
         assert app.wait().reason == "submit 2" and "settings" in app.resources()
         assert app.get("settings")["step"] == 1
+        with pytest.raises(vkmap.Refused) as missing:
+            app.get("setings")
+        assert "'settings'" in missing.value.__notes__[0]
         assert app.step().submits == 3 and app.get("settings")["step"] == 2
         assert client.program(app.name).info().paused
         app.resume()

@@ -82,7 +82,7 @@ class Allocation:
         """Has the device repeat a 32-bit word. Asynchronous work returns its id, for `wait`."""
         return _native.fill(self.client._open, self.info.id, (offset, size), word, asynchronous)
 
-    def copy_to(
+    def copy(
         self,
         destination: Ref,
         offset: int = 0,
@@ -162,7 +162,7 @@ Ref = str | int | Allocation
 def reference(allocation: Ref) -> Any:
     if isinstance(allocation, Allocation):
         return allocation.info.id
-    if allocation == "":
+    if isinstance(allocation, str) and not allocation:
         raise bad_input("A name is not empty.")
     return allocation
 

@@ -118,8 +118,13 @@ def _as_array(data: Data) -> Array:
 
 def _plain(array: Array) -> Array:
     """In C order and of the stored dtype. It is a copy only if it must be."""
-    if array.dtype.hasobject or array.dtype.kind not in "biufcV" or array.itemsize == 0:
-        raise bad_input(f"An array of {array.dtype} does not hold plain numbers.")
+    if (
+        array.dtype.hasobject
+        or array.dtype.kind not in "biufcV"
+        or array.dtype.char in "gG"
+        or array.itemsize == 0
+    ):
+        raise bad_input(f"An array of {array.dtype} does not hold numbers that a GPU has.")
     dtype = _stored(array.dtype)
     if array.flags.c_contiguous and dtype == array.dtype and not is_shared(array):
         return array
@@ -162,6 +167,8 @@ def payload(data: Data) -> bytes | tuple[str | None, Array]:
     """A file's path, or an array's header and bytes. Plain bytes have no header."""
     if isinstance(data, os.PathLike):
         return os.fsencode(data)
+    if isinstance(data, str):
+        raise bad_input("A str is not data. Give a file as a pathlib.Path, and text as bytes.")
     array = _plain(_as_array(data))
     untyped = not isinstance(data, np.ndarray | list | tuple) and array.dtype == np.uint8
     header = None if untyped and array.ndim == 1 else _header(array.dtype, array.shape)

@@ -169,6 +169,8 @@ class Client(Reader):
         name has either its old allocation or the whole new one. With `type`, the values are
         converted. With `offset`, in bytes, they go into the existing allocation, as its type.
         """
+        if not isinstance(name, str):
+            raise TypeError("put takes the name first, and then the data.")
         options = _arrays.keywords(how, Storing)
         new = {"replace": replace or None, "ttl": ttl, "memory": memory, "shape": shape}
         new.update(type=options.get("type"), layout=options.get("layout"))

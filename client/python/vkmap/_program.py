@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import _commands, _native
+from ._allocation import Allocation, Ref
 from ._errors import Error, Refused, Timeout, bad_input
 from ._reading import Reader
 from ._values import AllocationInfo, Answer, ProgramInfo, Question
@@ -44,6 +45,17 @@ class Program(Reader):
     def _full_name(self, name: str) -> str:
         return f"{self.name}/{name}"
 
+    def hold(self, allocation: Ref) -> Allocation:
+        """Like `find`, but every read of the result is of one moment, until it is closed."""
+        try:
+            return super().hold(allocation)
+        except Refused as error:
+            if error.code == "NOT_FOUND" and self.info() is None:
+                error.add_note("The program has ended, or is still starting: call wait() first.")
+            elif error.code == "NOT_FOUND":
+                error.add_note(f"The program has {list(self.resources())[:50]}.")
+            raise
+
     def _listed(self) -> list[ProgramInfo]:
         return [one for one in self._client.programs() if re.fullmatch(self._ours, one.name)]
 
@@ -65,7 +77,8 @@ class Program(Reader):
                 return chosen
             if self.process.poll() is not None if self.process else not listed:
                 status = f", with status {self.process.returncode}," if self.process else ""
-                raise Error(f"{self.name!r} ended{status} before it paused.", "ABORTED")
+                hint = " Its standard error may say why." if self.process else ""
+                raise Error(f"{self.name!r} ended{status} before it paused.{hint}", "ABORTED")
             if timeout is not None and time.monotonic() - start > timeout:
                 raise Timeout(f"{self.name!r} did not pause in {timeout} s.", "DEADLINE_EXCEEDED")
             time.sleep(0.01)
@@ -85,7 +98,7 @@ class Program(Reader):
         return state if action == "resume" or state.paused or state.ended else self.wait(None)
 
     def pause(self) -> ProgramInfo:
-        """Holds it between two submits. It must be listed already; see `at` of `Client.run`."""
+        """Pauses it between two submits. It must be listed already; see `at` of `Client.run`."""
         return self._control("pause")
 
     def step(self, *, frame: bool = False) -> ProgramInfo:

@@ -264,7 +264,10 @@ class Difference:
 
 @dataclass(frozen=True)
 class Diff:
-    """A comparison. The shapes are empty unless they differ. `largest` may be within tolerance."""
+    """A comparison, whose verdict is `equal`. `differences` counts only where both have values.
+
+    The shapes are empty unless they differ. `largest` may be within the tolerance.
+    """
 
     equal: bool
     differences: int
