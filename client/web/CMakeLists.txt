@@ -1,5 +1,6 @@
 pkg_check_modules(HTTPLIB REQUIRED IMPORTED_TARGET cpp-httplib)
 find_package(nlohmann_json CONFIG REQUIRED)
+find_package(OpenSSL REQUIRED)  # httplib's header calls this, and its pkg-config file does not say so.
 
 file(GLOB page CONFIGURE_DEPENDS page/*)
 add_custom_command(OUTPUT page_files.cc DEPENDS Embed.cmake ${page}
@@ -10,7 +11,8 @@ add_custom_command(OUTPUT page_files.cc DEPENDS Embed.cmake ${page}
 # The command `ui`, which registers itself like the others.
 add_library(vkmap_web OBJECT
             downloads.cc listing.cc pictures.cc query.cc rows.cc server.cc site.cc ui.cc page_files.cc)
-target_link_libraries(vkmap_web PUBLIC vkmap_inspect nlohmann_json::nlohmann_json PkgConfig::HTTPLIB)
+target_link_libraries(vkmap_web PUBLIC
+                      vkmap_inspect nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::HTTPLIB)
 if(NOT VKMAP_SANITIZE)
   target_compile_options(vkmap_web PRIVATE -O1)
 endif()
