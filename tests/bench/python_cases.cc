@@ -10,10 +10,9 @@ namespace {
 
 // `path` is what the helper must get, or "stock" for a helper that has only the stubs.
 test::Process StartPython(const std::string& address, const std::string& path, uint64_t size) {
+  const std::string script = VKMAP_SOURCE "/tests/bench/python_client.py";
   return test::Process(
-      {"/usr/bin/python3", "-B", VKMAP_SOURCE "/tests/bench/python_client.py", address, path,
-       absl::StrCat(size)},
-      "",
+      {"/usr/bin/python3", "-B", script, address, path, absl::StrCat(size)}, "",
       {"PYTHONPATH=" + (path == "stock" ? test::Binary("../python:" VKMAP_SOURCE "/client/examples")
                                         : test::Binary("../package"))});
 }
