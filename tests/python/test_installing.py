@@ -33,7 +33,7 @@ def check_installed(interpreter, **env):
     """The plugin, the daemon, the command and the layer all have to be found."""
     Path("user").mkdir(exist_ok=True)
     Path("user/test_user.py").write_text(USERS_TEST)
-    assert b"1 passed" in run(interpreter, "-m", "pytest", "user", env=env).stdout
+    assert b"1 passed" in run(interpreter, "-B", "-m", "pytest", "user", env=env).stdout
 
 
 def pip(verb, *words):

@@ -6,7 +6,14 @@ from scripts import python
 START = """
     import os, signal, sys, threading, time
     import numpy as np, vkmap
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     client = vkmap.connect()
+"""
+FREEZE = """
+    def freeze():
+        os.kill(pid, signal.SIGSTOP)
+        while open(f"/proc/{pid}/stat").read().split()[2] != "T":
+            time.sleep(0.001)
 """
 
 
@@ -15,6 +22,7 @@ def test_a_frozen_daemon_blocks_neither_threads_nor_ctrl_c(on_path):
         on_path,
         START,
         f"pid = {on_path.process.pid}",
+        FREEZE,
         """
         data = np.ones(40 << 20, "u1")
         memory = client.put("a", data)
@@ -27,11 +35,9 @@ def test_a_frozen_daemon_blocks_neither_threads_nor_ctrl_c(on_path):
 
         spare = client.allocate(4)
         for call in (memory.download, client.usage, looks.__next__, vkmap.connect, spare.close):
-            os.kill(pid, signal.SIGSTOP)
-            while open(f"/proc/{pid}/stat").read().split()[2] != "T":
-                pass
-            threading.Thread(target=ctrl_c).start()
+            freeze()
             try:
+                threading.Thread(target=ctrl_c).start()
                 call()
             except KeyboardInterrupt:
                 print("interrupted")
@@ -49,19 +55,19 @@ def test_a_signal_handler_may_close_a_mapping_while_another_is_made(daemon):
         daemon,
         START,
         f"pid = {daemon.process.pid}",
+        FREEZE,
         """
         first, second = client.allocate(4).map(), client.allocate(4)
 
         def handler(*_):
-            first.close()
             os.kill(pid, signal.SIGCONT)
+            first.close()
 
         signal.signal(signal.SIGALRM, handler)
-        os.kill(pid, signal.SIGSTOP)
+        freeze()
         signal.setitimer(signal.ITIMER_REAL, 0.3)
         try:
             mapping = second.map()
-            time.sleep(0.4)
         finally:
             os.kill(pid, signal.SIGCONT)
         print([one.mapped_by != 0 for one in client.allocations()])
