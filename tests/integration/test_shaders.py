@@ -301,10 +301,10 @@ def test_bad_spirv_and_absurd_sources_are_refused(shell):
         bad[rng.randrange(len(bad))] = rng.choice([0, 1, 7, 255])
         outcomes.add(view(shell, "s.spv", bytes(bad), ok=None)["ok"])
     assert outcomes == {True, False}
-    bomb = "#define A0 x x\n" + "".join(f"#define A{n + 1} A{n} A{n}\n" for n in range(60))
+    bomb = "#define A0 1 +\n" + "".join(f"#define A{n + 1} A{n} A{n}\n" for n in range(60))
     for source, problem in [
         (
-            bomb + "#define S(x) #x\n#define T(x) S(x)\nbuffer B { float a[T(A60)]; };",
+            bomb + "#if A60 1\n#endif\nbuffer B { float a[]; };",
             "limits of 5 seconds",
         ),
         ("buffer B { float a[" + "(" * 200_000 + "]; };", "Cannot read"),
