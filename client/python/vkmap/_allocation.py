@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _arrays, _native
 from ._arrays import Data, Transfer, Typed
+from ._closing import Closing
 from ._errors import bad_input
 from ._mapping import Mapping, Where, ranges_of, ranges_to_read
 from ._values import AllocationInfo, ExportedMemory, Route, SubresourceLayout
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from ._client import Client
 
 
-class Allocation:
+class Allocation(Closing):
     """One VkDeviceMemory. `info` is as it was when this object got it, or last updated it.
 
     One that `allocate` made is freed when it is closed or collected, unless it is kept.
@@ -139,12 +140,6 @@ class Allocation:
                 mapping.close()
         self._handle.drop()
 
-    def __enter__(self) -> Allocation:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
-
     def __repr__(self) -> str:
         info = self.info
         words = [repr(info.name or info.id), f"{info.size} bytes"]
@@ -167,7 +162,7 @@ def reference(allocation: Ref) -> Any:
     return allocation
 
 
-class Buffer:
+class Buffer(Closing):
     """An allocation that counts its maps, and flushes and invalidates for you."""
 
     def __init__(self, client: Client, handle: _native.Buffer, info: AllocationInfo) -> None:
@@ -204,12 +199,6 @@ class Buffer:
         """Ends its mappings, and frees it unless it is kept."""
         self.allocation.close()
         self._handle.drop()
-
-    def __enter__(self) -> Buffer:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
 
     def __repr__(self) -> str:
         return repr(self.allocation).replace("Allocation", "Buffer", 1)

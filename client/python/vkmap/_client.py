@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from . import _arrays, _connecting, _native, _program
 from ._allocation import Allocation, Buffer, Ref, reference
 from ._arrays import Data, Storing, Typed
+from ._closing import Closing
 from ._connecting import Address, Connection
 from ._errors import Error, Refused, bad_input
 from ._mapping import Mapping
@@ -42,7 +43,7 @@ class _Session:
     kept: set[int] | None = None  # If set, it gets the id of each allocation that this keeps.
 
 
-class Client(Reader):
+class Client(Reader, Closing):
     """A session, from `connect`. Any thread may use it. Times are in seconds.
 
     It ends when it is closed, or when it and all that came from it are collected.
@@ -314,12 +315,6 @@ class Client(Reader):
                 ending.enter_context(mapping._ending())
             self._session.closed = True
             _native.close(self._handle)
-
-    def __enter__(self) -> Client:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
 
     def __repr__(self) -> str:
         address = self._environment["VKMAP_ADDRESS"] or "the default socket"

@@ -13,6 +13,7 @@ import numpy as np
 
 from . import _arrays, _native
 from ._arrays import Array, Data, Transfer, View
+from ._closing import Closing
 from ._errors import Error, bad_input, make
 from ._values import Violation
 
@@ -43,7 +44,7 @@ def ranges_to_read(where: Where, size: int | None, end: int) -> tuple[list[tuple
     return ranges, sum(int(length) for _, length in ranges)
 
 
-class Mapping:
+class Mapping(Closing):
     """The session's mapping of an allocation. It ends when it is closed or collected.
 
     Every offset counts from the start of the allocation, and not of the mapping.
@@ -176,12 +177,6 @@ class Mapping:
                 self.unmap()
             except Error:
                 self._handle.drop()
-
-    def __enter__(self) -> Mapping:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
 
     def __repr__(self) -> str:
         name = self.allocation.info.name or self.allocation.info.id

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _commands, _native
 from ._allocation import Allocation, Ref
+from ._closing import Closing
 from ._errors import Error, Refused, Timeout, bad_input
 from ._reading import Reader
 from ._values import AllocationInfo, Answer, ProgramInfo, Question
@@ -28,7 +29,7 @@ Word = str | os.PathLike[str]
 _GRACE = 10  # The seconds that a program has to heed SIGTERM.
 
 
-class Program(Reader):
+class Program(Reader, Closing):
     """A Vulkan program, whose buffers and images go by their own names here, such as "frame".
 
     `process` is `vkmap run`, with the program's input, output and exit status. It is None for a
@@ -129,12 +130,6 @@ class Program(Reader):
         """Ends a program that this started: by SIGTERM, and after ten seconds by SIGKILL."""
         self._end()
 
-    def __enter__(self) -> Program:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
-
     def __repr__(self) -> str:
         ended = self.process is not None and self.process.poll() is not None
         status = f", ended with {self.process.returncode}" if self.process and ended else ""
@@ -183,7 +178,7 @@ def start(
     return program
 
 
-class Publication:
+class Publication(Closing):
     """The publisher's side of a program: an iterator of Questions, which ends when it is closed."""
 
     def __init__(self, handle: _native.Publication, name: str) -> None:
@@ -211,12 +206,6 @@ class Publication:
         """Ends the listing, and the iteration, also in another thread."""
         if self._pid == os.getpid():
             _native.end(self._handle)
-
-    def __enter__(self) -> Publication:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
 
     def __repr__(self) -> str:
         return f"<vkmap.Publication {self.name!r}>"

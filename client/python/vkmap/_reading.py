@@ -14,6 +14,7 @@ import numpy as np
 from . import _arrays, _native
 from ._allocation import Allocation, Ref, reference
 from ._arrays import Array, Data, Reading, View
+from ._closing import Closing
 from ._errors import bad_input
 from ._values import Diff, Look, Summary
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from ._client import Client
 
 
-class Watch:
+class Watch(Closing):
     """An iterator of Looks, from `watch`. It ends when it is closed, as by `with`."""
 
     def __init__(self, handle: _native.Watcher, name: str | int, timeout: float | None) -> None:
@@ -53,12 +54,6 @@ class Watch:
         self._first.clear()
         if self._pid == os.getpid():
             _native.stop(self._handle)
-
-    def __enter__(self) -> Watch:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
 
     def __repr__(self) -> str:
         return f"<vkmap.Watch of {self._name!r}>"
