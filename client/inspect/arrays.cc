@@ -24,6 +24,13 @@ data::RowType ElementOf(const Selection& selection) {
                      Layout::kScalar);
 }
 
+// Returns the rest of `out`.
+MutableBytes Append(NpyWriter& writer, Bytes rows, MutableBytes out) {
+  const Bytes converted = writer.Convert(rows);
+  std::ranges::copy(converted, out.begin());
+  return out.subspan(converted.size());
+}
+
 }  // namespace
 
 std::vector<uint64_t> RowShape(const Selection& selection, const RowChoice& choice) {
@@ -53,15 +60,13 @@ bool Array::decoded() const {
   });
 }
 
-MutableBytes Array::Convert(Bytes rows, MutableBytes out) const {
+void Array::Convert(Bytes rows, MutableBytes out) const {
   NpyWriter writer(element_);
-  const Bytes converted = writer.Convert(rows);
-  std::ranges::copy(converted, out.begin());
-  return out.subspan(converted.size());
+  Append(writer, rows, out);
 }
 
 absl::Status Array::Read(Slice slice, MutableBytes out, const TransferOptions& options) const {
-  const NpyWriter writer(element_);
+  NpyWriter writer(element_);
   const uint64_t length = sliceable() ? row_shape_[0] : 1;
   const uint64_t unit = length == 0 ? 0 : selection_.rows / length;
   const uint64_t last = SaturatingAdd(slice.start, SaturatingMultiply(slice.count - 1, slice.step));
@@ -79,7 +84,7 @@ absl::Status Array::Read(Slice slice, MutableBytes out, const TransferOptions& o
     return allocation.Download(part.range.offset, out.first(part.range.size), options);
   }
   const auto take = [&](Bytes rows) {
-    out = Convert(rows, out);
+    out = Append(writer, rows, out);
     return absl::OkStatus();
   };
   return DownloadRows(allocation, part, selection_.row, take, options).status();
@@ -92,6 +97,7 @@ absl::Status Array::ReadScattered(Slice slice, uint64_t unit, MutableBytes out,
   const absl::Time deadline = absl::Now() + options.timeout;
   const auto part = [&](uint64_t i) { return Range{(slice.start + i * slice.step) * unit, unit}; };
   std::vector<std::byte> room;
+  NpyWriter writer(element_);
   for (uint64_t first = 0; first < slice.count; first += batch) {
     const uint64_t end = std::min(first + batch, slice.count);
     std::vector<Range> ranges;
@@ -102,10 +108,9 @@ absl::Status Array::ReadScattered(Slice slice, uint64_t unit, MutableBytes out,
         internal::MoveInBatches(*selection_.allocation, ranges, Sink(room), deadline - absl::Now())
             .status());
     data::RowReader reader(selection_, InOrder(room), selection_.row);
-    NpyWriter writer(element_);
     for (uint64_t i = first; i < end; ++i) {
       ASSIGN_OR_RETURN(const Bytes rows, reader.Read(part(i)));
-      out = {std::ranges::copy(writer.Convert(rows), out.begin()).out, out.end()};
+      out = Append(writer, rows, out);
     }
     if (options.progress && !options.progress(total - out.size(), total))
       return absl::CancelledError("The transfer was cancelled.");

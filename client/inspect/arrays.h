@@ -33,8 +33,8 @@ class Array {
 
   // Fetches just that slice. `out` has its size.
   absl::Status Read(Slice slice, MutableBytes out, const TransferOptions& options) const;
-  // Takes whole rows as the selection passes them on. Returns the rest of `out`.
-  MutableBytes Convert(Bytes rows, MutableBytes out) const;
+  // Takes whole rows as the selection passes them on.
+  void Convert(Bytes rows, MutableBytes out) const;
 
   // For the bytes as they lie in the allocation, from the start of the selection's range. Fails if
   // NumPy cannot describe those.
