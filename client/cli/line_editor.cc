@@ -2,6 +2,7 @@
 
 #include <histedit.h>
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -19,6 +20,7 @@ namespace {
 
 constexpr int kHistorySize = 1000;
 constexpr size_t kMaxListed = 100;
+constexpr char kCtrlD = 4;
 
 std::string HistoryPath() {
   const std::string state = GetEnv("XDG_STATE_HOME");
@@ -27,22 +29,6 @@ std::string HistoryPath() {
   std::error_code ignored;
   std::filesystem::create_directories(folder, ignored);
   return folder + "/history";
-}
-
-// Like libedit's own, but it gives up at Ctrl-C.
-int ReadCharacter(EditLine* /*editor*/, wchar_t* out) {
-  std::mbstate_t state{};
-  while (!Interrupted()) {
-    // With a timeout, as the signal may come just before this, or go to another thread.
-    if (pollfd input{STDIN_FILENO, POLLIN, 0}; poll(&input, 1, 200) <= 0) continue;
-    char byte = 0;
-    if (read(STDIN_FILENO, &byte, 1) != 1) return 0;
-    const size_t result = std::mbrtowc(out, &byte, 1, &state);
-    if (result <= 1) return 1;
-    if (result == static_cast<size_t>(-1)) state = {};
-  }
-  errno = EINTR;
-  return -1;
 }
 
 char* Prompt(EditLine* /*editor*/) {
@@ -97,6 +83,8 @@ std::optional<std::string> LineEditor::Next() {
   const char* typed = nullptr;
   for (int size = 0; typed == nullptr;) {
     InterruptGuard::Rearm();
+    el_set(editor_, EL_PREP_TERM, 1);  // By itself, libedit does this only after the prompt.
+    if (ioctl(STDIN_FILENO, FIONREAD, &typed_ahead_) != 0) typed_ahead_ = 0;
     typed = el_gets(editor_, &size);
     if (typed == nullptr) std::fputs("\n", stderr);
     if (typed == nullptr && !Interrupted()) return std::nullopt;
@@ -109,10 +97,34 @@ std::optional<std::string> LineEditor::Next() {
   return line;
 }
 
-unsigned char LineEditor::OnTab(editline* editor, int /*key*/) {
+LineEditor& LineEditor::Of(editline* editor) {
   void* self = nullptr;
   el_get(editor, EL_CLIENTDATA, &self);
-  return static_cast<LineEditor*>(self)->CompleteAtCursor();
+  return *static_cast<LineEditor*>(self);
+}
+
+// Like libedit's own, but it gives up at Ctrl-C.
+int LineEditor::ReadCharacter(editline* editor, wchar_t* out) {
+  std::mbstate_t state{};
+  while (!Interrupted()) {
+    // With a timeout, as the signal may come just before this, or go to another thread.
+    if (pollfd input{STDIN_FILENO, POLLIN, 0}; poll(&input, 1, 200) <= 0) continue;
+    char byte = 0;
+    if (read(STDIN_FILENO, &byte, 1) != 1) return 0;
+    if (int& typed_ahead = Of(editor).typed_ahead_; typed_ahead > 0) {
+      --typed_ahead;
+      if (byte == 0) byte = kCtrlD;  // In line mode, Linux queues that key as a zero.
+    }
+    const size_t result = std::mbrtowc(out, &byte, 1, &state);
+    if (result <= 1) return 1;
+    if (result == static_cast<size_t>(-1)) state = {};
+  }
+  errno = EINTR;
+  return -1;
+}
+
+unsigned char LineEditor::OnTab(editline* editor, int /*key*/) {
+  return Of(editor).CompleteAtCursor();
 }
 
 unsigned char LineEditor::CompleteAtCursor() {

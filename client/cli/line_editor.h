@@ -23,6 +23,8 @@ class LineEditor {
   std::optional<std::string> Next();
 
  private:
+  static LineEditor& Of(editline* editor);
+  static int ReadCharacter(editline* editor, wchar_t* out);
   static unsigned char OnTab(editline* editor, int key);
   unsigned char CompleteAtCursor();
 
@@ -30,6 +32,7 @@ class LineEditor {
   const std::string history_path_;  // Empty if there is no place for one.
   editline* editor_;
   struct history* history_;
+  int typed_ahead_ = 0;  // Unread bytes that came before the prompt.
 };
 
 }  // namespace vkmap::cli

@@ -20,6 +20,18 @@ def test_editing_and_history_that_outlives_the_shell(daemon):
         assert 'Allocated "größe"' in terminal.enter(UP)
 
 
+def test_ctrl_d_that_is_typed_while_a_command_runs_ends_the_shell_after_it(daemon):
+    os.mkfifo("pipe")
+    with Terminal(daemon.command("shell")) as terminal:
+        terminal.type("put a pipe\r")
+        with open("pipe", "wb") as pipe:
+            terminal.type("alloc b 4\r\x04")
+            terminal.expect("alloc b 4")  # The terminal's echo: it has the keys.
+            pipe.write(b"abcd")
+        terminal.expect('Allocated "b"')
+        assert terminal.process.wait(20) == 0
+
+
 def test_the_shell_completes_commands_options_names_and_files(daemon):
     for name in ("two words", "twin", "x\x1b[2J"):
         daemon.put(name, b"abcd")
