@@ -203,6 +203,21 @@ def test_taking_every_connection(farm):
         time.sleep(0.2)
 
 
+def test_newcomers_on_both_sockets_at_once_each_displace_a_stranger(start):
+    daemon = start("--max-connections", "16")
+    host, port = daemon.tcp.split(":")
+    ways = {socket.AF_INET: (host, int(port)), socket.AF_UNIX: str(daemon.socket)}
+    silent = []
+    for _ in range(300):
+        pair = [socket.socket(family) for family in ways]
+        for newcomer in pair:
+            newcomer.connect(ways[newcomer.family])
+        for newcomer in pair:
+            newcomer.settimeout(20)
+            assert newcomer.recv(1), "The daemon hung up without a greeting."
+        silent = silent[-32:] + pair
+
+
 def test_taking_every_window(farm):
     daemon = farm(prefix=["prlimit", "--nofile=1024"])
     caller = Caller(daemon.unix, CARELESS)

@@ -109,6 +109,7 @@ absl::Status Connections::MakeRoom(std::unique_lock<std::mutex>& lock) {
 }
 
 absl::StatusOr<UniqueFd> Connections::Start(UniqueFd socket, int family) {
+  const std::lock_guard turn(admitting_);
   std::unique_lock lock(mutex_);
   RETURN_IF_ERROR(MakeRoom(lock));
   std::array<int, 2> pair{};

@@ -106,6 +106,8 @@ class Connections {
   Pipes pipes_;
   core::Clock::time_point last_sweep_ = core::Clock::now();
 
+  // Taken before mutex_. While one listener waits for room, the other must not take that room.
+  std::mutex admitting_;
   std::mutex mutex_;
   std::condition_variable ended_;
   Entries connections_;                              // Guarded by mutex_. Oldest first.
