@@ -156,6 +156,13 @@ SubresourceLayout VulkanImage::Layout(Subresource subresource) const {
   const VkImageSubresource query{subresource.aspect_mask, level, subresource.array_layer};
   VkSubresourceLayout layout{};
   vkGetImageSubresourceLayout(device_, handle(), &query, &layout);
+  const uint32_t height = Minify(info_.height, level), depth = Minify(info_.depth, level);
+  // lavapipe 22.3 gives each subresource the size of the whole image.
+  if (layout.size >= requirements_.size && (info_.mip_levels > 1 || info_.array_layers > 1)) {
+    layout.size =
+        std::min(info_.three_dimensional ? depth * layout.depthPitch : height * layout.rowPitch,
+                 requirements_.size - layout.offset);
+  }
   // Vulkan leaves the pitches that an image does not use undefined.
   return {.offset = layout.offset,
           .size = layout.size,
@@ -164,8 +171,8 @@ SubresourceLayout VulkanImage::Layout(Subresource subresource) const {
           .depth_pitch = info_.three_dimensional ? layout.depthPitch : 0,
           .texel_size = TexelSize(info_.format),
           .width = Minify(info_.width, level),
-          .height = Minify(info_.height, level),
-          .depth = Minify(info_.depth, level)};
+          .height = height,
+          .depth = depth};
 }
 
 }  // namespace vkmap::device
