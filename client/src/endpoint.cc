@@ -1,12 +1,10 @@
 #include "client/src/endpoint.h"
 
 #include <algorithm>
-#include <filesystem>
 #include <vector>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/strip.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 #include "common/system/sockets.h"
@@ -27,15 +25,6 @@ std::optional<TlsOptions> FindTls(const std::optional<TlsOptions>& given) {
   const bool on = given || (!wanted.empty() && wanted != "0") ||
                   !(tls.ca_file + tls.cert_file + tls.key_file + tls.server_name).empty();
   return on ? std::optional(tls) : std::nullopt;
-}
-
-// A bare word could be a host without its port, so that counts only if it looks like a socket.
-bool IsSocketPath(const std::string& address) {
-  if (address.starts_with('/') || address.starts_with('.')) return true;
-  std::error_code ignored;
-  return address.find(':') == std::string::npos &&
-         (address.find('/') != std::string::npos || address.ends_with(".sock") ||
-          std::filesystem::is_socket(address, ignored));
 }
 
 }  // namespace
@@ -69,15 +58,8 @@ absl::StatusOr<Endpoint> FindEndpoint(const ClientOptions& options) {
     }
     endpoint.address = "unix:" + DefaultSocketPath();
   }
-  absl::string_view path = endpoint.address;
-  if (absl::ConsumePrefix(&path, "unix://") || absl::ConsumePrefix(&path, "unix:") ||
-      IsSocketPath(endpoint.address)) {
-    // Absolute, so that the descriptor socket is still found after a chdir.
-    std::error_code ignored;
-    endpoint.socket_path = std::filesystem::absolute(std::string(path), ignored);
-    if (!SocketAddress::Unix(DescriptorSocketPath(endpoint.socket_path)).ok()) {
-      endpoint.socket_path = std::string(path);
-    }
+  if (const std::optional<std::string> path = SocketPathOf(endpoint.address)) {
+    endpoint.socket_path = *path;
     RETURN_IF_ERROR(SocketAddress::Unix(endpoint.socket_path).status());
   } else if (endpoint.address.find(':') == std::string::npos) {
     return absl::InvalidArgumentError(

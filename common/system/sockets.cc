@@ -16,6 +16,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
 #include "common/base/text.h"
 
 namespace vkmap {
@@ -23,6 +24,15 @@ namespace {
 
 void SetOption(int fd, int level, int option, int value) {
   setsockopt(fd, level, option, &value, sizeof value);
+}
+
+// A bare word could be a host without its port, so that counts only if it looks like a socket.
+bool IsSocketPath(const std::string& address) {
+  if (address.starts_with('/') || address.starts_with('.')) return true;
+  std::error_code ignored;
+  return address.find(':') == std::string::npos &&
+         (address.find('/') != std::string::npos || address.ends_with(".sock") ||
+          std::filesystem::is_socket(address, ignored));
 }
 
 }  // namespace
@@ -46,6 +56,17 @@ absl::Status CheckDefaultSocketFolder() {
 }
 
 std::string DescriptorSocketPath(const std::string& socket_path) { return socket_path + ".fd"; }
+
+std::optional<std::string> SocketPathOf(const std::string& address) {
+  absl::string_view path = address;
+  if (!absl::ConsumePrefix(&path, "unix://") && !absl::ConsumePrefix(&path, "unix:") &&
+      !IsSocketPath(address)) {
+    return std::nullopt;
+  }
+  std::error_code ignored;
+  const std::string absolute = std::filesystem::absolute(std::string(path), ignored);
+  return SocketAddress::Unix(DescriptorSocketPath(absolute)).ok() ? absolute : std::string(path);
+}
 
 std::string HostAndPort(std::string address) {
   if (constexpr std::string_view kScheme = "tcp://"; address.starts_with(kScheme)) {

@@ -5,6 +5,7 @@
 #include <sys/socket.h>
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,10 @@ absl::Status CheckDefaultSocketFolder();
 
 // Where descriptors travel for the gRPC socket at `socket_path`.
 std::string DescriptorSocketPath(const std::string& socket_path);
+
+// The path that a daemon's address names, or nothing if it names a host. It is absolute if that
+// fits a socket's address, so that it means the same after a chdir.
+std::optional<std::string> SocketPathOf(const std::string& address);
 
 // Turns tcp://HOST:PORT, and :PORT for this machine, into HOST:PORT. A host may be [IPV6].
 std::string HostAndPort(std::string address);

@@ -47,11 +47,7 @@ Scope::~Scope() {
 }
 
 void Scope::Run(absl::FunctionRef<absl::Status()> work) {
-  if (InForkedChild()) {
-    Raise(absl::FailedPreconditionError(
-        "This process was forked from one that had used vkmap, and gRPC does not survive that. "
-        "Use multiprocessing's \"spawn\" method, or fork before the first connect."));
-  }
+  CheckProcess();
   absl::Status status;
   std::vector<Warning> warnings;
   {
@@ -141,6 +137,14 @@ Remapping::~Remapping() { remapping = false; }
 void Scope::ClaimProcess() {
   pid_t none = 0;
   claimed_by.compare_exchange_strong(none, getpid());
+}
+
+void Scope::CheckProcess() {
+  if (InForkedChild()) {
+    Raise(absl::FailedPreconditionError(
+        "This process was forked from one that had used vkmap, and gRPC does not survive that. "
+        "Use multiprocessing's \"spawn\" method, or fork before the first connect."));
+  }
 }
 
 Borrowed::Borrowed(py::handle object, bool writable) {

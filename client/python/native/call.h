@@ -39,6 +39,8 @@ class Scope {
   static void Drop(std::shared_ptr<const void> object);
   // gRPC is about to start, after which a forked child can use nothing.
   static void ClaimProcess();
+  // Raises in such a child.
+  static void CheckProcess();
 
  private:
   Scope();

@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 
 #include "client/python/native/casters.h"
+#include "common/system/sockets.h"
 #include "vkmap/programs.h"
 
 namespace vkmap::python {
@@ -55,6 +56,11 @@ void BindSessions(py::module_& module) {
   module.def("list_allocations", WithoutSession([](Options options) {
                return Call([&] { return ListAllocations(options); });
              }));
+  module.def("check_process", Scope::CheckProcess);
+  module.def("socket_path", [](const std::string& address) -> py::object {
+    const std::optional<std::string> path = SocketPathOf(address);
+    return path ? py::bytes(*path) : py::object(py::none());
+  });
   module.def("close", [](Session session) {
     Scope::Run([client = session.get()] {
       client->Close();

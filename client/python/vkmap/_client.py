@@ -72,8 +72,7 @@ class Client(Reader, Closing):
         return self._pid != os.getpid() or sys.is_finalizing()
 
     def _check_open(self) -> None:
-        if self._pid != os.getpid():
-            _native.usage(self._handle)  # Which raises, and says why.
+        _native.check_process()
         if self._session.closed:
             raise Error("The client is closed.", "FAILED_PRECONDITION")
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
-from . import _arrays
+from . import _arrays, _native
 
 _FILES = {"tls_ca": "ca_file", "tls_cert": "cert_file", "tls_key": "key_file"}
 
@@ -33,12 +33,10 @@ Address = str | os.PathLike[str] | None
 def _address(address: Address) -> str:
     """A socket's path becomes absolute, so that it means the same in any folder."""
     if isinstance(address, os.PathLike):
-        return "unix:" + os.path.abspath(address)
+        address = "unix:" + os.fspath(address)
     address = address or os.environ.get("VKMAP_ADDRESS") or ""
-    path = address.removeprefix("unix://").removeprefix("unix:")
-    is_socket = path != address or (":" not in path and os.path.exists(path))
-    short = len(os.path.abspath(path)) < 100  # Or it would not fit a socket's address.
-    return "unix:" + os.path.abspath(path) if is_socket and short else address
+    path = _native.socket_path(os.fsencode(address))
+    return address if path is None else "unix:" + os.fsdecode(path)
 
 
 def options(address: Address, given: Mapping[str, Any]) -> dict[str, Any]:
