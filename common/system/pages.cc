@@ -22,22 +22,21 @@ void* Pointer(uintptr_t address) {
   return reinterpret_cast<void*>(address);  // NOLINT(performance-no-int-to-ptr)
 }
 
-// Reserves addresses where the file's huge pages, if it has any, can be mapped whole.
-uintptr_t ReserveAligned(uint64_t size, uint64_t file_offset) {
-  void* area = mmap(nullptr, size + kHugePageSize, PROT_NONE, kReservation, -1, 0);
-  if (area == MAP_FAILED) return 0;
-  const auto start = reinterpret_cast<uintptr_t>(area);
-  const uint64_t skip = (file_offset - start) % kHugePageSize;
-  if (skip != 0) munmap(area, skip);
-  munmap(Pointer(start + skip + size), kHugePageSize - skip);
-  return start + skip;
-}
-
 }  // namespace
 
 uint64_t PageSize() {
   static const uint64_t size = sysconf(_SC_PAGESIZE);
   return size;
+}
+
+void* ReserveAligned(uint64_t size, uint64_t like) {
+  void* area = mmap(nullptr, size + kHugePageSize, PROT_NONE, kReservation, -1, 0);
+  if (area == MAP_FAILED) return nullptr;
+  const uint64_t skip = (like - reinterpret_cast<uintptr_t>(area)) % kHugePageSize;
+  std::byte* const start = static_cast<std::byte*>(area) + skip;
+  if (skip != 0) munmap(area, skip);
+  munmap(start + size, kHugePageSize - skip);
+  return start;
 }
 
 PageMapping::~PageMapping() {
@@ -47,7 +46,7 @@ PageMapping::~PageMapping() {
 absl::StatusOr<PageMapping> PageMapping::Create(int fd, Range range, uintptr_t address) {
   const Range pages = Widen(range, PageSize(), kWholeSize);
   const bool align = address == 0 && pages.size >= kHugePageSize;
-  if (align) address = ReserveAligned(pages.size, pages.offset);
+  if (align) address = reinterpret_cast<uintptr_t>(ReserveAligned(pages.size, pages.offset));
   void* start =
       mmap(Pointer(address), pages.size, PROT_READ | PROT_WRITE,
            MAP_SHARED | (address == 0 ? 0 : MAP_FIXED), fd, static_cast<off_t>(pages.offset));

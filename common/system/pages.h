@@ -14,6 +14,10 @@ namespace vkmap {
 
 uint64_t PageSize();
 
+// Reserves whole pages that start at the same place in a huge page as the offset or address `like`,
+// so that huge pages can be mapped there whole. The caller unmaps them. Null if that fails.
+void* ReserveAligned(uint64_t size, uint64_t like);
+
 // Owns a writable mapping: a shared one of part of a file, or an anonymous one.
 class PageMapping {
  public:

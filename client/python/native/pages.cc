@@ -12,30 +12,18 @@
 namespace vkmap::python {
 namespace {
 
-constexpr uint64_t kHugePageSize = 2 * kMiB;
-
 // Owns a range of addresses, whatever comes to be mapped there.
 class Area {
  public:
   // At the same place in a huge page as `like`.
-  Area(Bytes like, int protection) : size_(like.size() + kHugePageSize) {
-    start_ = mmap(nullptr, size_, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (start_ == MAP_FAILED) throw std::bad_alloc();
-    const uintptr_t skip =
-        (reinterpret_cast<uintptr_t>(like.data()) - reinterpret_cast<uintptr_t>(start_)) %
-        kHugePageSize;
-    pages_ = {static_cast<std::byte*>(start_) + skip, like.size()};
+  explicit Area(Bytes like) {
+    void* const start = ReserveAligned(like.size(), reinterpret_cast<uintptr_t>(like.data()));
+    if (start == nullptr) throw std::bad_alloc();
+    pages_ = {static_cast<std::byte*>(start), like.size()};
   }
   Area(const Area&) = delete;
   ~Area() {
-    if (!moved_) {
-      munmap(start_, size_);
-      return;
-    }
-    // What lay between the margins may be someone else's by now.
-    const size_t before = pages_.data() - static_cast<std::byte*>(start_);
-    if (before > 0) munmap(start_, before);
-    munmap(pages_.data() + pages_.size(), kHugePageSize - before);
+    if (!moved_) munmap(pages_.data(), pages_.size());
   }
 
   MutableBytes pages() const { return pages_; }
@@ -49,8 +37,6 @@ class Area {
   }
 
  private:
-  const size_t size_;
-  void* start_;
   MutableBytes pages_;
   bool moved_ = false;
 };
@@ -65,7 +51,7 @@ class Pages {
  public:
   // `owner` is kept alive until Replace.
   Pages(MutableBytes shared, py::object owner)
-      : area_(WholePages(shared), PROT_NONE), owner_(std::move(owner)) {
+      : area_(WholePages(shared)), owner_(std::move(owner)) {
     const MutableBytes original = WholePages(shared);
     if (mremap(original.data(), 0, original.size(), MREMAP_MAYMOVE | MREMAP_FIXED,
                area_.pages().data()) == MAP_FAILED)
@@ -79,8 +65,10 @@ class Pages {
 
   std::unique_ptr<Area> Copy() const {
     const MutableBytes shared = area_.pages();
-    auto copy = std::make_unique<Area>(shared, PROT_READ | PROT_WRITE);
+    auto copy = std::make_unique<Area>(shared);
     Scope::Run([&] {
+      if (mprotect(copy->pages().data(), shared.size(), PROT_READ | PROT_WRITE) != 0)
+        return ErrnoError("Cannot copy the shared pages");
       madvise(copy->pages().data(), shared.size(), MADV_HUGEPAGE);
       std::memcpy(copy->pages().data(), shared.data(), shared.size());
       return absl::OkStatus();
