@@ -54,25 +54,27 @@ Site::Site(ClientOptions options) : options_(std::move(options)) {
   options_.on_warning = CollectWarning;
 }
 
-absl::StatusOr<Client> Site::Connect() {
+absl::StatusOr<std::shared_ptr<const Client>> Site::Connect() {
   const std::lock_guard lock(mutex_);
-  if (client_) return *client_;
-  ASSIGN_OR_RETURN(const Client client, Client::Connect(options_));
-  return client_.emplace(client);
+  if (!client_) {
+    ASSIGN_OR_RETURN(const Client client, Client::Connect(options_));
+    client_ = std::make_shared<const Client>(client);
+  }
+  return client_;
 }
 
-void Site::Forget(const Client& client) {
+void Site::Forget(const std::shared_ptr<const Client>& client) {
   const std::lock_guard lock(mutex_);
-  if (client_ && &client_->device() == &client.device()) client_.reset();  // The same session.
+  if (client_ == client) client_.reset();
 }
 
 Reply Site::Handle(const Request& request) {
   Answer* const answer = FindAnswer(request);
   if (answer == nullptr) return FileReply(request.path.empty() ? "index.html" : request.path);
   ForgetWarnings();
-  const absl::StatusOr<Client> client = Connect();
+  const absl::StatusOr<std::shared_ptr<const Client>> client = Connect();
   if (!client.ok()) return Failure(client.status(), true);
-  absl::StatusOr<Reply> reply = answer(*client, request.parameters);
+  absl::StatusOr<Reply> reply = answer(**client, request.parameters);
   if (reply.ok()) return *std::move(reply);
   if (EndsSession(reply.status())) Forget(*client);
   return Failure(reply.status(), EndsSession(reply.status()));

@@ -2,8 +2,8 @@
 #ifndef VKMAP_CLIENT_WEB_SITE_H_
 #define VKMAP_CLIENT_WEB_SITE_H_
 
+#include <memory>
 #include <mutex>
-#include <optional>
 
 #include "client/web/server.h"
 #include "vkmap/client.h"
@@ -16,15 +16,15 @@ class Site {
   explicit Site(ClientOptions options);
 
   // Opens a new session if the last has ended, as when the daemon has restarted.
-  absl::StatusOr<Client> Connect();
+  absl::StatusOr<std::shared_ptr<const Client>> Connect();
   Reply Handle(const Request& request);
 
  private:
-  void Forget(const Client& client);
+  void Forget(const std::shared_ptr<const Client>& client);
 
   ClientOptions options_;
   std::mutex mutex_;
-  std::optional<Client> client_;  // Guarded by mutex_.
+  std::shared_ptr<const Client> client_;  // Guarded by mutex_.
 };
 
 }  // namespace vkmap::web
