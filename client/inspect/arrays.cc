@@ -53,11 +53,8 @@ uint64_t Array::size() const { return selection_.rows * NpyWriter(element_).stri
 // Whether the values differ from the stored bits.
 bool Array::decoded() const {
   if (selection_.row.columns != selection_.stored.columns) return true;
-  if (!selection_.surface || selection_.reinterpreted) return false;
-  const data::Format& format = selection_.surface->format;
-  return !format.per_texel() || std::ranges::any_of(format.channels, [&](data::Channel channel) {
-    return channel.bits != 8 * InfoOf(element_.columns[0].scalar).size;
-  });
+  return selection_.surface && !selection_.reinterpreted &&
+         !data::IsStoredAsDecoded(selection_.surface->format);
 }
 
 void Array::Convert(Bytes rows, MutableBytes out) const {

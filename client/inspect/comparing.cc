@@ -106,12 +106,12 @@ class Job {
   static absl::Status CompareTail(Bytes actual, const Payload& payload, Range range,
                                   Comparison& result) {
     std::vector<std::byte> room;
-    ASSIGN_OR_RETURN(const Bytes expected, FetchLittle(payload)({range}, room));
+    ASSIGN_OR_RETURN(const Bytes expected, FetchExpected(payload)({range}, room));
     for (size_t i = 0; i < range.size; ++i) result.outside += actual[i] != expected[i] ? 1 : 0;
     return absl::OkStatus();
   }
 
-  static data::Fetch FetchLittle(const Payload& payload) {
+  static data::Fetch FetchExpected(const Payload& payload) {
     return payload.allocation ? FetchFrom(*payload.allocation) : FetchFrom(payload);
   }
 
@@ -262,7 +262,7 @@ class Job {
       const RowSet set = RowSet::In({own.base, header->extent}, *header);
       ASSIGN_OR_RETURN(
           const data::Differences found,
-          data::Compare(set, FetchFrom(*allocation_), set, FetchLittle(expected_), tolerance_));
+          data::Compare(set, FetchFrom(*allocation_), set, FetchExpected(expected_), tolerance_));
       result.outside = found.count;
     }
     const RowSet theirs = RowSet::In({start, common - start}, own.stored);

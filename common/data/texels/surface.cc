@@ -85,11 +85,11 @@ class TexelDecoder {
  private:
   void Read(uint64_t y, std::byte* out) const {
     if (format_.decodable_bc() != 0) return ReadCompressed(y, out);
-    const bool whole = HasWholeChannels(format_);
-    if (whole && format_.per_texel()) {
+    if (IsStoredAsDecoded(format_)) {
       std::memcpy(out, Block(0, 0, y), surface_.RowSize());
       return;
     }
+    const bool whole = HasWholeChannels(format_);
     const size_t size = InfoOf(decoded_.scalar).size;
     for (size_t c = 0; c < decoded_.channels(); ++c) {
       // In a 4:2:2 block, the first "g" is for even columns and the last for odd ones.
@@ -234,9 +234,13 @@ TexelFormat DecodedFormat(const Format& format) {
   return decoded;
 }
 
+bool IsStoredAsDecoded(const Format& format) {
+  return format.per_texel() && HasWholeChannels(format);
+}
+
 uint32_t ToVulkan(const TexelFormat& format) {
   const auto found = std::ranges::find_if(AllFormats(), [&](const Format& known) {
-    return known.per_texel() && HasWholeChannels(known) && DecodedFormat(known) == format;
+    return IsStoredAsDecoded(known) && DecodedFormat(known) == format;
   });
   return found == AllFormats().end() ? 0 : found->number;
 }

@@ -44,6 +44,9 @@ struct Surface {
 // decodes to such. All others become what a shader reads. `format` is decodable.
 TexelFormat DecodedFormat(const Format& format);
 
+// Whether decoding leaves each texel's bytes as they are.
+bool IsStoredAsDecoded(const Format& format);
+
 // The first VkFormat whose texels are `format` as they are, which is UNORM where there is one; or
 // 0.
 uint32_t ToVulkan(const TexelFormat& format);
