@@ -2,11 +2,12 @@
 
 import subprocess
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
 import vkmap
-from harness import BIN
+from harness import BIN, eventually
 
 SCENES = BIN / "scenes"
 
@@ -35,6 +36,24 @@ def test_two_of_vkcube_at_once(client, display):
     assert cubes[0].step(frame=True).frames == 4 and cubes[0].diff("frame", fourth).equal
     client.close()
     assert all(cube.process.poll() is not None for cube in cubes)
+
+
+def test_pausing_a_running_program(client, display):
+    with client.run(["vkcube"], at="frame:1", env=display) as cube:
+        cube.wait()
+        assert not cube.resume().paused
+        eventually(lambda: cube.info().frames > 3)
+        state = cube.pause()
+        assert state.paused and cube.step(frame=True).frames == state.frames + 1
+
+
+def test_keeping_and_saving(client):
+    command = [SCENES, "particles", "4"]
+    with client.run(command, name="app", at="submit:2", keep="settings", save="saved") as app:
+        assert app.finish() == 0
+    assert client.get("app/settings")["step"] == 4
+    (saved,) = Path("saved").rglob("settings.npy")
+    assert np.load(saved)["step"] == 1
 
 
 def test_the_process_that_pauses_is_chosen(client):
