@@ -3,6 +3,7 @@
 import fcntl
 import gc
 import inspect
+import io
 import mmap
 import os
 import pickle
@@ -129,6 +130,69 @@ def test_buffers(anywhere):
         buffer.copy_to(out, 102)
         assert out == b"cd"
     assert anywhere.allocations() == []
+
+
+@pytest.mark.filterwarnings("error")
+def test_many_buffers_in_one_call(daemon, client):
+    buffers = [client.buffer(1000, memory="noncoherent", mapped=True) for _ in range(3)]
+    ranges = [(buffer, 3, 1) for buffer in buffers]
+    for number, buffer in enumerate(buffers, 1):
+        buffer.map().write(3, bytes([number]))
+    vkmap.Buffer.flush_many(iter(ranges))
+    assert [buffer.allocation.download(3, 1)[0] for buffer in buffers] == [1, 2, 3]
+    for buffer in buffers:
+        buffer.allocation.fill(0x07070707)
+    vkmap.Buffer.invalidate_many(ranges)
+    assert [buffer.map().read(3, 1)[0] for buffer in buffers] == [7, 7, 7]
+    with vkmap.connect(daemon.address) as other, pytest.raises(vkmap.BadInput, match="sessions"):
+        vkmap.Buffer.flush_many([*ranges, (other.buffer(4), 0, None)])
+
+
+def test_a_kept_buffer(daemon, client):
+    with vkmap.connect(daemon.address) as other:
+        with other.buffer(4, name="a", keep=True, ttl=600, exportable=True) as buffer:
+            buffer.copy_from(b"abcd")
+    kept = client.find("a")
+    assert kept.download() == b"abcd" and kept.info.exportable and 0 < kept.info.ttl <= 600
+
+
+def test_functions_take_and_give_bytes_in_pieces(anywhere):
+    data = np.random.default_rng(2).bytes(20 << 20)
+    memory, pieces = anywhere.allocate(len(data)), []
+    memory.upload([(0, len(data))], io.BytesIO(data).read)
+    memory.download_into(5, pieces.append)
+    assert b"".join(pieces) == data[5:] and len(pieces) > 1
+    with memory.map(0, 4096) as mapping:
+        slow, out = io.BytesIO(b"abcdefgh"), io.BytesIO()
+        mapping.write([(0, 2), (4, 3)], lambda size: slow.read(1))
+        mapping.read_into(0, out.write)
+        assert out.getvalue() == b"ab" + data[2:4] + b"cde" + data[7:4096]
+        for where, function, complaint in [
+            (0, slow.read, "no size"),
+            ([(0, 4)], slow.read, "ran out"),
+            ([(0, 4)], lambda size: b"12345", "more bytes"),
+        ]:
+            with pytest.raises(vkmap.BadInput, match=complaint):
+                mapping.write(where, function)
+        with pytest.raises(ZeroDivisionError):
+            mapping.read_into(0, lambda piece: 1 / 0)
+        assert mapping.read(0, 2) == b"ab"
+
+
+@pytest.mark.parametrize("ending", ["unmap", "free", "close"])
+def test_a_function_may_end_what_it_is_filling(anywhere, ending):
+    size = 20 << 20
+    memory = anywhere.allocate(size)
+    mapping = memory.map()
+    pending = [{"unmap": mapping.unmap, "free": memory.free, "close": anywhere.close}[ending]]
+
+    def read(count):
+        while pending:
+            pending.pop()()
+        return bytes(count)
+
+    with pytest.raises(vkmap.Error):
+        mapping.write([(0, size)], read)
 
 
 def test_import_and_export(client):

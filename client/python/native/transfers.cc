@@ -1,6 +1,8 @@
 // Moving bytes: mappings, downloads and uploads, texels and buffers.
+#include <algorithm>
+#include <optional>
+
 #include "client/python/native/casters.h"
-#include "common/base/status_macros.h"
 #include "vkmap/buffer.h"
 #include "vkmap/image.h"
 
@@ -29,13 +31,43 @@ struct Room {
   py::bytes bytes;
 };
 
-// Calls `move(bytes, options)` without the GIL.
-template <typename Move>
-void Transfer(py::handle buffer, bool writable, const py::dict& keywords, Move move) {
-  const Borrowed borrowed(buffer, writable);
-  const TransferOptions options = TransferOptionsOf(keywords);
-  Scope::Run([&] { return move(borrowed.bytes(), options); });
-}
+// Python's end of a transfer: a buffer, or a function. That sees only copies, which it may keep.
+class Ends {
+ public:
+  // These need the GIL, and `data` outlives this.
+  Ends(py::handle data, bool writable) : data_(data) {
+    if (PyCallable_Check(data.ptr()) == 0) buffer_.emplace(data, writable);
+  }
+
+  Sink sink() const {
+    if (buffer_) return buffer_->bytes();
+    return {[this](Bytes piece) {
+      return CallBack(
+          [&] { data_(py::bytes(reinterpret_cast<const char*>(piece.data()), piece.size())); });
+    }};
+  }
+
+  Source source() const {
+    if (buffer_) return buffer_->bytes();
+    return {[this](MutableBytes piece) {
+      return CallBack([&] {
+        const Borrowed given(data_(piece.size()), false);
+        if (given.bytes().size() != piece.size())
+          Raise(absl::InvalidArgumentError("The function gave more bytes than it was asked for."));
+        std::ranges::copy(given.bytes(), piece.begin());
+      });
+    }};
+  }
+
+ private:
+  // What the function raised is raised again in place of this status.
+  static absl::Status CallBack(absl::FunctionRef<void()> function) {
+    return Scope::CallBack(function) ? absl::OkStatus() : absl::CancelledError();
+  }
+
+  py::handle data_;
+  std::optional<Borrowed> buffer_;
+};
 
 void BindMappings(py::module_& module) {
   BindHandle<const Mapping>(module, "Mapping");
@@ -67,32 +99,30 @@ void BindMappings(py::module_& module) {
         });
       });
   module.def("access", [](Session session, Mapped mapped, uint64_t id, Ranges ranges,
-                          py::handle buffer, bool reads, const py::dict& keywords) {
-    Transfer(buffer, reads, keywords,
-             [&, client = session.get(), mapping = mapped.get()](MutableBytes bytes,
-                                                                 const TransferOptions& options) {
-               if (ranges.size() == 1 && ranges[0].size == bytes.size()) {
-                 return reads ? mapping->Read(ranges[0].offset, bytes, options)
-                              : mapping->Write(ranges[0].offset, bytes, options);
-               }
-               return reads ? client->Read(id, ranges, bytes, options)
-                            : client->Write(id, ranges, bytes, options);
-             });
+                          py::handle data, bool reads, const py::dict& keywords) {
+    const Ends ends(data, reads);
+    const TransferOptions options = TransferOptionsOf(keywords);
+    Scope::Run([&, client = session.get(), mapping = mapped.get()] {
+      const MutableBytes bytes = ends.sink().buffer;
+      if (ranges.size() == 1 && ranges[0].size == bytes.size()) {
+        return reads ? mapping->Read(ranges[0].offset, bytes, options)
+                     : mapping->Write(ranges[0].offset, bytes, options);
+      }
+      return reads ? client->Read(id, ranges, ends.sink(), options)
+                   : client->Write(id, ranges, ends.source(), options);
+    });
   });
 }
 
 void BindDeviceView(py::module_& module) {
-  module.def("move", [](Session session, uint64_t id, Ranges ranges, py::handle buffer, bool reads,
+  module.def("move", [](Session session, uint64_t id, Ranges ranges, py::handle data, bool reads,
                         const py::dict& keywords) {
-    Route route;
-    Transfer(buffer, reads, keywords,
-             [&, client = session.get()](MutableBytes bytes,
-                                         const TransferOptions& options) -> absl::Status {
-               ASSIGN_OR_RETURN(route, reads ? client->Download(id, ranges, bytes, options)
-                                             : client->Upload(id, ranges, bytes, options));
-               return absl::OkStatus();
-             });
-    return route;
+    const Ends ends(data, reads);
+    const TransferOptions options = TransferOptionsOf(keywords);
+    return Call([&, client = session.get()] {
+      return reads ? client->Download(id, ranges, ends.sink(), options)
+                   : client->Upload(id, ranges, ends.source(), options);
+    });
   });
   module.def("move_texels", [](const Handle<Allocation>& allocation, TexelRegion region,
                                py::handle buffer, bool reads) {
@@ -127,13 +157,16 @@ void BindBuffers(py::module_& module) {
                    : buffer->CopyFrom(borrowed.bytes(), at.offset);
     });
   });
-  module.def("sync_buffer", [](Held held, Range range, bool flush) {
-    const Remapping guard;
-    Scope::Run([&, buffer = held.get()] {
-      const BufferRange part{buffer.get(), range};
-      return flush ? Buffer::Flush({part}) : Buffer::Invalidate({part});
-    });
-  });
+  module.def(
+      "sync_buffers", [](const std::vector<std::pair<Handle<Buffer>, Range>>& parts, bool flush) {
+        const Remapping guard;
+        std::vector<std::shared_ptr<Buffer>> held;
+        std::vector<BufferRange> ranges;
+        ranges.reserve(parts.size());
+        for (const auto& [buffer, range] : parts)
+          ranges.push_back({held.emplace_back(buffer.get()).get(), range});
+        Scope::Run([&] { return flush ? Buffer::Flush(ranges) : Buffer::Invalidate(ranges); });
+      });
 }
 
 }  // namespace

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from . import _arrays, _native
+from . import _arrays, _native, _transfers
 from ._arrays import Data, Transfer, Typed
 from ._closing import Closing
 from ._errors import bad_input
-from ._mapping import Mapping, Where, ranges_of, ranges_to_read
+from ._mapping import Mapping
+from ._transfers import Ends, Where, ranges_to_read
 from ._values import AllocationInfo, ExportedMemory, Route, SubresourceLayout
 
 if TYPE_CHECKING:
@@ -42,17 +43,17 @@ class Allocation(Closing):
         return room.bytes
 
     def download_into(self, where: Where, out: Data, **how: Unpack[Transfer]) -> Route:
-        """The same, filling a buffer."""
-        with _arrays.sink(out) as room:
-            return self._move(where, room, True, how)
+        """The same, filling a buffer. A function, such as a file's `write`, gets them in pieces."""
+        with _transfers.reading(where, out, self.info.size) as ends:
+            return self._move(ends, True, how)
 
     def upload(self, where: Where, data: Data, **how: Unpack[Transfer]) -> Route:
-        """Writes the bytes of `data`, whatever the allocation's type. `Client.put` converts."""
-        return self._move(where, _arrays.source(data), False, how)
+        """Writes bytes as `Mapping.write` does, whatever the type. `Client.put` converts."""
+        return self._move(_transfers.writing(where, data), False, how)
 
-    def _move(self, where: Where, data: _arrays.Array, reads: bool, how: Transfer) -> Route:
-        ranges, options = ranges_of(where, data.size), _arrays.keywords(how, Transfer)
-        return _native.move(self.client._open, self.info.id, ranges, data, reads, options)
+    def _move(self, ends: Ends, reads: bool, how: Transfer) -> Route:
+        options = _arrays.keywords(how, Transfer)
+        return _native.move(self.client._open, self.info.id, *ends, reads, options)
 
     def subresource_layout(
         self, *, mip: int = 0, layer: int = 0, aspect_mask: int = 1
@@ -168,6 +169,7 @@ class Buffer(Closing):
     def __init__(self, client: Client, handle: _native.Buffer, info: AllocationInfo) -> None:
         self._handle = handle
         self.allocation = client.find(info.id)
+        client._note(info)
 
     @property
     def _open(self) -> _native.Buffer:
@@ -189,11 +191,27 @@ class Buffer(Closing):
 
     def flush(self, offset: int = 0, size: int | None = None) -> None:
         """The range is rounded out to atoms."""
-        _native.sync_buffer(self._open, (offset, size), True)
+        self.flush_many([(self, offset, size)])
 
     def invalidate(self, offset: int = 0, size: int | None = None) -> None:
         """The range is rounded out to atoms."""
-        _native.sync_buffer(self._open, (offset, size), False)
+        self.invalidate_many([(self, offset, size)])
+
+    @staticmethod
+    def flush_many(ranges: Iterable[tuple[Buffer, int, int | None]]) -> None:
+        """Many (buffer, offset, size) of one session, in one call."""
+        Buffer._sync(list(ranges), True)
+
+    @staticmethod
+    def invalidate_many(ranges: Iterable[tuple[Buffer, int, int | None]]) -> None:
+        """Likewise."""
+        Buffer._sync(list(ranges), False)
+
+    @staticmethod
+    def _sync(ranges: list[tuple[Buffer, int, int | None]], flush: bool) -> None:
+        if len({id(buffer.allocation.client._session) for buffer, _, _ in ranges}) > 1:
+            raise bad_input("The buffers are of different sessions.")
+        _native.sync_buffers([(buffer._open, (at, size)) for buffer, at, size in ranges], flush)
 
     def close(self) -> None:
         """Ends its mappings, and frees it unless it is kept."""

@@ -238,11 +238,15 @@ class Client(Reader, Closing):
         name: str | None = None,
         memory: Memory = "readback",
         mapped: bool = False,
+        keep: bool = False,
+        ttl: float | None = None,
+        exportable: bool = False,
         shape: Sequence[int] | None = None,
         **typed: Unpack[Typed],
     ) -> Buffer:
         """What users of Vulkan Memory Allocator expect. With `mapped`, it stays mapped."""
-        options = {**self._choose(size, memory, shape, typed), "name": name}
+        options = self._choose(size, memory, shape, typed)
+        options.update(name=name, keep=keep, ttl=ttl, exportable=exportable)
         return Buffer(self, *_native.create_buffer(self._open, size, mapped, options))
 
     def free(self, allocation: Ref, *, force: bool = False) -> None:

@@ -2,46 +2,25 @@
 
 from __future__ import annotations
 
-import operator
 import threading
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _arrays, _native
+from . import _arrays, _native, _transfers
 from ._arrays import Array, Data, Transfer, View
 from ._closing import Closing
 from ._errors import Error, bad_input, make
+from ._transfers import Ends, Where, ranges_to_read
 from ._values import Violation
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from ._allocation import Allocation
-
-# An offset, or many (offset, size), whose bytes lie back to back.
-Where = int | Sequence[tuple[int, int]]
-
-
-def ranges_of(where: Where, size: int) -> list[tuple[int, int]]:
-    if np.ndim(where) == 0:
-        return [(operator.index(where), size)]  # type: ignore[arg-type]
-    return [(offset, length) for offset, length in where]  # type: ignore[union-attr]
-
-
-def ranges_to_read(where: Where, size: int | None, end: int) -> tuple[list[tuple[int, int]], int]:
-    """Also gives their bytes. A size of None reaches to `end`."""
-    ranges = ranges_of(where, 0)
-    if np.ndim(where) == 0:
-        ranges = [(ranges[0][0], max(end - ranges[0][0], 0) if size is None else size)]
-    elif size is not None:
-        raise TypeError("Many ranges have their own sizes.")
-    if any(length < 0 for _, length in ranges):
-        raise bad_input("A size cannot be negative.")
-    return ranges, sum(int(length) for _, length in ranges)
 
 
 class Mapping(Closing):
@@ -137,18 +116,20 @@ class Mapping(Closing):
         return room.bytes
 
     def read_into(self, where: Where, out: Data, **how: Unpack[Transfer]) -> None:
-        """The same, filling a buffer."""
-        with _arrays.sink(out) as room:
-            self._access(where, room, True, how)
+        """The same, filling a buffer. A function, such as a file's `write`, gets them in pieces."""
+        with _transfers.reading(where, out, self._end) as ends:
+            self._access(ends, True, how)
 
     def write(self, where: Where, data: Data, **how: Unpack[Transfer]) -> None:
-        """Writes the bytes of `data`, at an offset or over many (offset, size)."""
-        self._access(where, _arrays.source(data), False, how)
+        """Writes the bytes of `data`, at an offset or over many (offset, size).
 
-    def _access(self, where: Where, data: Array, reads: bool, how: Transfer) -> None:
-        ranges, options = ranges_of(where, data.size), _arrays.keywords(how, Transfer)
+        A function, such as a file's `read`, is asked for them in pieces. It needs (offset, size).
+        """
+        self._access(_transfers.writing(where, data), False, how)
+
+    def _access(self, ends: Ends, reads: bool, how: Transfer) -> None:
         target = self._client._open, self._handle, self.allocation.info.id
-        _native.access(*target, ranges, data, reads, options)
+        _native.access(*target, *ends, reads, _arrays.keywords(how, Transfer))
 
     def flush(self, offset: int | None = None, size: int | None = None) -> None:
         """Makes writes visible to the device. By default all, and nothing is rounded."""
