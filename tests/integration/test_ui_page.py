@@ -10,6 +10,7 @@ from PIL import Image
 from programs import SCENES, Running
 from rpc import Session
 from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from selenium.webdriver.support.select import Select
 from ui import put_array
 
@@ -43,6 +44,15 @@ def press(page, *keys):
 
 def enter(page, key, text):
     page[f"[data-key={key}]"].send_keys(Keys.CONTROL, "a", Keys.NULL, Keys.DELETE, text, Keys.ENTER)
+
+
+def choose(page, key, text):
+    Select(page[f"[data-key={key}]"]).select_by_visible_text(text)
+
+
+def turn_wheel(page, selector, pixels, x=0):
+    origin = ScrollOrigin.from_element(page[selector], x, 0)
+    ActionChains(page.driver).scroll_from_origin(origin, 0, pixels).perform()
 
 
 def test_a_list_of_ten_thousand(daemon, page):
@@ -117,6 +127,58 @@ def test_the_box_takes_another_type(daemon, page):
     eventually(lambda: "fields 37 to 100 of 100" in page.text("#columns"))
 
 
+def test_layout_hex_and_the_wheel(daemon, page):
+    daemon.put("a", np.arange(4000, dtype="u4").tobytes())
+    page.open(name="a", **{"as": "struct P { uint n[2]; }"})
+    eventually(lambda: page.rows()[1:2] == [["1", "2", "3"]])
+    choose(page, "layout", "std140")
+    eventually(lambda: page.rows()[1:2] == [["1", "8", "12"]])
+    page["[data-key=hex]"].click()
+    eventually(lambda: page.rows()[1] == ["1", "0x00000008", "0x0000000c"])
+    turn_wheel(page, "#grid", 10 * page["#grid tbody tr"].size["height"])
+    eventually(lambda: page.rows()[0][:2] == ["10", "0x00000050"])
+
+
+def test_choosing_a_block(daemon, page):
+    program = Running(daemon, SCENES, "bindings").ready()
+    page.open(name="app/mixed")
+    eventually(lambda: len(page.rows()) == 4)
+    choose(page, "block", "camera @0")
+    eventually(lambda: "shots" in page.text("#grid") and page.view()["block"] == "camera")
+    program.finish()
+
+
+def test_without_live_the_table_stays_as_it_was(daemon, page):
+    daemon.put("a", b"\1", "--as", "u8")
+    page.open(name="a")
+    eventually(lambda: page.rows() == [["0", "1"]])
+    page["#live"].click()
+
+    def wait_for_the_list():
+        """That still follows, and is asked for less often than a live table."""
+        daemon.put(f"b{len(daemon.names())}", b"b")
+        eventually(lambda: page.text("#count") == f"{len(daemon.names())} entries")
+
+    wait_for_the_list()  # So that no question is under way.
+    daemon.put("a", b"\2", "--offset", 0)
+    wait_for_the_list()
+    wait_for_the_list()
+    assert page.rows() == [["0", "1"]]
+    page["#live"].click()
+    eventually(lambda: page.rows() == [["0", "2"]])
+
+
+def test_the_wheel_zooms_around_the_pointer(daemon, page):
+    texels = np.zeros((32, 32, 4), "u1")
+    texels[16, 20] = 255
+    put_array(daemon, "a", texels)
+    page.open(name="a", view="picture", zoom=16, x=16.5, y=16.5)
+    eventually(lambda: page.pixel("#texels", 64) == [255] * 4)
+    turn_wheel(page, "#texels", -100, x=64)
+    eventually(lambda: page.view()["zoom"] == "32" and page.pixel("#texels", 52) == [255] * 4)
+    assert page.pixel("#texels", 76) == [255] * 4 != page.pixel("#texels", 84)
+
+
 def test_a_picture(daemon, page):
     texels = np.zeros((32, 32, 4), "f4")
     texels[..., 0], texels[..., 3] = 0.2, 0.6
@@ -133,7 +195,7 @@ def test_a_picture(daemon, page):
     page["#stretch"].click()
     eventually(lambda: page.view().get("range") == "0:2" and page.pixel("#texels")[1] == 51)
     enter(page, "range", "0:1")
-    Select(page["[data-key=channel]"]).select_by_visible_text("a")
+    choose(page, "channel", "a")
     eventually(lambda: page.pixel("#texels", -32) == [153, 153, 153, 255])
     ActionChains(page.driver).drag_and_drop_by_offset(page["#texels"], 64, -32).perform()
     eventually(lambda: page.pixel("#texels", 64, -32) == [255] * 4)
@@ -270,9 +332,32 @@ def test_names_stay_text(daemon, page):
     assert page.script("return document.querySelectorAll('img, main b').length") == 0
 
 
-def test_light_and_dark(page):
-    for scheme, expected in [("dark", "22, 24, 28"), ("light", "255, 255, 255")]:
-        features = [{"name": "prefers-color-scheme", "value": scheme}]
-        page.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
-        page.open()
-        assert expected in page["body"].value_of_css_property("background-color")
+# The least contrast, as WCAG measures it, between a text that shows and what lies behind it.
+CONTRAST = """
+const numbers = (colour) => colour.match(/[\\d.]+/g).map(Number);
+const linear = (c) => (c <= 10 ? c / 3294.6 : ((c / 255 + 0.055) / 1.055) ** 2.4);
+const light = ([r, g, b]) => 0.2126 * linear(r) + 0.7152 * linear(g) + 0.0722 * linear(b) + 0.05;
+function behind(one) {
+  const colour = numbers(getComputedStyle(one).backgroundColor);
+  return colour[3] === 0 ? behind(one.parentElement) : colour;
+}
+return Math.min(...[...document.querySelectorAll('body *')]
+  .filter((one) => one.checkVisibility() && one.firstChild instanceof Text)
+  .map((one) => light(numbers(getComputedStyle(one).color)) / light(behind(one)))
+  .map((ratio) => Math.max(ratio, 1 / ratio)));
+"""
+
+
+@pytest.mark.parametrize("scheme, ground", [("dark", "22, 24, 28"), ("light", "255, 255, 255")])
+def test_light_and_dark(daemon, page, scheme, ground):
+    put_array(daemon, "a", np.float32([1, np.nan, 0]))
+    features = [{"name": "prefers-color-scheme", "value": scheme}]
+    page.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
+    for view, shown in [({}, "#grid td"), ({"view": "plots"}, "#statistics td")]:
+        page.open(name="a", **view)
+        eventually(lambda: page.text(shown) and page.text(".entry"))
+        assert page.script(CONTRAST) >= 4.5
+    page.open(name="a", **{"as": "flaot"})
+    eventually(lambda: page.text("#problem"))
+    assert page.script(CONTRAST) >= 4.5
+    assert ground in page["body"].value_of_css_property("background-color")
