@@ -40,16 +40,19 @@ void UiCases(const Report& report) {
   const Ui local(far.daemon.unix_address());
   test::Process browser({"/usr/bin/python3", "-B", VKMAP_SOURCE "/tests/bench/ui_client.py"}, "",
                         {"PYTHONPATH=" VKMAP_SOURCE "/tests/support"});
-  for (const auto& [name, view] :
-       {std::pair("first rows of 1 GiB", "#name=rows #grid td"),
-        {"first look at 4096x4096", "#name=image&view=picture #texels"}}) {
-    const auto open = [&browser, wanted = view](const Ui& ui) {
-      browser.WriteLine(ui.url + wanted);
+  const auto compare = [&](const std::string& name, const std::string& view) {
+    const auto open = [&](const Ui& ui) {
+      browser.WriteLine(ui.url + view);
       return std::stod(browser.ReadLine());
     };
-    report.Compare({std::string("page: ") + name + ", 100 Mbit/s and 20 ms", 0, 0, 5},
+    report.Compare({"page: " + name + ", 100 Mbit/s and 20 ms", 0, 0, 5},
                    [&] { return open(remote); }, {{"locally", [&] { return open(local); }}});
-  }
+  };
+  compare("first rows of 1 GiB", "#name=rows #grid td");
+  compare("first look at 4096x4096", "#name=image&view=picture #texels");
+  for (int i = 0; i < (report.quick() ? 100 : 10000); ++i)
+    Must(far.owner.Allocate(16, {.name = "entry" + std::to_string(i)})).Release();
+  compare("a list of 10,000", "# .entry");
   browser.WriteLine("quit now");
   browser.Wait();
 }
