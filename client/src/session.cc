@@ -125,7 +125,8 @@ void Session::KeepAlive(absl::Duration interval) {
   const auto milliseconds = static_cast<int>(absl::ToInt64Milliseconds(interval));
   for (absl::Duration unchecked;
        poll(ends.data(), ends.size(), milliseconds) <= 0 && call_->Poll();) {
-    if (channel_->socket_path().empty() || (unchecked += interval) < kDaemonSilence / 2) continue;
+    unchecked += interval;
+    if (channel_->socket_path().empty() || unchecked < kDaemonSilence / 2) continue;
     unchecked = absl::ZeroDuration();
     if (!DaemonAnswers()) shutdown(channel_->socket(), SHUT_RDWR);
   }

@@ -40,7 +40,7 @@ template <typename T>
 bool Take(std::string_view& in, T& value) {
   if constexpr (std::is_trivially_copyable_v<T>) {
     if (in.size() < sizeof value) return false;
-    std::memcpy(&value, in.data(), sizeof value);
+    in.copy(reinterpret_cast<char*>(&value), sizeof value);
     in.remove_prefix(sizeof value);
     return true;
   } else if constexpr (HasFields<T>) {

@@ -24,6 +24,7 @@ void* FindMapping(const struct stat& file) {
     uint64_t inode = 0;
     unsigned high = 0;
     unsigned low = 0;
+    // NOLINTNEXTLINE(bugprone-unchecked-string-to-number-conversion): the kernel wrote them.
     if (std::sscanf(line.c_str(), "%p-%*x %*s %" SCNx64 " %x:%x %" SCNu64, &start, &offset, &high,
                     &low, &inode) == 5 &&
         offset == 0 && inode == file.st_ino && makedev(high, low) == file.st_dev) {

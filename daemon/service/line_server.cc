@@ -190,7 +190,8 @@ Line LineServer::Open(const core::SessionPtr& session) {
     std::thread([this, call]() mutable {
       try {
         call->Serve(dispatcher_);
-      } catch (const std::bad_alloc&) {  // The client goes on with gRPC.
+      } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch)
+        // The client goes on with gRPC.
       }
       std::exchange(call, nullptr)->HangUp();
       const std::lock_guard ending(mutex_);

@@ -15,8 +15,9 @@ constexpr size_t kMaxSignals = 16384;
 
 const Flights::Clock* Flights::Find(Signal signal) const {
   auto found = signals_.upper_bound(signal);
-  return found != signals_.begin() && (--found)->first.first == signal.first ? &found->second
-                                                                             : nullptr;
+  if (found == signals_.begin()) return nullptr;
+  --found;
+  return found->first.first == signal.first ? &found->second : nullptr;
 }
 
 void Flights::Launch(size_t queue, const std::vector<Signal>& waits,

@@ -205,6 +205,7 @@ void Random(const Arguments& arguments) {
                                           arguments[2] == "shorten"};
   {
     std::vector<std::jthread> threads;
+    threads.reserve(lanes.size());
     for (size_t i = 0; i < lanes.size(); ++i)
       threads.emplace_back([&, i] { lanes[i].Run(sabotages[i]); });
   }

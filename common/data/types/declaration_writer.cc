@@ -43,7 +43,9 @@ class Writer {
 
  private:
   static const Type& Innermost(const Type& type) {
-    return type.kind == Type::Kind::kArray && !type.matrix ? Innermost(*type.element) : type;
+    const Type* inner = &type;
+    while (inner->kind == Type::Kind::kArray && !inner->matrix) inner = &*inner->element;
+    return *inner;
   }
 
   std::string Spell(const Type& type, const std::string& place, const std::string& name) {

@@ -68,7 +68,8 @@ class Lexer {
                                                                                      : 0;
       Take();
       if (change != 0) Take();
-      if ((depth += change) == 0) return true;
+      depth += change;
+      if (depth == 0) return true;
     }
     return false;
   }

@@ -16,6 +16,7 @@ using ProgramPtr = std::shared_ptr<Program>;
 // Needs the core's mutex.
 absl::Status NoSuchProgram(const Tenant& tenant, const std::string& name) {
   std::vector<std::string> names;
+  names.reserve(tenant.programs.size());
   for (const auto& [other, program] : tenant.programs) names.push_back(Quote(other));
   names.resize(std::min<size_t>(names.size(), 8));
   return Refuse(
