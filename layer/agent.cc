@@ -23,8 +23,6 @@
 namespace vkmap::layer {
 namespace {
 
-using link::Kind;
-
 // The memfd that `vkmap run` last sent to be copied into. Mapping it again would take as long as
 // the copy does.
 class Window {
@@ -72,14 +70,14 @@ std::atomic<Agent*> the_agent = nullptr;  // It is never destroyed.
 
 void Answer(Agent& agent) {
   for (link::Message message; agent.socket.Receive(message);) {
-    if (message.kind == Kind::kList) {
+    if (message.kind == link::Kind::kList) {
       std::unique_lock lock(TheProcess().mutex);
       const link::Listing listing = ReportChanges();
       lock.unlock();
-      agent.socket.Send(Kind::kReply, message.serial, link::Encode(listing));
-    } else if (message.kind == Kind::kResume || message.kind == Kind::kHold) {
+      agent.socket.Send(link::Kind::kReply, message.serial, link::Encode(listing));
+    } else if (message.kind == link::Kind::kResume || message.kind == link::Kind::kHold) {
       std::unique_lock lock(TheProcess().mutex);
-      message.kind == Kind::kHold ? Hold(lock) : Resume(message.serial);
+      message.kind == link::Kind::kHold ? Hold(lock) : Resume(message.serial);
     } else {
       const std::lock_guard lock(agent.mutex);
       agent.copies.push_back(std::move(message));
@@ -99,7 +97,7 @@ link::CopyResult Serve(const link::Message& message, Window& window) {
   // For an exit from another thread, the handler must be later than any of the driver's.
   static uint64_t served = 0;
   if (std::has_single_bit(++served)) GuardExit();
-  if (message.kind == Kind::kFinish) return FinishWork();
+  if (message.kind == link::Kind::kFinish) return FinishWork();
   const std::span<std::byte> pages = window.Open(message.fd);
   link::CopyRequest request;
   if (!link::Decode(message.body, request) || pages.size() < request.size)
@@ -119,7 +117,7 @@ void Copy(Agent& agent) {
     const link::Message message = std::move(agent.copies.front());
     agent.copies.pop_front();
     lock.unlock();
-    agent.socket.Send(Kind::kReply, message.serial, link::Encode(Serve(message, window)));
+    agent.socket.Send(link::Kind::kReply, message.serial, link::Encode(Serve(message, window)));
     lock.lock();
   }
   for (const link::Message& unserved : agent.copies) close(unserved.fd);
@@ -151,7 +149,7 @@ link::Panel* Greet(link::Socket& socket, const char* name) {
   link::Message welcome;
   if (connect(socket.fd(), address.get(), address.size) != 0 ||
       !link::HasTrustedPeer(socket.fd()) ||
-      !socket.Send(Kind::kHello, 0,
+      !socket.Send(link::Kind::kHello, 0,
                    link::Encode(link::Hello{VKMAP_VERSION, program_invocation_short_name})) ||
       !socket.Receive(welcome)) {
     return nullptr;

@@ -152,8 +152,8 @@ constexpr auto kPushByTemplate = [](CommandBuffer& commands, VkDescriptorUpdateT
     Write(*commands.device, update, data, *set);
 };
 
-constexpr auto kBindBuffers = [](CommandBuffer& commands, uint32_t count,
-                                 const VkDescriptorBufferBindingInfoEXT* infos) {
+constexpr auto kBindDescriptorBuffers = [](CommandBuffer& commands, uint32_t count,
+                                           const VkDescriptorBufferBindingInfoEXT* infos) {
   commands.state.descriptor_buffers.clear();
   for (const auto& info : std::span(infos, count))
     commands.state.descriptor_buffers.push_back(info.address);
@@ -220,7 +220,7 @@ std::vector<Hook> DescriptorHooks() {
       VKMAP_NOTE(RecordLocked, CmdPushDescriptorSet2, kPush2),
       VKMAP_NOTE(RecordLocked, CmdPushDescriptorSetWithTemplate, kPushByTemplate),
       VKMAP_NOTE(RecordLocked, CmdPushDescriptorSetWithTemplate2, kPushByTemplate2),
-      VKMAP_NOTE(Record, CmdBindDescriptorBuffersEXT, kBindBuffers),
+      VKMAP_NOTE(Record, CmdBindDescriptorBuffersEXT, kBindDescriptorBuffers),
       VKMAP_NOTE(RecordLocked, CmdSetDescriptorBufferOffsetsEXT, kSetOffsets),
       VKMAP_NOTE(RecordLocked, CmdSetDescriptorBufferOffsets2EXT, kSetOffsets2),
   };

@@ -16,20 +16,22 @@ Holds WhatHolds(VkDescriptorType type) {
   return type <= VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER ? Holds::kTexels : Holds::kBuffer;
 }
 
-using Place = std::pair<uint32_t, uint32_t>;
-Place PlaceOf(const Descriptor& descriptor) { return {descriptor.binding, descriptor.element}; }
+using ArrayElement = std::pair<uint32_t, uint32_t>;
+ArrayElement PlaceOf(const Descriptor& descriptor) {
+  return {descriptor.binding, descriptor.element};
+}
 
 // Elements past the end of one binding go on in the next.
-std::optional<Place> Normalize(const SetLayout& layout, uint32_t binding, uint32_t element) {
+std::optional<ArrayElement> Normalize(const SetLayout& layout, uint32_t binding, uint32_t element) {
   for (auto it = layout.bindings.find(binding); it != layout.bindings.end(); ++it) {
-    if (element < it->second.count) return Place{it->first, element};
+    if (element < it->second.count) return ArrayElement{it->first, element};
     element -= it->second.count;
   }
   return std::nullopt;
 }
 
 void Store(Descriptor descriptor, uint32_t binding, uint32_t element, DescriptorSet& set) {
-  const std::optional<Place> place = Normalize(*set.layout, binding, element);
+  const std::optional<ArrayElement> place = Normalize(*set.layout, binding, element);
   if (!place) return;
   std::tie(descriptor.binding, descriptor.element) = *place;
   const auto at = std::ranges::lower_bound(set.descriptors, *place, {}, PlaceOf);
@@ -48,7 +50,7 @@ T Load(const void* from) {
 }
 
 // `info` is the structure or handle that descriptors of `type` are written with.
-Descriptor Resolve(const Device& device, VkDescriptorType type, const void* info) {
+Descriptor MakeDescriptor(const Device& device, VkDescriptorType type, const void* info) {
   Descriptor descriptor{.type = type};
   const Holds holds = WhatHolds(type);
   if (holds == Holds::kImage) {
@@ -91,8 +93,8 @@ void Write(const Device& device, const VkWriteDescriptorSet& write, DescriptorSe
     const void* info = holds == Holds::kImage    ? static_cast<const void*>(&write.pImageInfo[i])
                        : holds == Holds::kBuffer ? static_cast<const void*>(&write.pBufferInfo[i])
                                                  : &write.pTexelBufferView[i];
-    Store(Resolve(device, write.descriptorType, info), write.dstBinding, write.dstArrayElement + i,
-          set);
+    Store(MakeDescriptor(device, write.descriptorType, info), write.dstBinding,
+          write.dstArrayElement + i, set);
   }
 }
 
@@ -102,7 +104,7 @@ void Write(const Device& device, const UpdateTemplate& update, const void* data,
     if (WhatHolds(entry.descriptorType) == Holds::kNothing) continue;
     for (uint32_t i = 0; i < entry.descriptorCount; ++i) {
       const void* info = static_cast<const std::byte*>(data) + entry.offset + i * entry.stride;
-      Store(Resolve(device, entry.descriptorType, info), entry.dstBinding,
+      Store(MakeDescriptor(device, entry.descriptorType, info), entry.dstBinding,
             entry.dstArrayElement + i, set);
     }
   }
@@ -110,7 +112,7 @@ void Write(const Device& device, const UpdateTemplate& update, const void* data,
 
 void Copy(const VkCopyDescriptorSet& copy, const DescriptorSet& from, DescriptorSet& to) {
   for (uint32_t i = 0; i < copy.descriptorCount; ++i) {
-    const std::optional<Place> place =
+    const std::optional<ArrayElement> place =
         Normalize(*from.layout, copy.srcBinding, copy.srcArrayElement + i);
     if (!place) return;
     const auto source = std::ranges::lower_bound(from.descriptors, *place, {}, PlaceOf);
@@ -120,9 +122,10 @@ void Copy(const VkCopyDescriptorSet& copy, const DescriptorSet& from, Descriptor
 }
 
 std::span<const Descriptor> DescriptorsOf(const DescriptorSet& set, uint32_t binding) {
-  const auto first = std::ranges::lower_bound(set.descriptors, Place{binding, 0}, {}, PlaceOf);
-  return {first, std::ranges::upper_bound(first, set.descriptors.end(), Place{binding, UINT32_MAX},
-                                          {}, PlaceOf)};
+  const auto first =
+      std::ranges::lower_bound(set.descriptors, ArrayElement{binding, 0}, {}, PlaceOf);
+  return {first, std::ranges::upper_bound(first, set.descriptors.end(),
+                                          ArrayElement{binding, UINT32_MAX}, {}, PlaceOf)};
 }
 
 void LearnBytes(Device& device, const VkDescriptorGetInfoEXT& info, std::string_view bytes) {
@@ -133,7 +136,7 @@ void LearnBytes(Device& device, const VkDescriptorGetInfoEXT& info, std::string_
   if (holds == Holds::kNothing || range == nullptr) return;
   Descriptor descriptor{.type = info.type};
   if (holds == Holds::kImage) {
-    descriptor = Resolve(device, info.type, info.data.pSampledImage);
+    descriptor = MakeDescriptor(device, info.type, info.data.pSampledImage);
   } else if (const ResourcePtr buffer = BufferAt(device, range->address)) {
     descriptor = {0,           0,
                   info.type,   holds == Holds::kTexels ? range->format : VK_FORMAT_UNDEFINED,

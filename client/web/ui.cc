@@ -75,7 +75,7 @@ class Ui final : public cli::Command {
   bool open_ = true;
 };
 
-const bool kRegistered = cli::Register<Ui>(
+const bool kUiRegistered = cli::Register<Ui>(
     {"ui", "Look at buffers, images and programs in a browser", cli::Place::kCommandLine});
 
 }  // namespace

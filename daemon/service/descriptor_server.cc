@@ -14,7 +14,7 @@ namespace vkmap::service {
 namespace {
 
 constexpr size_t kMaxWaiting = 64;
-constexpr int kMaxThreads = 1024;
+constexpr int kMaxTicketThreads = 1024;
 constexpr absl::Duration kPatience = absl::Seconds(5);
 
 }  // namespace
@@ -28,7 +28,7 @@ DescriptorServer::~DescriptorServer() {
 void DescriptorServer::Serve(UniqueFd connection) {
   SetIoTimeout(connection.get(), kPatience);
   const std::lock_guard lock(mutex_);
-  if (threads_ >= kMaxThreads) return;
+  if (threads_ >= kMaxTicketThreads) return;
   if (waiting_.size() >= kMaxWaiting) {
     shutdown(waiting_.front(), SHUT_RD);  // A ticket that has already arrived is still served.
     waiting_.pop_front();

@@ -12,12 +12,12 @@
 namespace vkmap::service {
 namespace {
 
-constexpr absl::Duration kPatience = absl::Seconds(2);
+constexpr absl::Duration kScrapeTimeout = absl::Seconds(2);
 constexpr size_t kMaxRequestSize = 16 * kKiB;
 
 // Up to the blank line. Empty if that does not come in time.
 std::string ReadRequest(int socket) {
-  const absl::Time deadline = absl::Now() + kPatience;
+  const absl::Time deadline = absl::Now() + kScrapeTimeout;
   std::string request;
   while (request.find("\r\n\r\n") == std::string::npos) {
     std::array<char, 4096> block;
@@ -46,7 +46,7 @@ MetricsEndpoint::MetricsEndpoint(std::unique_ptr<Listener> listener,
 }
 
 void MetricsEndpoint::Answer(UniqueFd connection) const {
-  SetIoTimeout(connection.get(), kPatience);
+  SetIoTimeout(connection.get(), kScrapeTimeout);
   const std::string request = ReadRequest(connection.get());
   if (request.empty()) return;
   const bool found = request.starts_with("GET /metrics ") || request.starts_with("GET /metrics?");

@@ -7,10 +7,10 @@
 namespace vkmap::layer {
 namespace {
 
-using Kind = link::Call::Kind;
+using CallKind = link::Call::Kind;
 
 // Passes on a call for the rules to judge. The callers only sift out those that are plainly valid.
-void Refer(Kind kind, bool legacy, const Memory& memory, Range range) {
+void Refer(CallKind kind, bool legacy, const Memory& memory, Range range) {
   const std::vector<Resource*> bound = memory.FindBound(range);
   Tell(link::Call{{kind, legacy, range, memory.id, memory.size,
                    (memory.flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) != 0, memory.mapping},
@@ -45,7 +45,7 @@ VkResult Map(Device& device, const MemoryMapInfo& info, bool legacy, void** out,
   const Range range = Resolve({info.offset, info.size}, memory->size);
   if (memory->mapping.size > 0 || range.size == 0 || !EndsBy(range, memory->size) ||
       (memory->flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0) {
-    Refer(Kind::kMap, legacy, *memory, {info.offset, info.size});
+    Refer(CallKind::kMap, legacy, *memory, {info.offset, info.size});
   }
   if (info.flags != 0 && !legacy) MakeCoherent(device, info.memory, *memory);
   const std::byte* bytes = nullptr;
@@ -79,7 +79,7 @@ bool Unmap(Device& device, VkDeviceMemory handle, bool legacy) {
   const std::lock_guard lock(TheProcess().mutex);
   const std::shared_ptr<Memory> memory = Get(device.memories, handle);
   if (!memory) return true;
-  if (memory->mapping.size == 0) Refer(Kind::kUnmap, legacy, *memory, {0, memory->size});
+  if (memory->mapping.size == 0) Refer(CallKind::kUnmap, legacy, *memory, {0, memory->size});
   if (memory->mirror) memory->mirror->JudgeReads();
   memory->NoteMap({0, 0}, nullptr);
   return !memory->mirror;
@@ -96,7 +96,7 @@ VkResult UnmapMemory2(VkDevice handle, const MemoryUnmapInfo* info) {
 }
 
 // A range that breaks a rule is still carried out, as a driver would: on the atoms that it touches.
-template <Kind Which, auto Next>
+template <CallKind Which, auto Next>
 VkResult Sync(VkDevice handle, uint32_t count, const VkMappedMemoryRange* ranges) {
   Device& device = DeviceOf(handle);
   std::vector<VkMappedMemoryRange> others;
@@ -115,7 +115,7 @@ VkResult Sync(VkDevice handle, uint32_t count, const VkMappedMemoryRange* ranges
       Refer(Which, false, *memory, {given.offset, given.size});
     if (!memory->mirror || !memory->mirror->is_open() || atoms.size == 0) continue;
     const bool busy = device.flights.Doubt(*memory, atoms);
-    if constexpr (Which == Kind::kFlush) {
+    if constexpr (Which == CallKind::kFlush) {
       Count(link::Count::kFlushes);
       memory->mirror->Flush(atoms, given.size == VK_WHOLE_SIZE, busy);
     } else {
@@ -136,9 +136,10 @@ std::vector<Hook> MappingHooks() {
       VKMAP_HOOK(MapMemory2),
       VKMAP_HOOK(UnmapMemory),
       VKMAP_HOOK(UnmapMemory2),
-      VKMAP_HOOK_AS(FlushMappedMemoryRanges, (Sync<Kind::kFlush, &Next::FlushMappedMemoryRanges>)),
+      VKMAP_HOOK_AS(FlushMappedMemoryRanges,
+                    (Sync<CallKind::kFlush, &Next::FlushMappedMemoryRanges>)),
       VKMAP_HOOK_AS(InvalidateMappedMemoryRanges,
-                    (Sync<Kind::kInvalidate, &Next::InvalidateMappedMemoryRanges>)),
+                    (Sync<CallKind::kInvalidate, &Next::InvalidateMappedMemoryRanges>)),
   };
 }
 

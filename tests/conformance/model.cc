@@ -9,7 +9,7 @@ using Wide = Model::Wide;
 using Outcome = Model::Outcome;
 
 constexpr uint64_t kWhole = UINT64_MAX;
-constexpr Wide kAtom = 256;
+constexpr Wide kWideAtom = 256;
 
 void Need(Outcome& outcome, bool condition, const char* rule) {
   if (!condition) outcome.rules.insert(rule);
@@ -17,7 +17,8 @@ void Need(Outcome& outcome, bool condition, const char* rule) {
 
 std::vector<Wide> Atoms(Wide begin, Wide end) {
   std::vector<Wide> atoms;
-  for (Wide atom = begin / kAtom; begin < end && atom * kAtom < end; ++atom) atoms.push_back(atom);
+  for (Wide atom = begin / kWideAtom; begin < end && atom * kWideAtom < end; ++atom)
+    atoms.push_back(atom);
   return atoms;
 }
 
@@ -39,13 +40,13 @@ void Store(Model::Data& data, Wide at, const Model::Data& bytes) {
 
 bool Model::Memory::Dirty(Wide atom) const {
   return type == kNonCoherent &&
-         (written.contains(atom) || Slice(host, atom * kAtom, (atom + 1) * kAtom) !=
-                                        Slice(clean, atom * kAtom, (atom + 1) * kAtom));
+         (written.contains(atom) || Slice(host, atom * kWideAtom, (atom + 1) * kWideAtom) !=
+                                        Slice(clean, atom * kWideAtom, (atom + 1) * kWideAtom));
 }
 
 void Model::Memory::Settle(Wide atom, const Data& from) {
-  const Data bytes = Slice(from, atom * kAtom, (atom + 1) * kAtom);
-  for (Data* view : {&device, &host, &clean}) Store(*view, atom * kAtom, bytes);
+  const Data bytes = Slice(from, atom * kWideAtom, (atom + 1) * kWideAtom);
+  for (Data* view : {&device, &host, &clean}) Store(*view, atom * kWideAtom, bytes);
   written.erase(atom);
   stale.erase(atom);
 }
@@ -116,22 +117,23 @@ Outcome Model::Unmap(const Call& call) {
 Outcome Model::Sync(const Call& call, bool flush) {
   Outcome out;
   Memory* m = Find(call.name);
-  Need(out, call.offset % kAtom == 0, "00687");
+  Need(out, call.offset % kWideAtom == 0, "00687");
   Need(out, m != nullptr, "parameter");
   if (m == nullptr) return out;
   const bool whole = call.size == kWhole;
   const Wide end = whole ? m->end : Wide{call.offset} + call.size;
-  Need(out, whole || call.size % kAtom == 0 || end == m->size, "01390");
+  Need(out, whole || call.size % kWideAtom == 0 || end == m->size, "01390");
   Need(out, m->holder >= 0, "00684");
   if (m->holder < 0) return out;
   Need(out, m->holder == call.client, "holder");
   Need(out, whole || (m->begin <= call.offset && end <= m->end), "00685");
   Need(out, !whole || (m->begin <= call.offset && call.offset < m->end), "00686");
-  Need(out, !whole || m->end % kAtom == 0 || m->end == m->size, "01389");
+  Need(out, !whole || m->end % kWideAtom == 0 || m->end == m->size, "01389");
   if (!out.rules.empty() || m->type != kNonCoherent) return out;
   for (const Wide atom : Atoms(call.offset, end)) {
     const bool busy = std::any_of(m->pending.begin(), m->pending.end(), [&](const Work& work) {
-      return work.writes && Touch(work.begin, work.end, atom * kAtom, atom * kAtom + 1, kAtom);
+      return work.writes &&
+             Touch(work.begin, work.end, atom * kWideAtom, atom * kWideAtom + 1, kWideAtom);
     });
     if (!flush && m->Dirty(atom)) out.warnings.insert("discards");
     if (flush ? m->Dirty(atom) : !busy) m->Settle(atom, flush ? m->host : m->device);
@@ -153,7 +155,7 @@ Outcome Model::Access(const Call& call, bool mapped, const Data* data) {
   for (const Work& work : m->pending) {
     const bool conflict =
         end <= m->size && (data != nullptr || (mapped && work.writes)) &&
-        Touch(call.offset, end, work.begin, work.end, m->type == kNonCoherent ? kAtom : 1);
+        Touch(call.offset, end, work.begin, work.end, m->type == kNonCoherent ? kWideAtom : 1);
     Need(out, !conflict, work.writes ? "writes" : "reads");
   }
   if (!out.rules.empty()) return out;

@@ -12,9 +12,7 @@ namespace {
 constexpr VkFormat kColour = VK_FORMAT_R8G8B8A8_UNORM;
 constexpr VkFormat kDepth = VK_FORMAT_D32_SFLOAT_S8_UINT;
 constexpr VkImageAspectFlags kBoth = VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT;
-constexpr VkImageLayout kTarget = VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL;
 constexpr VkImageLayout kSampled = VK_IMAGE_LAYOUT_SHADER_READ_ONLY_OPTIMAL;
-constexpr VkImageUsageFlags kTexture = VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
 constexpr uint32_t kSide = 16;
 
 struct Vertex {

@@ -17,6 +17,9 @@ std::string ShaderPath(const std::string& name);
 
 inline constexpr VkBufferUsageFlags kStorage = VK_BUFFER_USAGE_STORAGE_BUFFER_BIT;
 inline constexpr VkBufferUsageFlags kFillable = VK_BUFFER_USAGE_TRANSFER_DST_BIT;
+inline constexpr VkImageUsageFlags kTexture =
+    VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
+inline constexpr VkImageLayout kTarget = VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL;
 
 void Bind(VkCommandBuffer commands, const GpuPipeline& pipeline,
           VkDescriptorSet set = VK_NULL_HANDLE, const std::vector<uint32_t>& offsets = {});

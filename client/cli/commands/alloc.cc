@@ -39,7 +39,7 @@ class Alloc final : public Command {
   bool keep_ = false;
 };
 
-const bool kRegistered = Register<Alloc>({"alloc", "Allocate zeroed memory", Place::kShell});
+const bool kAllocRegistered = Register<Alloc>({"alloc", "Allocate zeroed memory", Place::kShell});
 
 }  // namespace
 }  // namespace vkmap::cli

@@ -103,7 +103,7 @@ class CheckCommand final : public Command {
   std::vector<std::string> suppressions_;
 };
 
-const bool kRegistered = Register<CheckCommand>(
+const bool kCheckRegistered = Register<CheckCommand>(
     {"check", "Find a Vulkan program's missing flushes and invalidates", Place::kCommandLine});
 
 }  // namespace

@@ -27,7 +27,7 @@ class CompleteLine final : public Command {
   std::string line_;
 };
 
-const bool kRegistered = Register<CompleteLine>({"__complete", "", Place::kCommandLine});
+const bool kCompleteRegistered = Register<CompleteLine>({"__complete", "", Place::kCommandLine});
 
 }  // namespace
 }  // namespace vkmap::cli

@@ -28,7 +28,7 @@ class Copy final : public Command {
   WorkOptions options_;
 };
 
-const bool kRegistered =
+const bool kCopyRegistered =
     Register<Copy>({"copy", "Copy between allocations, on the device", Place::kShell});
 
 }  // namespace

@@ -138,7 +138,7 @@ class Diff final : public Command {
   bool hex_ = false;
 };
 
-const bool kRegistered = Register<Diff>(
+const bool kDiffRegistered = Register<Diff>(
     {"diff", "Compare with a file or another allocation; exit with 1 if they differ"});
 
 }  // namespace

@@ -49,7 +49,7 @@ class Fill final : public Command {
   WorkOptions options_;
 };
 
-const bool kRegistered =
+const bool kFillRegistered =
     Register<Fill>({"fill", "Fill a range with a word, on the device", Place::kShell});
 
 }  // namespace

@@ -27,7 +27,7 @@ class Sync final : public Command {
   uint64_t size_ = kWholeSize;
 };
 
-const bool kRegistered =
+const bool kFlushRegistered =
     Register<Sync<&Client::Flush>>(
         {"flush", "Flush exactly this range (the mapping)", Place::kShell}) &&
     Register<Sync<&Client::Invalidate>>(

@@ -48,7 +48,7 @@ class Free final : public Command {
   bool force_ = false;
 };
 
-const bool kRegistered = Register<Free>({"free", "Free allocations"});
+const bool kFreeRegistered = Register<Free>({"free", "Free allocations"});
 
 }  // namespace
 }  // namespace vkmap::cli

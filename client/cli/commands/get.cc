@@ -41,7 +41,7 @@ class Get final : public Command {
   inspect::SaveChoice choice_;
 };
 
-const bool kRegistered =
+const bool kGetRegistered =
     Register<Get>({"get", "Save an allocation to a file, .npy array, or .png or .exr picture"});
 
 }  // namespace

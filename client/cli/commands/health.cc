@@ -13,7 +13,7 @@ class Health final : public Command {
   }
 };
 
-const bool kRegistered =
+const bool kHealthRegistered =
     Register<Health>({"health", "Exit with 0 if the daemon and its device work"});
 
 }  // namespace

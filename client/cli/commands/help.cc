@@ -22,7 +22,7 @@ class Help final : public Command {
   std::string name_;
 };
 
-const bool kRegistered = Register<Help>({"help", "List the commands, or explain one"});
+const bool kHelpRegistered = Register<Help>({"help", "List the commands, or explain one"});
 
 }  // namespace
 }  // namespace vkmap::cli

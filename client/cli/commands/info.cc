@@ -78,7 +78,7 @@ class Info final : public Command {
   }
 };
 
-const bool kRegistered =
+const bool kInfoRegistered =
     Register<Info>({"info", "Show the device, its memory types and its limits"});
 
 }  // namespace

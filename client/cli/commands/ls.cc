@@ -133,7 +133,7 @@ class List final : public Command {
   std::vector<std::string> patterns_;
 };
 
-const bool kRegistered =
+const bool kLsRegistered =
     Register<List>({"ls", "List the allocations, and programs' buffers and images"});
 
 }  // namespace

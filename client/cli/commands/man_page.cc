@@ -50,7 +50,7 @@ class WriteManPage final : public Command {
   }
 };
 
-const bool kRegistered = Register<WriteManPage>({"__man-page", "", Place::kCommandLine});
+const bool kManPageRegistered = Register<WriteManPage>({"__man-page", "", Place::kCommandLine});
 
 }  // namespace
 }  // namespace vkmap::cli

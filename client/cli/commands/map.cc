@@ -30,7 +30,7 @@ class Map final : public Command {
   MapOptions options_;
 };
 
-const bool kRegistered = Register<Map>({"map", "Map a range (the whole)", Place::kShell});
+const bool kMapRegistered = Register<Map>({"map", "Map a range (the whole)", Place::kShell});
 
 }  // namespace
 }  // namespace vkmap::cli

@@ -70,7 +70,7 @@ class Control final : public Command {
   bool frame_ = false;
 };
 
-const bool kRegistered =
+const bool kProgramsRegistered =
     Register<Programs>({"programs", "List the programs that \"vkmap run\" has started"}) &&
     Register<Control<ProgramAction::kPause>>({"pause", "Pause a program between two submits"}) &&
     Register<Control<ProgramAction::kStepSubmit>>(

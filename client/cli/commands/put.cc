@@ -45,7 +45,7 @@ class Put final : public Command {
   std::optional<uint64_t> offset_;
 };
 
-const bool kRegistered =
+const bool kPutRegistered =
     Register<Put>({"put", "Make a kept allocation from a file, NumPy array or PNG picture"});
 
 }  // namespace

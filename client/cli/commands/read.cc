@@ -57,7 +57,7 @@ class Read final : public Command {
   std::string file_;
 };
 
-const bool kRegistered = Register<Read>({"read", "Read through the mapping", Place::kShell});
+const bool kReadRegistered = Register<Read>({"read", "Read through the mapping", Place::kShell});
 
 }  // namespace
 }  // namespace vkmap::cli

@@ -29,7 +29,7 @@ class Rename final : public Command {
   UpdateOptions options_;
 };
 
-const bool kRegistered = Register<Rename>({"rename", "Give an allocation another name"});
+const bool kRenameRegistered = Register<Rename>({"rename", "Give an allocation another name"});
 
 }  // namespace
 }  // namespace vkmap::cli

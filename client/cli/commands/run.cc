@@ -72,7 +72,7 @@ class RunCommand final : public Command {
   run::RunOptions options_;
 };
 
-const bool kRegistered = Register<RunCommand>(
+const bool kRunRegistered = Register<RunCommand>(
     {"run", "Run a Vulkan program so that its buffers and images can be inspected",
      Place::kCommandLine});
 

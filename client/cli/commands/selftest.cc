@@ -18,7 +18,7 @@ using inspect::Trial;
 
 constexpr uint64_t kLeastSize = 4 * kKiB;
 
-absl::StatusOr<uint64_t> ParseSize(const std::string& text) {
+absl::StatusOr<uint64_t> ParseTrialSize(const std::string& text) {
   ASSIGN_OR_RETURN(const uint64_t size, ParseNumber(text));
   if (size < kLeastSize || size > kGiB) return NotA(text, "a size from 4 KiB to 1 GiB");
   return size;
@@ -109,7 +109,7 @@ class Results {
 class SelfTest final : public Command {
  public:
   void Declare(Syntax& syntax) override {
-    syntax.Add("--size", "SIZE", size_, ParseSize,
+    syntax.Add("--size", "SIZE", size_, ParseTrialSize,
                "Of each allocation (16 MiB, or less if the limits need that)");
   }
 
@@ -152,7 +152,7 @@ class SelfTest final : public Command {
   uint64_t size_ = 16 * kMiB;
 };
 
-const bool kRegistered =
+const bool kSelftestRegistered =
     Register<SelfTest>({"selftest", "Try every memory type on every path, and check the bytes"});
 
 }  // namespace

@@ -36,7 +36,7 @@ class Sessions final : public Command {
   }
 };
 
-const bool kRegistered =
+const bool kSessionsRegistered =
     Register<Sessions>({"sessions", "List the connected clients", Place::kAnywhere, "clients"});
 
 }  // namespace

@@ -126,7 +126,7 @@ class Shell final : public Command {
   bool keep_going_ = false;
 };
 
-const bool kRegistered =
+const bool kShellRegistered =
     Register<Shell>({"shell", "Run commands, one a line, in one session", Place::kCommandLine});
 
 }  // namespace

@@ -105,7 +105,7 @@ class Summary final : public Command {
   bool hex_ = false;
 };
 
-const bool kRegistered =
+const bool kSummaryRegistered =
     Register<Summary>({"summary", "Show each field's statistics, and where its NaNs start"});
 
 }  // namespace

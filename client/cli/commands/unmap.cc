@@ -23,7 +23,7 @@ class Unmap final : public Command {
   bool legacy_ = false;
 };
 
-const bool kRegistered = Register<Unmap>({"unmap", "End the mapping", Place::kShell});
+const bool kUnmapRegistered = Register<Unmap>({"unmap", "End the mapping", Place::kShell});
 
 }  // namespace
 }  // namespace vkmap::cli

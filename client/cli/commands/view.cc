@@ -133,7 +133,7 @@ class View final : public Command {
   bool picture_ = false;
 };
 
-const bool kRegistered =
+const bool kViewRegistered =
     Register<View>({"view", "Show a hex dump, typed rows, texels or a picture"});
 
 }  // namespace

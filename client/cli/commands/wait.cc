@@ -19,7 +19,7 @@ class Wait final : public Command {
   std::optional<uint64_t> work_;
 };
 
-const bool kRegistered = Register<Wait>({"wait", "Wait for pending work", Place::kShell});
+const bool kWaitRegistered = Register<Wait>({"wait", "Wait for pending work", Place::kShell});
 
 }  // namespace
 }  // namespace vkmap::cli

@@ -138,7 +138,7 @@ class Watch final : public Command {
   bool changed_outside_ = false;  // Since the last view.
 };
 
-const bool kRegistered = Register<Watch>({"watch", "Show a view again whenever it changes"});
+const bool kWatchRegistered = Register<Watch>({"watch", "Show a view again whenever it changes"});
 
 }  // namespace
 }  // namespace vkmap::cli

@@ -49,7 +49,8 @@ class Write final : public Command {
   std::optional<std::string> hex_;
 };
 
-const bool kRegistered = Register<Write>({"write", "Write through the mapping", Place::kShell});
+const bool kWriteRegistered =
+    Register<Write>({"write", "Write through the mapping", Place::kShell});
 
 }  // namespace
 }  // namespace vkmap::cli

@@ -12,8 +12,6 @@
 namespace vkmap::data {
 namespace {
 
-using Kind = Literal::Kind;
-
 constexpr uint64_t kMaxHeaderSize = 256 * kKiB;
 constexpr size_t kMaxAxes = 64;
 
@@ -22,9 +20,9 @@ absl::Status Bad(const std::string& problem) { return absl::InvalidArgumentError
 absl::StatusOr<std::vector<uint64_t>> ReadShape(const Literal& literal) {
   std::vector<uint64_t> shape;
   for (const Literal& axis : literal.items) {
-    if (axis.kind == Kind::kNumber) shape.push_back(axis.number);
+    if (axis.kind == Literal::Kind::kNumber) shape.push_back(axis.number);
   }
-  if (literal.kind != Kind::kList || shape.size() != literal.items.size() ||
+  if (literal.kind != Literal::Kind::kList || shape.size() != literal.items.size() ||
       shape.size() > kMaxAxes) {
     return Bad(absl::StrCat("a shape is not a tuple of up to ", kMaxAxes, " numbers."));
   }
@@ -65,7 +63,7 @@ absl::StatusOr<Dtype> ReadSimpleDtype(std::string text) {
 absl::StatusOr<Dtype> ReadDtype(const Literal& descr);
 
 absl::Status AddField(const Literal& field, Dtype& record) {
-  if (field.kind != Kind::kList || field.items.size() < 2)
+  if (field.kind != Literal::Kind::kList || field.items.size() < 2)
     return Bad("a field of its dtype is malformed.");
   const Literal& label = field.items[0];  // A name, or a title and a name.
   const std::string& name = label.items.empty() ? label.text : label.items.back().text;
@@ -95,7 +93,7 @@ absl::Status AddField(const Literal& field, Dtype& record) {
 }
 
 absl::StatusOr<Dtype> ReadDtype(const Literal& descr) {
-  if (descr.kind == Kind::kString) return ReadSimpleDtype(descr.text);
+  if (descr.kind == Literal::Kind::kString) return ReadSimpleDtype(descr.text);
   Dtype record;
   for (const Literal& field : descr.items) RETURN_IF_ERROR(AddField(field, record));
   if (record.declaration.empty()) return record;
@@ -138,7 +136,8 @@ absl::StatusOr<NpyArray> ParseNpy(const std::string& dict, Bytes file) {
   const Literal* descr = header.Find("descr");
   const Literal* order = header.Find("fortran_order");
   const Literal* shape = header.Find("shape");
-  if (descr == nullptr || order == nullptr || shape == nullptr || order->kind != Kind::kNumber) {
+  if (descr == nullptr || order == nullptr || shape == nullptr ||
+      order->kind != Literal::Kind::kNumber) {
     return Bad("its header is not a dict of descr, fortran_order and shape, or nests too deeply.");
   }
   ASSIGN_OR_RETURN(const Dtype dtype, ReadDtype(*descr));

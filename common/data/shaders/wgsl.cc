@@ -19,7 +19,6 @@
 namespace vkmap::data {
 namespace {
 
-using Kind = Token::Kind;
 using Attributes = std::map<std::string, uint64_t>;
 
 // WGSL aligns and sizes its types as std430 does, in every address space.
@@ -44,7 +43,7 @@ class Parser : private TokenCursor {
                                                        : ShaderBuffer::Kind::kUniform,
                           .set = static_cast<uint32_t>(attributes["group"]),
                           .binding = static_cast<uint32_t>(attributes["binding"])};
-      while (Peek().kind != Kind::kEnd && !TakeIf(">")) Take();
+      while (Peek().kind != Token::Kind::kEnd && !TakeIf(">")) Take();
       buffer.variable = Take().text;
       RETURN_IF_ERROR(Expect(":"));
       if (const absl::StatusOr<TypePtr> type = ParseType(); type.ok()) {
@@ -75,7 +74,7 @@ class Parser : private TokenCursor {
   void Survey() {
     std::vector<size_t> constants;
     size_t start = 0;
-    for (int braces = 0; Peek().kind != Kind::kEnd;) {
+    for (int braces = 0; Peek().kind != Token::Kind::kEnd;) {
       const Token& token = Take();
       braces += token.Is("{") ? 1 : token.Is("}") ? -1 : 0;
       if (braces != 0) continue;
@@ -110,7 +109,8 @@ class Parser : private TokenCursor {
         ASSIGN_OR_RETURN(attributes[name], ParseSum());
         TakeIf(",");
       }
-      while (!kNumeric.contains(name) && Peek().kind != Kind::kEnd && !Peek().Is(")")) Take();
+      while (!kNumeric.contains(name) && Peek().kind != Token::Kind::kEnd && !Peek().Is(")"))
+        Take();
       RETURN_IF_ERROR(Expect(")"));
     }
     return attributes;
@@ -125,7 +125,7 @@ class Parser : private TokenCursor {
     uint64_t alignment = 1;
     do {
       ASSIGN_OR_RETURN(Attributes attributes, ParseAttributes());
-      if (Peek().kind != Kind::kWord || Peek().text.size() > kMaxNameSize ||
+      if (Peek().kind != Token::Kind::kWord || Peek().text.size() > kMaxNameSize ||
           !names.insert(Peek().text).second)
         return Expected("a new member's name");
       const Token& member = Take();
@@ -153,7 +153,7 @@ class Parser : private TokenCursor {
     const absl::Cleanup leave = [&] { --nesting_; };
     ++nesting_;
     RETURN_IF_ERROR(CheckNesting());
-    if (Peek().kind != Kind::kWord) return Expected("a type");
+    if (Peek().kind != Token::Kind::kWord) return Expected("a type");
     const Token& token = Take();
     if (places_.contains(token.text)) return Named(token.text, token);
     if (!TakeIf("<")) return BuiltIn(token.text, token);
