@@ -21,7 +21,7 @@ if(VKMAP_BUILD_CLI OR VKMAP_BUILD_DAEMON)
   add_subdirectory(data)
   pkg_check_modules(XXHASH REQUIRED libxxhash)
   # The layer compiles this again, without a sanitizer.
-  add_library(vkmap_emulation STATIC ${CMAKE_CURRENT_SOURCE_DIR}/emulation/host_cache.cc)
+  add_library(vkmap_emulation STATIC emulation/host_cache.cc)
   target_include_directories(vkmap_emulation PUBLIC ${PROJECT_SOURCE_DIR} include
                              PRIVATE ${XXHASH_INCLUDE_DIRS})
 endif()

@@ -10,7 +10,7 @@ add_library(VkLayer_vkmap MODULE
             check/batches.cc check/checking.cc check/draws.cc check/flights.cc check/footprints.cc
             check/host_pages.cc check/last_words.cc check/mapping_hooks.cc check/mirror.cc
             check/stack.cc check/stale_bytes.cc check/twins.cc check/type_hooks.cc
-            check/wait_hooks.cc $<TARGET_PROPERTY:vkmap_emulation,SOURCES>)
+            check/wait_hooks.cc ../common/emulation/host_cache.cc)
 target_include_directories(VkLayer_vkmap PRIVATE $<TARGET_PROPERTY:vkmap_emulation,INCLUDE_DIRECTORIES>)
 target_link_libraries(VkLayer_vkmap PRIVATE vkmap_format_table vkmap_link Vulkan::Headers)
 target_compile_options(VkLayer_vkmap PRIVATE -fno-sanitize=all)

@@ -7,5 +7,4 @@ add_library(vkmap_run STATIC
             supervisor.cc uplink.cc)
 target_link_libraries(vkmap_run PUBLIC vkmap_inspect PRIVATE vkmap_link nlohmann_json::nlohmann_json)
 file(RELATIVE_PATH layer_folder ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/vkmap)
-set_source_files_properties(launch.cc PROPERTIES
-                            COMPILE_DEFINITIONS VKMAP_LAYER_FOLDER="${layer_folder}")
+target_compile_definitions(vkmap_run PRIVATE VKMAP_LAYER_FOLDER="${layer_folder}")

@@ -13,8 +13,7 @@ add_executable(vkmap_bench
                bulk_cases.cc call_cases.cc check_cases.cc command_cases.cc grpc_baseline.cc harness.cc
                layer_cases.cc link.cc link_cases.cc local_cases.cc main.cc python_cases.cc
                socket_baselines.cc ui_cases.cc ${stub}.cc)
-set_source_files_properties(python_cases.cc ui_cases.cc PROPERTIES
-                            COMPILE_DEFINITIONS VKMAP_SOURCE="${PROJECT_SOURCE_DIR}")
+target_compile_definitions(vkmap_bench PRIVATE VKMAP_SOURCE="${PROJECT_SOURCE_DIR}")
 vkmap_add_proto(vkmap_bench ${CMAKE_CURRENT_SOURCE_DIR} plain.proto)
 target_link_libraries(vkmap_bench PRIVATE vkmap_test_support OpenSSL::SSL PkgConfig::GRPC)
 add_dependencies(vkmap_bench python_stubs scenes vkmap_cli vkmapd)
