@@ -19,15 +19,17 @@ install(FILES proto/vkmap/v1/vkmap.proto DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}
 install(FILES README.md TYPE DOC COMPONENT docs)
 install(DIRECTORY docs TYPE DOC COMPONENT docs)
 
-# The unit needs the daemon's whole path, which is known only when installing.
+# The unit needs the daemon's whole path, which is known only when installing. It is written straight
+# to its place, so that several installations from one build can run at once.
 install(CODE "
   set(VKMAPD \"\${CMAKE_INSTALL_PREFIX}/${CMAKE_INSTALL_BINDIR}/vkmapd\")
   if(CMAKE_INSTALL_PREFIX MATCHES \"_CPack_Packages\")
     set(VKMAPD /usr/${CMAKE_INSTALL_BINDIR}/vkmapd)
   endif()
+  get_filename_component(unit \"\${CMAKE_INSTALL_PREFIX}/lib/systemd/system/vkmapd.service\" ABSOLUTE)
   configure_file(\"${PROJECT_SOURCE_DIR}/deploy/systemd/vkmapd.service.in\"
-                 \"${PROJECT_BINARY_DIR}/vkmapd.service\" @ONLY)" COMPONENT service)
-install(FILES ${PROJECT_BINARY_DIR}/vkmapd.service DESTINATION lib/systemd/system COMPONENT service)
+                 \"\$ENV{DESTDIR}\${unit}\" @ONLY NO_SOURCE_PERMISSIONS)
+  list(APPEND CMAKE_INSTALL_MANIFEST_FILES \"\${unit}\")" COMPONENT service)
 install(FILES deploy/systemd/vkmap.sysusers DESTINATION lib/sysusers.d RENAME vkmap.conf
         COMPONENT service)
 
