@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(vkmap VERSION 1.1.0 LANGUAGES C CXX
+project(vkmap VERSION 1.2.0 LANGUAGES C CXX
         DESCRIPTION "Vulkan memory mapping over gRPC and shared memory")
 
 # A project that fetches vkmap wants the library, and should need no Vulkan for it.

@@ -24,7 +24,7 @@ spec:
       initContainers:
         # The kubelet makes a hostPath folder as root, and fsGroup does not apply to it.
         - name: own-socket-folder
-          image: vkmap-daemon:1.1.0
+          image: vkmap-daemon:1.2.0
           command: ["chown", "10001:10001", "/run/vkmap"]
           securityContext:
             runAsUser: 0
@@ -37,7 +37,7 @@ spec:
               mountPath: /run/vkmap
       containers:
         - name: vkmapd
-          image: vkmap-daemon:1.1.0
+          image: vkmap-daemon:1.2.0
           args:
             - --socket-mode=0666
             - --tenants=/etc/vkmap/tenants.toml

@@ -19,7 +19,7 @@ spec:
                   app: vkmapd
       containers:
         - name: job
-          image: vkmap-client:1.1.0
+          image: vkmap-client:1.2.0
           command:
             - sh
             - -ec
