@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from harness import REPO, eventually, run
+from harness import eventually
 from programs import SCENES, VALIDATION, Running, pretending, resources
 from rpc import Session, rules
 
@@ -215,19 +215,3 @@ def test_a_hold_is_of_one_moment_and_a_watch_sees_each(daemon):
     daemon.run("resume")
     app.finish()
     assert eventually(lambda: watch.poll() is not None)
-
-
-def test_release_1_lists_and_downloads_them(daemon):
-    buffers = Running(daemon, SCENES, "bindings").ready()
-    images = Running(daemon, SCENES, "drawing", name="drawing").ready()
-    old = [REPO / "build-release-1/build/bin/vkmap", "--address", daemon.unix]
-    assert b"app/pushed" in run(*old, "ls").stdout
-    for name, file in (
-        ("app/pushed", "a.npy"),
-        ("app/mixed", "a.bin"),
-        ("drawing/color-image", "a.png"),
-    ):
-        run(*old, "get", name, file)
-        daemon.run("diff", name, file)
-    buffers.finish()
-    images.finish()

@@ -1,4 +1,4 @@
-"""Release 1, built from git history, with today's daemon, command and headers."""
+"""Each release, built from git history, with today's daemon, command, library and headers."""
 
 import os
 import sys
@@ -6,20 +6,14 @@ from pathlib import Path
 
 import numpy
 import pytest
-from harness import BIN, BUILD, MIB, REPO, SANITIZED, make_certificate, run
+from harness import BIN, BUILD, MIB, SANITIZED, make_certificate, run
+from programs import SCENES, Running, resources
+from releases import release, with_todays_library
 from tunnel import Tunnel
-
-RELEASE = REPO / "build-release-1"
-OLD = RELEASE / "build/bin"
-
-
-@pytest.fixture(scope="module", autouse=True)
-def built():
-    run(REPO / "scripts/build-release", 1, timeout=600)
 
 
 @pytest.fixture(params=["old command", "old daemon"])
-def mixed(request, start):
+def mixed(request, start, old):
     """A daemon of one release, whose commands are of the other."""
     make_certificate("server", "IP:127.0.0.1")
     Path("t.toml").write_text('[[tenant]]\nname = "a"\ntoken = "T"\nmemory_limit = "1GiB"\n')
@@ -33,8 +27,8 @@ def mixed(request, start):
         "--tls-key",
         "server.key",
     ]
-    daemon = start(*flags, programs=OLD if old_daemon else BIN)
-    daemon.programs = BIN if old_daemon else OLD
+    daemon = start(*flags, programs=old.bin if old_daemon else BIN)
+    daemon.programs = BIN if old_daemon else old.bin
     return daemon
 
 
@@ -66,32 +60,84 @@ def test_the_commands_work_across_releases(mixed, path, monkeypatch):
     mixed.run(*way, "health")
 
 
-def test_a_slow_link_is_neither_compressed_nor_striped_for_across_releases(mixed, monkeypatch):
+def test_a_slow_link_is_compressed_for_only_if_both_releases_can(mixed, old, monkeypatch):
     monkeypatch.setenv("VKMAP_TOKEN", "T")
     data = b"text" * 11 * MIB
     with Tunnel(mixed.tcp, rate=30e6) as tunnel:
         way = ["--address", tunnel.address, "--tls-ca", "server.pem"]
         mixed.run(*way, "put", "a", "-", input=data)
         assert mixed.get("a", *way) == data
-    assert len(tunnel.carried()) == 2 and tunnel.crossed > 2 * len(data)
+    if old.number == 1:  # Nor can it stripe.
+        assert len(tunnel.carried()) == 2 and tunnel.crossed > 2 * len(data)
+    else:
+        assert tunnel.crossed < len(data)
 
 
-def test_an_old_daemon_cannot_grant_a_longer_timeout_and_the_client_is_told(start):
-    (warning,) = start(programs=OLD).json("--session-timeout", "1h", "ls")["warnings"]
+@pytest.mark.parametrize("old", [2], indirect=True)
+@pytest.mark.parametrize("path", ["direct", "stream"])
+def test_a_program_is_run_and_stepped_across_releases(mixed, path, monkeypatch):
+    monkeypatch.setenv("VKMAP_TOKEN", "T")
+    if path == "stream":
+        monkeypatch.setenv("VKMAP_TLS_CA", "server.pem")
+        mixed.address = mixed.tcp
+    app = Running(mixed, SCENES, "particles", 9, 5, flags=["--at", "nan"]).paused()
+    assert set(resources(mixed)) == {"particles", "settings"}
+    fields = {field["name"]: field for field in mixed.json("summary", "app/particles")["fields"]}
+    assert fields["velocity.y"]["first_nan"] == 37
+    assert mixed.json("step")["submits"] == 7
+    assert mixed.get("app/particles")[0] == 6
+    mixed.run("resume")
+    assert "10 submits" in app.finish()
+
+
+def test_the_old_command_lists_and_downloads_what_todays_publishes(daemon, old):
+    buffers = Running(daemon, SCENES, "bindings").ready()
+    images = Running(daemon, SCENES, "drawing", name="drawing").ready()
+    command = [old.bin / "vkmap", "--address", daemon.unix]
+    assert b"app/pushed" in run(*command, "ls").stdout
+    for name, file in (
+        ("app/pushed", "a.npy"),
+        ("app/mixed", "a.bin"),
+        ("drawing/color-image", "a.png"),
+    ):
+        run(*command, "get", name, file)
+        daemon.run("diff", name, file)
+    buffers.finish()
+    images.finish()
+
+
+def test_release_2s_command_runs_on_todays_library(daemon):
+    """`selftest` makes most of the library's calls, and `summary` over TCP its analyses."""
+    daemon.programs = release(2).bin
+    env = with_todays_library(daemon.programs / "vkmap")
+    report = daemon.json("selftest", "--size", "64KiB", env=env)
+    assert report["failed"] == 0 and len(report["trials"]) > 20
+    numpy.save("x.npy", numpy.array([1, 2, numpy.nan], "f4"))
+    daemon.run("put", "x", "x.npy", env=env)
+    assert (
+        daemon.json("--address", daemon.tcp, "summary", "x", env=env)["fields"][0]["first_nan"] == 2
+    )
+
+
+def test_release_1s_daemon_cannot_grant_a_longer_timeout_and_the_client_is_told(start):
+    (warning,) = start(programs=release(1).bin).json("--session-timeout", "1h", "ls")["warnings"]
     assert "after 30s" in warning["message"]
 
 
+def abseil():
+    return run("pkg-config", "--libs", "absl_statusor", "absl_time").stdout.decode().split()
+
+
 def compile_against_today(*sources, flags=()):
-    abseil = run("pkg-config", "--libs", "absl_statusor", "absl_time").stdout.decode().split()
     run("cmake", "--install", BUILD, "--prefix", "prefix")
     (library,) = Path.cwd().glob("prefix/**/libvkmap.so")
     sanitize = ["-fsanitize=address,undefined"] if SANITIZED else []
-    link = [library, f"-Wl,-rpath,{library.parent}", *abseil]
+    link = [library, f"-Wl,-rpath,{library.parent}", *abseil()]
     run("g++", "-std=c++20", "-Iprefix/include", "-I.", *sanitize, *sources, *link, *flags)
 
 
-def test_the_old_examples_build_against_todays_headers(daemon):
-    examples, env = RELEASE / "client/examples", {"VKMAP_ADDRESS": daemon.unix}
+def test_the_old_examples_build_against_todays_headers(daemon, old):
+    examples, env = old.source / "client/examples", {"VKMAP_ADDRESS": daemon.unix}
     compile_against_today(examples / "round_trip.cc")
     assert b"Round trip on the direct path" in run("./a.out", env=env).stdout
     run(
@@ -107,23 +153,34 @@ def test_the_old_examples_build_against_todays_headers(daemon):
     run("./a.out", "3", env=env)
 
 
-def test_the_old_stock_client_with_the_old_proto(daemon):
+def test_a_program_built_against_release_2_runs_on_todays_library(daemon):
+    source = release(2).source
+    includes = [f"-I{source}/{part}/include" for part in ("client", "common")]
+    library = source / "build/lib/libvkmap.so"
+    run(
+        "g++", "-std=c++20", *includes, source / "client/examples/round_trip.cc", library, *abseil()
+    )
+    env = {**with_todays_library("a.out"), "VKMAP_ADDRESS": daemon.unix}
+    assert b"Round trip on the direct path" in run("./a.out", env=env).stdout
+
+
+def test_the_old_stock_client_with_the_old_proto(daemon, old):
     plugin = "--plugin=protoc-gen-grpc=/usr/bin/grpc_python_plugin"
     run(
         "protoc",
         "-I",
-        RELEASE / "proto",
+        old.source / "proto",
         plugin,
         "--python_out=.",
         "--grpc_out=.",
         "vkmap/v1/vkmap.proto",
     )
-    example = RELEASE / "client/examples/stock_client.py"
+    example = old.source / "client/examples/stock_client.py"
     output = run(sys.executable, example, daemon.tcp, env={"PYTHONPATH": "."}).stdout
     assert b"came back the same" in output
 
 
-def test_an_owner_spares_a_kept_allocation_on_an_old_daemon(start):
+def test_an_owner_spares_a_kept_allocation_on_an_old_daemon(start, old):
     Path("keep.cc").write_text(
         "#include <vkmap/client.h>\n"
         "int main() {\n"
@@ -133,6 +190,6 @@ def test_an_owner_spares_a_kept_allocation_on_an_old_daemon(start):
         "}\n"
     )
     compile_against_today("keep.cc")
-    daemon = start(programs=OLD)
+    daemon = start(programs=old.bin)
     run("./a.out", env={"VKMAP_ADDRESS": daemon.unix})
     assert daemon.names() == ["kept"]
