@@ -1,5 +1,6 @@
-"""The check that includes run one way."""
+"""The scripts that decide what is checked, and whether it has passed."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -30,3 +31,31 @@ def test_an_include_that_runs_the_wrong_way_fails(file, header, allowed):
         Path(path).write_text(f"#include {header}\n" if path == file else "")
     result = run(REPO / "scripts/check-includes", ".", expect=0 if allowed else 1)
     assert (f"{file}:1:" in result.stderr.decode()) != allowed
+
+
+def write_files(files):
+    for path, text in files.items():
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        Path(path).write_text(text)
+
+
+def test_a_suite_that_fails_hides_no_other():
+    """In this checkout nothing is built, there is no C++ test, and only the last suite can pass."""
+    write_files(
+        {
+            **{
+                f"scripts/{name}": "#!/bin/sh\n"
+                for name in ("build", "build-release", "install-deps")
+            },
+            "setup.cfg": "[tool:pytest]\ntestpaths = tests/integration\n",
+            "tests/integration/test_first.py": "def test_it(): assert False\n",
+            "tests/python/test_last.py": "def test_it(): pass\n",
+        }
+    )
+    Path("build").mkdir()
+    shutil.copy(REPO / "scripts/test", "scripts")
+    for script in Path("scripts").iterdir():
+        script.chmod(0o755)
+    output = run("scripts/test", expect=1).stdout.decode()
+    assert "1 passed" in output.partition("== Python tests")[2]
+    assert output.endswith("\nFailed: C++ tests\nFailed: Conformance and integration tests\n")
