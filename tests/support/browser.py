@@ -5,6 +5,7 @@ import shutil
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from selenium import webdriver
+from selenium.common.exceptions import WebDriverException
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
@@ -28,7 +29,15 @@ def start_chromium():
     ]:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    return webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
+    try:
+        return webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
+    except WebDriverException as error:
+        if os.geteuid() != 0:
+            error.add_note(
+                "Chromium's sandbox needs user namespaces, or else the package chromium-sandbox and"
+                " CAP_SYS_ADMIN. In a container that allows neither, run the tests as root."
+            )
+        raise
 
 
 class Page:
