@@ -11,9 +11,11 @@ foreach(shader address.comp camera.comp flat.frag flat.vert particles.comp spark
                              ${CMAKE_CURRENT_SOURCE_DIR}/shaders/${shader})
   list(APPEND all_spirv ${spirv})
 endforeach()
-add_executable(scenes cache_scenes.cc compute_scenes.cc hazard_scenes.cc image_scenes.cc pool.cc
-                      pretend_scenes.cc random_scene.cc scenes.cc ${all_spirv})
-target_link_libraries(scenes PRIVATE vkmap_test_gpu Threads::Threads)
+add_library(vkmap_test_scenes STATIC pool.cc scenes.cc ${all_spirv})
+target_link_libraries(vkmap_test_scenes PUBLIC vkmap_test_gpu)
+add_executable(scenes cache_scenes.cc compute_scenes.cc hazard_scenes.cc image_scenes.cc main.cc
+                      pretend_scenes.cc random_scene.cc)
+target_link_libraries(scenes PRIVATE vkmap_test_scenes Threads::Threads)
 
 foreach(name pretending shaping)
   add_library(${name}_layer MODULE ../support/${name}_layer.cc)

@@ -370,9 +370,7 @@ void Forked(Rig& s) {
 void ByAddress(Rig& s) {
   const Slice counter =
       s.pool.Add("counter", Rig::kFree, 4, VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT);
-  const VkBufferDeviceAddressInfo info{VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO, nullptr,
-                                       counter.buffer};
-  const VkDeviceAddress address = vkGetBufferDeviceAddress(s.gpu.device, &info);
+  const VkDeviceAddress address = s.gpu.AddressOf(counter.buffer);
   s.seeds.words[0] = static_cast<uint32_t>(address);
   s.seeds.words[1] = static_cast<uint32_t>(address >> 32);
   s.pool.Flush(s.seeds);

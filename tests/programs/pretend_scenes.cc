@@ -14,11 +14,6 @@ constexpr VkImageSubresourceRange kWhole{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1};
 
 void BindThroughDescriptorBuffer(Gpu& gpu) {
   constexpr VkBufferUsageFlags kAddressed = VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
-  const auto address_of = [&](VkBuffer buffer) {
-    const VkBufferDeviceAddressInfo info{VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO, nullptr,
-                                         buffer};
-    return vkGetBufferDeviceAddress(gpu.device, &info);
-  };
   const GpuPipeline pipeline = gpu.MakeCompute(
       Stage(gpu.LoadShader(ShaderPath("sparks.comp"))), 1, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,
       VK_DESCRIPTOR_SET_LAYOUT_CREATE_DESCRIPTOR_BUFFER_BIT_EXT);
@@ -34,7 +29,7 @@ void BindThroughDescriptorBuffer(Gpu& gpu) {
   gpu.Load<PFN_vkGetDescriptorSetLayoutBindingOffsetEXT>(
       "vkGetDescriptorSetLayoutBindingOffsetEXT")(gpu.device, pipeline.set_layout, 0, &inside);
   const VkDescriptorAddressInfoEXT range{VK_STRUCTURE_TYPE_DESCRIPTOR_ADDRESS_INFO_EXT, nullptr,
-                                         address_of(data.handle) + 64, 32};
+                                         gpu.AddressOf(data.handle) + 64, 32};
   const VkDescriptorGetInfoEXT get{VK_STRUCTURE_TYPE_DESCRIPTOR_GET_INFO_EXT,
                                    nullptr,
                                    VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,
@@ -44,7 +39,7 @@ void BindThroughDescriptorBuffer(Gpu& gpu) {
   gpu.Run([&](VkCommandBuffer commands) {
     const VkDescriptorBufferBindingInfoEXT binding{
         VK_STRUCTURE_TYPE_DESCRIPTOR_BUFFER_BINDING_INFO_EXT, nullptr,
-        address_of(descriptors.handle)};
+        gpu.AddressOf(descriptors.handle)};
     const uint32_t index = 0;
     const VkDeviceSize offset = 2048;
     Bind(commands, pipeline);

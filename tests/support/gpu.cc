@@ -25,9 +25,9 @@ void Check(VkResult result) {
   if (result < 0) throw std::runtime_error("Vulkan failed with " + std::to_string(result));
 }
 
-Gpu::Gpu(const std::vector<const char*>& extensions, void* more_features) {
+Gpu::Gpu(const std::vector<const char*>& extensions, void* more_features, uint32_t version) {
   const VkApplicationInfo application{.sType = VK_STRUCTURE_TYPE_APPLICATION_INFO,
-                                      .apiVersion = VK_API_VERSION_1_3};
+                                      .apiVersion = version};
   const char* const debug_utils = VK_EXT_DEBUG_UTILS_EXTENSION_NAME;
   const VkInstanceCreateInfo instance_info{.sType = VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO,
                                            .pApplicationInfo = &application,
@@ -122,6 +122,12 @@ GpuBuffer Gpu::MakeBuffer(VkDeviceSize size, VkBufferUsageFlags usage, bool mapp
   return buffer;
 }
 
+VkDeviceAddress Gpu::AddressOf(VkBuffer buffer) const {
+  const VkBufferDeviceAddressInfo info{VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO, nullptr,
+                                       buffer};
+  return vkGetBufferDeviceAddress(device, &info);
+}
+
 GpuImage Gpu::MakeImage(VkImageCreateInfo info) {
   info.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO;
   info.imageType = info.extent.depth > 1 ? VK_IMAGE_TYPE_3D : VK_IMAGE_TYPE_2D;
@@ -188,9 +194,12 @@ GpuPipeline Gpu::MakeCompute(const VkPipelineShaderStageCreateInfo& stage, uint3
                                           .setLayoutCount = 1,
                                           .pSetLayouts = &pipeline.set_layout};
   Check(vkCreatePipelineLayout(device, &layout, nullptr, &pipeline.layout));
-  const VkComputePipelineCreateInfo info{.sType = VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO,
-                                         .stage = stage,
-                                         .layout = pipeline.layout};
+  const bool in_buffer = (flags & VK_DESCRIPTOR_SET_LAYOUT_CREATE_DESCRIPTOR_BUFFER_BIT_EXT) != 0;
+  const VkComputePipelineCreateInfo info{
+      .sType = VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO,
+      .flags = in_buffer ? VkFlags{VK_PIPELINE_CREATE_DESCRIPTOR_BUFFER_BIT_EXT} : 0,
+      .stage = stage,
+      .layout = pipeline.layout};
   Check(vkCreateComputePipelines(device, VK_NULL_HANDLE, 1, &info, nullptr, &pipeline.handle));
   cleanups.emplace_back([this, pipeline] {
     vkDestroyPipeline(device, pipeline.handle, nullptr);

@@ -36,7 +36,8 @@ class Gpu {
  public:
   // It takes one queue of each family.
   // `more_features` is a chain for those of the extensions.
-  explicit Gpu(const std::vector<const char*>& extensions = {}, void* more_features = nullptr);
+  explicit Gpu(const std::vector<const char*>& extensions = {}, void* more_features = nullptr,
+               uint32_t version = VK_API_VERSION_1_3);
   Gpu(const Gpu&) = delete;
   ~Gpu();
 
@@ -61,6 +62,7 @@ class Gpu {
   VkDeviceMemory Allocate(VkDeviceSize size, bool with_address = false);
   // Zeroed if it is mapped.
   GpuBuffer MakeBuffer(VkDeviceSize size, VkBufferUsageFlags usage, bool mapped = true);
+  VkDeviceAddress AddressOf(VkBuffer buffer) const;
   // Fills in what `info` leaves at 0.
   GpuImage MakeImage(VkImageCreateInfo info);
   VkImageView MakeView(VkImage image, VkFormat format, VkImageAspectFlags aspects);
