@@ -144,6 +144,8 @@ class VulkanDevice final : public Device {
     if (options.has_tenants && !options.tenants_export)
       return "the daemon has tenants, and runs without --tenants-export";
     const auto probe = Probe(recipe, Sharing::kExport);
+    if (absl::IsPermissionDenied(probe.status()))
+      return "this driver exports a file that is not sealed, so an importer could crash the daemon";
     if (!probe.ok()) return "the driver refuses to export this memory type";
     if (options.has_tenants && IsPlainFile((*probe)->Export().fd))
       return "this driver trusts what is in an exported file, so one tenant could harm the others";

@@ -1,9 +1,10 @@
 #include "daemon/device/exported_file.h"
 
-#include <fcntl.h>
+#include <linux/magic.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
+#include <sys/vfs.h>
 
 #include <cinttypes>
 #include <cstdio>
@@ -36,13 +37,20 @@ void* FindMapping(const struct stat& file) {
 
 }  // namespace
 
-bool IsPlainFile(int fd) { return fcntl(fd, F_GET_SEALS) >= 0; }
+bool IsPlainFile(int fd) {
+  struct stat file {};
+  struct statfs file_system {};
+  if (fstat(fd, &file) != 0 || fstatfs(fd, &file_system) != 0) return true;  // The careful guess.
+  // A GPU's descriptor is a device or a dma-buf, and a kernel may call a dma-buf a regular file.
+  return S_ISREG(file.st_mode) && file_system.f_type != DMA_BUF_MAGIC;
+}
 
 absl::StatusOr<ExportedFile> ExportedFile::Guard(int fd, uint64_t size) {
-  // One that could shrink would make the daemon's own accesses fault.
+  // One that could shrink would make the daemon's own accesses fault. A Mesa that was built without
+  // memfd_create exports a temporary file, which cannot be sealed.
   struct stat file {};
   if (!SealedSize(fd).ok() || fstat(fd, &file) != 0)
-    return absl::FailedPreconditionError("The driver exports a file that is not sealed.");
+    return absl::PermissionDeniedError("The driver exports a file that is not sealed.");
   ExportedFile guard;
   guard.address_ = FindMapping(file);
   if (guard.address_ == nullptr)

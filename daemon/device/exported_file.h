@@ -16,7 +16,8 @@ bool IsPlainFile(int fd);
 // Remembers that bookkeeping, from before anyone else has the file.
 class ExportedFile {
  public:
-  // `fd` outlives the result. `size` is that of the memory in it.
+  // `fd` outlives the result. `size` is that of the memory in it. A file that an importer could
+  // shrink is refused with PERMISSION_DENIED.
   static absl::StatusOr<ExportedFile> Guard(int fd, uint64_t size);
 
   // Just before the memory is freed: gives the driver a private copy of what it wrote. False if
