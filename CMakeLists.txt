@@ -9,6 +9,8 @@ option(VKMAP_BUILD_PYTHON "Build the Python package, which needs the command" ${
 option(VKMAP_BUILD_TESTS "Build the tests, examples and benchmark" ${PROJECT_IS_TOP_LEVEL})
 option(VKMAP_WERROR "Treat warnings as errors" OFF)
 set(VKMAP_SANITIZE "" CACHE STRING "For -fsanitize=, such as address,undefined")
+set(VKMAP_NEW_VULKAN "" CACHE PATH
+    "The folder of scripts/install-new-vulkan, for its headers and the tests that need it")
 
 include(GNUInstallDirs)
 include(cmake/Toolchain.cmake)

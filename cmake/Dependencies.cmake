@@ -11,6 +11,10 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(GRPC REQUIRED IMPORTED_TARGET grpc++)
 pkg_check_modules(ZSTD REQUIRED IMPORTED_TARGET libzstd)
 
+if(VKMAP_NEW_VULKAN)
+  set(Vulkan_INCLUDE_DIR ${VKMAP_NEW_VULKAN}/include)
+endif()
+
 # Adds the C++ code for `file`, a path under `root`, to `target`.
 function(vkmap_add_proto target root file)
   set(out ${PROJECT_BINARY_DIR}/generated)

@@ -8,6 +8,9 @@ add_library(vkmap_test_gpu STATIC support/gpu.cc)
 target_include_directories(vkmap_test_gpu PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(vkmap_test_gpu PUBLIC Vulkan::Vulkan)
 add_subdirectory(programs)
+if(VKMAP_NEW_VULKAN)
+  add_subdirectory(new_vulkan)
+endif()
 
 function(vkmap_add_test name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
@@ -41,10 +44,12 @@ foreach(shape discrete importing phone)
     set(paths "*")
   endif()
   add_test(NAME library_test_${shape} COMMAND library_test --gtest_brief=1 --gtest_filter=${paths})
-  set(layers VK_LAYER_PATH=/usr/share/vulkan/explicit_layer.d:${PROJECT_BINARY_DIR}/lib/pretend
-             VK_INSTANCE_LAYERS=VK_LAYER_KHRONOS_validation:VK_LAYER_VKMAP_shape)
+  # Appending lets `scripts/test new-vulkan` put its validation layer first.
+  set(folders /usr/share/vulkan/explicit_layer.d:${PROJECT_BINARY_DIR}/lib/pretend)
+  set(layers VK_LAYER_KHRONOS_validation:VK_LAYER_VKMAP_shape)
   set_tests_properties(library_test_${shape} PROPERTIES TIMEOUT 600
-                       ENVIRONMENT "VKMAP_SHAPE=${shape};${layers}")
+                       ENVIRONMENT "VKMAP_SHAPE=${shape};VK_INSTANCE_LAYERS=${layers}"
+                       ENVIRONMENT_MODIFICATION VK_LAYER_PATH=path_list_append:${folders})
 endforeach()
 vkmap_add_test(conformance_test
                SOURCES conformance/layer_test.cc conformance/model.cc conformance/model_test.cc

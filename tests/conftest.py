@@ -76,5 +76,9 @@ def in_tmp_path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / ".state"))
     for name in list(os.environ):
-        if name.startswith("VKMAP_") and name not in ("VKMAP_BUILD", "VKMAP_WERROR"):
+        if name.startswith("VKMAP_") and name not in (
+            "VKMAP_BUILD",
+            "VKMAP_NEW_VULKAN",
+            "VKMAP_WERROR",
+        ):
             monkeypatch.delenv(name)

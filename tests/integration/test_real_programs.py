@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 from harness import eventually, run
 from PIL import Image
-from programs import ON_LAVAPIPE, SUPPLY, VALIDATED, Checked, Running, reading, resources
+from programs import (
+    ON_LAVAPIPE,
+    SUPPLY,
+    VALIDATED,
+    Checked,
+    Running,
+    reading,
+    resources,
+    validation_ids,
+)
 
 
 def ffmpeg(filters, seconds, output):
@@ -33,10 +42,6 @@ PROGRAMS = {
 }
 
 
-def findings(text):
-    return set(re.findall(r"Validation (?:Error|Warning): \[ (\S+) \]", text))
-
-
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_the_output_is_the_same_and_validation_finds_nothing_new(name, daemon, display, tmp_path):
     env = {**VALIDATED, **display, **ZINK}
@@ -57,9 +62,8 @@ def test_the_output_is_the_same_and_validation_finds_nothing_new(name, daemon, d
 
     with reading(daemon) as counts:
         app = Running(daemon, *PROGRAMS[name], env=env)
-        said = app.finish(quiet=False) + app.output()
+        said = app.finish(own_faults=validation_ids(said_alone)) + app.output()
     assert outcome(said) == expected
-    assert findings(said) <= findings(said_alone), said[-4000:]
     assert len(counts) >= 2, counts
 
 
@@ -71,7 +75,14 @@ def test_validation_lies_below_the_layer(daemon):
     assert stack.index("VK_LAYER_VKMAP_inspect") < stack.index("VK_LAYER_KHRONOS_validation")
 
 
-def test_vkcube_from_another_machine(daemon, display):
+@pytest.fixture
+def vkcubes_faults(display):
+    """Debian 12's vkcube reuses a semaphore too early, which only newer validation notices."""
+    alone = run("vkcube", "--c", 10, env={**VALIDATED, **display})
+    return validation_ids((alone.stdout + alone.stderr).decode())
+
+
+def test_vkcube_from_another_machine(daemon, display, vkcubes_faults):
     daemon.address = daemon.tcp
     app = Running(
         daemon, "vkcube", name=None, flags=["--at", "frame:20"], env={**VALIDATED, **display}
@@ -100,13 +111,14 @@ def test_vkcube_from_another_machine(daemon, display):
     eventually(lambda: (frame() != picture).any())
     assert daemon.json("pause")["paused"] and frame().any()
     app.process.terminate()
-    app.finish(expect=-15)
+    app.finish(expect=-15, own_faults=vkcubes_faults)
 
 
-def test_saved_names_do_not_depend_on_earlier_stops(daemon, display, tmp_path):
+def test_saved_names_do_not_depend_on_earlier_stops(daemon, display, vkcubes_faults, tmp_path):
     for folder, first in (("a", "submit:1"), ("b", "frame:3")):
         flags = ["--at", first, "--at", "frame:2", "--save", folder]
-        Running(daemon, "vkcube", "--c", 3, flags=flags, env={**VALIDATED, **display}).finish()
+        app = Running(daemon, "vkcube", "--c", 3, flags=flags, env={**VALIDATED, **display})
+        app.finish(own_faults=vkcubes_faults)
     a, b = (sorted(path.name for path in (tmp_path / one / "frame-2").iterdir()) for one in "ab")
     assert a == b and "frame.png" in a
 

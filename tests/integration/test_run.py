@@ -22,11 +22,6 @@ def steps(daemon):
     return int.from_bytes(daemon.get("app/particles")[:4], "little")
 
 
-def program_of(app):
-    children = Path(f"/proc/{app.process.pid}/task/{app.process.pid}/children")
-    return int(eventually(children.read_text))
-
-
 # Running ---------------------------------------------------------------------
 
 
@@ -314,7 +309,7 @@ def test_the_program_runs_on_when_run_or_the_daemon_dies(daemon):
 def test_a_stopped_program_holds_up_no_listing(daemon):
     app = Running(daemon, SCENES, "drawing").ready()
     before = resources(daemon)
-    pid = program_of(app)
+    pid = app.program_id()
     os.kill(pid, signal.SIGSTOP)
     try:
         assert resources(daemon) == before and status(daemon)["submits"] == 1

@@ -1,4 +1,4 @@
-"""Release 2's package with today's library and daemon, and today's package with release 2's daemon."""
+"""Release 2's package with today's library and daemon, and today's with release 2's daemon."""
 
 import json
 

@@ -2,6 +2,8 @@
 
 import itertools
 import json
+import os
+import re
 import subprocess
 import threading
 from collections import Counter
@@ -9,12 +11,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import grpc
-from harness import BIN, BUILD, eventually, spawn
+from harness import BIN, BUILD, REPO, eventually, spawn
 from rpc import Session, violations
 
 SCENES = BIN / "scenes"
+NEW_BIN = REPO / "build-new-vulkan/bin"  # Has the programs that need the current headers.
 VALIDATION = "VK_LAYER_KHRONOS_validation"
-ON_LAVAPIPE = {"VK_ICD_FILENAMES": str(next(Path("/usr/share/vulkan/icd.d").glob("lvp_icd*")))}
+# `scripts/test new-vulkan` names a folder that has a current driver and validation layer.
+MANIFESTS = Path(os.environ.get("VKMAP_NEW_VULKAN", "/usr"), "share/vulkan")
+ON_LAVAPIPE = {"VK_ICD_FILENAMES": str(next(MANIFESTS.glob("icd.d/lvp_icd*")))}
 VALIDATED = {**ON_LAVAPIPE, "VK_INSTANCE_LAYERS": VALIDATION}
 
 
@@ -22,9 +27,14 @@ def pretending(*above):
     """The environment for the pretending layer, below these."""
     return {
         **ON_LAVAPIPE,
-        "VK_LAYER_PATH": f"/usr/share/vulkan/explicit_layer.d:{BUILD}/lib/pretend",
+        "VK_LAYER_PATH": f"{MANIFESTS}/explicit_layer.d:{BUILD}/lib/pretend",
         "VK_INSTANCE_LAYERS": ":".join([*above, "VK_LAYER_VKMAP_pretend"]),
     }
+
+
+def validation_ids(text):
+    """The ids of the validation layer's messages in a program's output."""
+    return set(re.findall(r"Validation [\w ]+: (?:\[ (\S+) \])?", text))
 
 
 class Running:
@@ -55,6 +65,10 @@ class Running:
     def errors(self):
         return self.files[1].read_text(errors="replace")
 
+    def program_id(self):
+        children = Path(f"/proc/{self.process.pid}/task/{self.process.pid}/children")
+        return int(eventually(children.read_text))
+
     def until(self, condition):
         eventually(lambda: condition() or self.process.poll() is not None, 60)
         assert condition(), self.output() + self.errors()
@@ -70,12 +84,15 @@ class Running:
         self.process.stdin.write(b"\n")
         self.process.stdin.flush()
 
-    def finish(self, expect=0, quiet=True):
-        """Ends its input, and returns what it said on standard error."""
+    def finish(self, expect=0, own_faults=frozenset()):
+        """Ends its input, and returns what it said on standard error.
+
+        Validation may find only `own_faults`: the ids of the messages that the program gets alone.
+        """
         self.process.stdin.close()
         status, said = self.process.wait(240), self.output() + self.errors()
         assert status == expect, said[-4000:]
-        assert not quiet or ("Validation" not in said and "pretend:" not in said), said[-4000:]
+        assert validation_ids(said) <= own_faults and "pretend:" not in said, said[-4000:]
         return self.errors()
 
 

@@ -1,0 +1,14 @@
+# The programs that need what scripts/install-new-vulkan installs.
+
+add_executable(features features.cc)
+target_link_libraries(features PRIVATE vkmap_test_scenes)
+
+set(env ${VKMAP_NEW_VULKAN}/env)
+add_executable(llama llama.cc)
+target_include_directories(llama SYSTEM PRIVATE ${env}/include)
+target_link_libraries(llama PRIVATE ${env}/lib/libllama.so ${env}/lib/libggml.so ${env}/lib/libggml-base.so)
+# Those need a newer C++ runtime than the linker has, and find it beside them when they are loaded.
+target_link_options(llama PRIVATE LINKER:--allow-shlib-undefined)
+
+add_library(sealed_files MODULE sealed_files.cc)
+target_link_libraries(sealed_files PRIVATE ${CMAKE_DL_LIBS})

@@ -1,0 +1,109 @@
+// Runs llama.cpp on a tiny model with seeded weights, so it needs no file.
+//
+// Usage: llama OUTPUT [flash-attention]
+// It decodes a prompt and then single tokens, and writes the logits of each step to OUTPUT,
+// as 32-bit floats. It fails unless llama.cpp has a Vulkan device.
+#include <gguf.h>
+#include <llama.h>
+
+#include <algorithm>
+#include <cstdio>
+#include <fstream>
+#include <iostream>
+#include <memory>
+#include <numeric>
+#include <random>
+#include <string_view>
+#include <vector>
+
+namespace {
+
+constexpr int kVocabularySize = 128;
+constexpr int kContextLength = 256;
+constexpr int kEmbeddingLength = 128;
+constexpr int kHeads = 2;
+constexpr int kLayers = 2;
+constexpr int kPromptLength = 24;
+constexpr int kGeneratedTokens = 39;
+
+template <typename T>
+using Owned = std::unique_ptr<T, void (*)(T*)>;
+
+// What the header of a model's file would say.
+Owned<gguf_context> DescribeModel() {
+  Owned<gguf_context> header(gguf_init_empty(), gguf_free);
+  gguf_set_val_str(header.get(), "general.architecture", "llama");
+  gguf_set_val_str(header.get(), "tokenizer.ggml.model", "no_vocab");
+  gguf_set_val_u32(header.get(), "llama.vocab_size", kVocabularySize);
+  gguf_set_val_u32(header.get(), "llama.context_length", kContextLength);
+  gguf_set_val_u32(header.get(), "llama.embedding_length", kEmbeddingLength);
+  gguf_set_val_u32(header.get(), "llama.feed_forward_length", 2 * kEmbeddingLength);
+  gguf_set_val_u32(header.get(), "llama.block_count", kLayers);
+  gguf_set_val_u32(header.get(), "llama.attention.head_count", kHeads);
+  gguf_set_val_f32(header.get(), "llama.attention.layer_norm_rms_epsilon", 1e-5F);
+  return header;
+}
+
+// The weights depend only on the tensor's name. Those that multiply a whole row lie around 1, and
+// all others around 0.
+void FillTensor(ggml_tensor* tensor, void* /*user*/) {
+  const std::string_view name = tensor->name;
+  std::seed_seq seed(name.begin(), name.end());
+  std::mt19937 random(seed);
+  float centre = 0;
+  for (const char* factor : {"norm", "rope", "scale"}) {
+    if (name.find(factor) != std::string_view::npos) centre = 1;
+  }
+  std::uniform_real_distribution<float> spread(centre - 0.1F, centre + 0.1F);
+  std::vector<float> weights(ggml_nelements(tensor));
+  for (float& weight : weights) weight = spread(random);
+  ggml_backend_tensor_set(tensor, weights.data(), 0, ggml_nbytes(tensor));
+}
+
+void LogErrors(ggml_log_level level, const char* text, void* /*user*/) {
+  if (level == GGML_LOG_LEVEL_ERROR) std::fputs(text, stderr);
+}
+
+int Fail(const char* why) {
+  std::cerr << "llama: " << why << "\n";
+  return 1;
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  const bool flash_attention = argc == 3 && std::string_view(argv[2]) == "flash-attention";
+  if (argc != 2 && !flash_attention) return Fail("Usage: llama OUTPUT [flash-attention]");
+  llama_log_set(LogErrors, nullptr);
+  llama_backend_init();
+  if (ggml_backend_dev_by_name("Vulkan0") == nullptr)
+    return Fail("There is no Vulkan device. For lavapipe, set GGML_VK_VISIBLE_DEVICES=0.");
+
+  llama_model_params model_options = llama_model_default_params();
+  model_options.n_gpu_layers = kLayers + 1;  // The output counts as one.
+  const Owned<llama_model> model(
+      llama_model_init_from_user(DescribeModel().get(), FillTensor, nullptr, model_options),
+      llama_model_free);
+  if (!model) return Fail("Cannot make the model.");
+
+  llama_context_params options = llama_context_default_params();
+  options.n_ctx = kContextLength;
+  options.n_threads = options.n_threads_batch = 1;
+  options.flash_attn_type =
+      flash_attention ? LLAMA_FLASH_ATTN_TYPE_ENABLED : LLAMA_FLASH_ATTN_TYPE_DISABLED;
+  const Owned<llama_context> context(llama_init_from_model(model.get(), options), llama_free);
+  if (!context) return Fail("Cannot make the context.");
+
+  std::ofstream output(argv[1], std::ios::binary);
+  std::vector<llama_token> tokens(kPromptLength);
+  std::iota(tokens.begin(), tokens.end(), 0);
+  for (int step = 0; step <= kGeneratedTokens; ++step) {
+    const llama_batch batch = llama_batch_get_one(tokens.data(), static_cast<int>(tokens.size()));
+    if (llama_decode(context.get(), batch) != 0) return Fail("Cannot decode.");
+    const float* logits = llama_get_logits_ith(context.get(), -1);
+    output.write(reinterpret_cast<const char*>(logits), kVocabularySize * sizeof(float));
+    tokens = {
+        static_cast<llama_token>(std::max_element(logits, logits + kVocabularySize) - logits)};
+  }
+  return output.flush() ? 0 : Fail("Cannot write the logits.");
+}
