@@ -26,6 +26,11 @@ def snapshot(folder, *parts):
         (shutil.copytree if (REPO / part).is_dir() else shutil.copy)(
             REPO / part, f"{folder}/{part}"
         )
+    commit_all(folder)
+
+
+def commit_all(folder):
+    """Makes the folder a repository, with one commit of all that is in it."""
     identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
     for command in (["init", "-b", "main"], ["add", "."], ["commit", "-m", "Snapshot"]):
         run("git", "-C", folder, *identity, *command)
