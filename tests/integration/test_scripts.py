@@ -68,6 +68,8 @@ def test_lint_takes_the_files_that_a_change_can_affect(changed, affected):
         }
     )
     commit_all(".")
+    for setting in ("grep.lineNumber", "grep.column", "color.ui"):
+        run("git", "config", setting, "always" if setting == "color.ui" else "true")
     Path("b/deleted.cc").unlink()
     with open(changed, "a") as file:
         file.write("// Changed.\n")
