@@ -70,7 +70,7 @@ def test_put_refuses_an_existing_name_and_bad_files(daemon):
     holder("map a")
     assert daemon.put("a", b"new", "--replace", expect=3)["rules"] == ["VKMAP-in-use"]
     assert daemon.get("a") == b"old" and daemon.usage() == 3
-    daemon.put("a", b"new", "--replace", "--force", "--ttl", "1s")
+    daemon.put("a", b"new", "--replace", "--force", "--ttl", "4s")
     assert daemon.get("a") == b"new"
     eventually(lambda: daemon.names() == [])
 

@@ -18,10 +18,12 @@ def test_the_logits_are_the_same_alone_under_run_and_under_check(daemon, mode, t
     assert np.isfinite(logits).all() and len(np.unique(logits)) > 5000
 
     with reading(daemon) as counts:
-        app = Running(daemon, LLAMA, "run", *mode, env=env)
+        # However busy the machine is, the reader has begun before most of the tokens are decoded.
+        app = Running(daemon, LLAMA, "run", *mode, flags=["--at", "submit:60"], env=env).paused()
+        app.until(lambda: len(counts) >= 3)
+        daemon.run("resume")
         app.finish(own_faults=validation_ids((alone.stdout + alone.stderr).decode()))
     assert (tmp_path / "run").read_bytes() == expected
-    assert len(counts) >= 3, counts
 
     checked = Checked(LLAMA, "check", *mode, env={**ON_LAVAPIPE, **ON_VULKAN})
     assert (tmp_path / "check").read_bytes() == expected
