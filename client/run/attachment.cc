@@ -53,6 +53,8 @@ void Attachment::Finish(Tally& tally) {
   tally.reached.merge(tally_.reached);
   tally.matched.merge(tally_.matched);
   tally.failed |= tally_.failed;
+  if (tally.unread_count == 0) tally.first_unread = nan_watch_.first_unread();
+  tally.unread_count += nan_watch_.unread_count();
 }
 
 void Attachment::Run() {

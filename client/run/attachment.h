@@ -22,6 +22,8 @@ struct Tally {
   std::set<Moment> reached;
   std::set<std::string> matched;  // Of the globs to keep.
   bool failed = false;            // To save or to keep something.
+  uint64_t unread_count = 0;      // See NanWatch.
+  std::string first_unread;
 };
 
 // Thread-safe.

@@ -157,7 +157,13 @@ std::optional<NanFinding> NanWatch::After(const link::Stop& stop) {
   for (const auto& [id, target] : FindTargets(catalog_, stop)) {
     const auto& [entry, regions] = target;
     const absl::StatusOr<Snapshot> snapshot = snapshots_.Take(entry);
-    if (!snapshot.ok()) continue;
+    if (!snapshot.ok()) {
+      if (unread_count_++ == 0) {
+        first_unread_ = absl::StrCat("The first was ", Quote(entry.info.name), ": ",
+                                     snapshot.status().message());
+      }
+      continue;
+    }
     for (const Region& region : regions) {
       std::optional<NanFinding> finding = Scan(region, snapshot->bytes, before[id]);
       if (!finding) continue;

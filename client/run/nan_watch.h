@@ -29,10 +29,16 @@ class NanWatch {
   void Before(const link::Stop& stop);
   std::optional<NanFinding> After(const link::Stop& stop);
 
+  // How often After could not read a resource with floats, and a sentence about the first time.
+  uint64_t unread_count() const { return unread_count_; }
+  const std::string& first_unread() const { return first_unread_; }
+
  private:
   Catalog& catalog_;
   Snapshots& snapshots_;
   std::map<uint64_t, std::vector<std::byte>> before_;  // By id. Empty if it could not be read.
+  uint64_t unread_count_ = 0;
+  std::string first_unread_;
 };
 
 }  // namespace vkmap::run

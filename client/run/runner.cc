@@ -10,12 +10,20 @@
 namespace vkmap::run {
 namespace {
 
+std::string NoNanFound(const Tally& tally) {
+  if (tally.unread_count == 0) return "No submit left a new NaN or infinity.";
+  return absl::StrCat(
+      "No new NaN or infinity was seen, but this is not a pass: ", tally.unread_count,
+      tally.unread_count == 1 ? " time" : " times",
+      ", a resource with floats could not be read after a submit. ", tally.first_unread);
+}
+
 void TellWhatNeverHappened(const RunOptions& options, const Tally& tally) {
   if (tally.processes == 0) return options.tell(kNeverReportedIn);
   for (const Moment& moment : options.moments) {
     if (!tally.reached.contains(moment))
       options.tell(moment.kind == Moment::Kind::kNan
-                       ? "No submit left a new NaN or infinity."
+                       ? NoNanFound(tally)
                        : absl::StrCat("The program ended before ", moment.Spelled(" "), "."));
   }
   for (const std::string& glob : options.keep) {

@@ -198,6 +198,14 @@ def test_at_nan_names_the_place(daemon):
     )
 
 
+def test_at_nan_says_what_it_could_not_read(daemon):
+    """The example hands its buffer back to the daemon in each submit, and makes a NaN in it."""
+    env = {**VALIDATED, "VKMAP_ADDRESS": daemon.unix}
+    said = Running(daemon, BIN / "particles", 3, flags=["--at", "nan"], env=env).finish()
+    assert "this is not a pass: 3 times" in said and "No submit left" not in said
+    assert 'The first was "particles": it has been released' in said
+
+
 def test_save_writes_everything_and_goes_on(daemon):
     said = Running(daemon, SCENES, "images", flags=["--at", "nan", "--save", "out"]).finish()
     assert 'submit 3, which left inf in "app/volume", field g, row 7' in said
