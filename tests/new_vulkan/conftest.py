@@ -2,4 +2,12 @@
 
 import os
 
-assert "VKMAP_NEW_VULKAN" in os.environ, "Run these tests with: scripts/test new-vulkan"
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def on_new_vulkan():
+    if "VKMAP_NEW_VULKAN" not in os.environ:
+        pytest.fail(
+            "Run these with scripts/test new-vulkan, or see docs/testing.md.", pytrace=False
+        )
