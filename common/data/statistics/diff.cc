@@ -30,7 +30,7 @@ double Allowed(Tolerance tolerance, T expected) {
   return tolerance.absolute + tolerance.relative * std::abs(static_cast<double>(expected));
 }
 
-struct Totals {
+struct DiffTotals {
   double largest = 0;
   double sum = 0;  // Of the errors. Not finite if any value is not.
   double exceeding = 0;
@@ -38,7 +38,7 @@ struct Totals {
 
 // Independent lanes let the compiler vectorize this.
 template <typename T>
-Totals Total(std::span<const T> actual, std::span<const T> expected, Tolerance tolerance) {
+DiffTotals Total(std::span<const T> actual, std::span<const T> expected, Tolerance tolerance) {
   double largest[kLanes] = {};
   double sum[kLanes] = {};
   double exceeding[kLanes] = {};
@@ -53,7 +53,7 @@ Totals Total(std::span<const T> actual, std::span<const T> expected, Tolerance t
     for (size_t lane = 0; lane < kLanes; ++lane) add(lane, i + lane);
   }
   for (; i < actual.size(); ++i) add(0, i);
-  Totals totals;
+  DiffTotals totals;
   for (size_t lane = 0; lane < kLanes; ++lane) {
     totals = {std::max(totals.largest, largest[lane]), totals.sum + sum[lane],
               totals.exceeding + exceeding[lane]};
@@ -77,7 +77,7 @@ bool Differ::IsLargest(double error, uint64_t row) const {
 template <typename T>
 void Differ::AddBatch(std::span<const T> actual, std::span<const T> expected, uint64_t first_row,
                       size_t column) {
-  const Totals totals = WithWidestVectors([&] { return Total(actual, expected, tolerance_); });
+  const DiffTotals totals = WithWidestVectors([&] { return Total(actual, expected, tolerance_); });
   if (std::isfinite(totals.sum) && !IsLargest(totals.largest, first_row) &&
       (totals.exceeding == 0 || !WantsExampleAt(first_row, column))) {
     result_.count += static_cast<uint64_t>(totals.exceeding);
