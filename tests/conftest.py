@@ -38,6 +38,14 @@ def on_path(request, start):
 
 
 @pytest.fixture
+def shell(daemon):
+    """A live shell on that daemon, with an allocation "a" to read types on."""
+    shell = daemon.shell()
+    shell("alloc a 256")
+    return shell
+
+
+@pytest.fixture
 def display():
     """The environment for a program that opens a window."""
     server = spawn(

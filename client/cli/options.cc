@@ -18,6 +18,11 @@ absl::StatusOr<Layout> ParseLayout(const std::string& text) {
   return NotA(text, "std430, std140 or scalar");
 }
 
+absl::StatusOr<data::MatrixOrder> ParseMatrixOrder(const std::string& text) {
+  if (text != "row" && text != "column") return NotA(text, "row or column");
+  return text == "row" ? data::MatrixOrder::kRow : data::MatrixOrder::kColumn;
+}
+
 absl::StatusOr<std::vector<uint64_t>> ParseShape(const std::string& text) {
   std::vector<uint64_t> shape;
   for (const auto axis : absl::StrSplit(text, ',')) {
@@ -95,6 +100,10 @@ void AddType(Syntax& syntax, inspect::TypeChoice& choice) {
       .Add("--layout", "LAYOUT", source.layout, ParseLayout,
            "std430, std140 or scalar (the shader's own, or std430)")
       .choices = {"std430", "std140", "scalar"};
+  syntax
+      .Add("--matrix-order", "ORDER", source.matrix_order, ParseMatrixOrder,
+           "row or column, for the matrices whose order the source leaves open")
+      .choices = {"row", "column"};
   syntax.List("-D", "NAME[=VALUE]", source.compile.defines, ParseText,
               "Define a macro for the shader");
   syntax

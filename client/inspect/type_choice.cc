@@ -14,6 +14,7 @@
 namespace vkmap::inspect {
 
 absl::StatusOr<std::optional<data::RowType>> ReadType(const TypeChoice& choice) {
+  if (!choice.type && choice.source.matrix_order) return BadInput("--matrix-order needs --as.");
   if (!choice.type) return std::nullopt;
   if (!choice.type->starts_with('@') || choice.type->starts_with("@group("))
     return data::ReadRowType(*choice.type, "--as", choice.source);

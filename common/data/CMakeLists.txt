@@ -46,8 +46,10 @@ target_link_libraries(vkmap_data PUBLIC vkmap_analysis PRIVATE PNG::PNG ${TINYEX
 pkg_check_modules(GLSLANG REQUIRED spirv glslang)
 find_library(SPIRV_CROSS spirv-cross-core REQUIRED)
 add_library(vkmap_shaders STATIC
-            shaders/buffers.cc shaders/excerpt.cc shaders/glslang.cc shaders/hlsl_layout.cc
-            shaders/isolated.cc shaders/source.cc shaders/spirv.cc shaders/wgsl.cc)
+            shaders/buffers.cc shaders/excerpt.cc shaders/glslang.cc shaders/hlsl/bindings.cc
+            shaders/hlsl/layout.cc shaders/hlsl/parser.cc shaders/hlsl/program.cc shaders/hlsl/reflect.cc
+            shaders/isolated.cc shaders/source.cc shaders/spirv.cc
+            shaders/wgsl.cc)
 # glslang is built without the type information that this check needs.
 set_source_files_properties(shaders/glslang.cc PROPERTIES COMPILE_OPTIONS -fno-sanitize=vptr)
 # These are static, and need each other in circles.

@@ -6,7 +6,7 @@
 #include "common/data/formats/npy.h"
 #include "common/data/formats/picture_files.h"
 #include "common/data/shaders/excerpt.h"
-#include "common/data/shaders/hlsl_layout.h"
+#include "common/data/shaders/hlsl/reflect.h"
 #include "common/data/shaders/wgsl.h"
 #include "common/data/types/declaration.h"
 #include "common/data/types/row_decoder.h"
@@ -107,10 +107,27 @@ bool Excerpt(Bytes input) {
   const std::string text = DecodeText(AsText(input));
   const auto tokens = data::Tokenize(text, "fuzz");
   if (!tokens.ok()) return false;
-  data::HlslLayout(*tokens, false);
   Require(std::ranges::count(data::Excerpt(text, *tokens), '\n') == std::ranges::count(text, '\n'),
           "lines keep their numbers");
   return true;
+}
+
+// The input stands for the preprocessor's output. Its length chooses the language.
+bool Hlsl(Bytes input) {
+  data::hlsl::Program program;
+  if (!program.Append(DecodeText(AsText(input)), "fuzz").ok()) return false;
+  program.own_tokens = program.tokens.size();
+  const auto buffers = data::hlsl::Reflect(
+      program, {input.size() % 2 == 0, false, data::MatrixOrder::kRow}, "", false);
+  bool accepted = false;
+  for (const data::ShaderBuffer& buffer : buffers.value_or(std::vector<data::ShaderBuffer>())) {
+    if (!buffer.problem.empty()) continue;
+    const auto row = data::ChooseBuffer({buffer}, {}, "fuzz");
+    Require(row.ok(), "a buffer without a problem has a type");
+    CheckRow(*row);
+    accepted = true;
+  }
+  return accepted;
 }
 
 bool Npy(Bytes input) {
@@ -163,6 +180,7 @@ const std::map<std::string, Target>& Targets() {
                                                          {"descriptor", Descriptor},
                                                          {"frames", Frames},
                                                          {"excerpt", Excerpt},
+                                                         {"hlsl", Hlsl},
                                                          {"line", Line},
                                                          {"wgsl", Wgsl},
                                                          {"npy", Npy},

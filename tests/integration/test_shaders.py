@@ -6,29 +6,10 @@ from pathlib import Path
 
 import pytest
 from harness import BIN, run
+from shaders import layout, view
 
 GLSL = "#version 450\n"
 MAIN = "\n[numthreads(1, 1, 1)] void main() {}\n"
-
-
-@pytest.fixture
-def shell(daemon):
-    shell = daemon.shell()
-    shell("alloc a 256")
-    return shell
-
-
-def view(shell, name, source, flags="", ok=True):
-    if source is not None:
-        Path(name).write_bytes(source if isinstance(source, bytes) else source.encode())
-    return shell(f"view a --count 0 --as @{name} {flags}", ok=ok)
-
-
-def layout(result):
-    """As "stride: field@offset ...", with each vector by its first element alone."""
-    fields = [f for f in result["fields"] if f["name"][-2:] not in (".y", ".z", ".w")]
-    places = " ".join(f"{f['name'].removesuffix('.x')}@{f['offset']}" for f in fields)
-    return f"{result['stride']}: {places}"
 
 
 def compiled(source, name="s.comp"):
@@ -110,6 +91,7 @@ CASES = {
         "struct S { uint k[N]; };\nStructuredBuffer<S> s;" + MAIN,
         "8: k[0]@0 k[1]@4",
     ),
+    "static.hlsl": ("struct K { static float s; float r; };\nStructuredBuffer<K> k;", "4: r@0"),
     "plain.slang": (
         "import lights;\nstruct P { float mass; float3 at; }\nRWStructuredBuffer<P> p;\n"
         '[shader("compute")] void run<T : IFoo>() { let x = 1; }',
@@ -130,6 +112,7 @@ CASES = {
         "layout(offset = 8) float late; layout(offset = 0) float early;",
         "12: early@0 late@8",
     ),
+    "host.cc": ("struct Disc { size_t id; };\nvoid Draw() { vk::Buffer buffer; }", "8: id@0"),
     "static.h": ("struct Disc { static float scale; float r; };", "4: r@0"),
 }
 
@@ -145,9 +128,16 @@ def test_each_kind_of_source(shell):
     "name, source, problem",
     [
         ("s.frag", GLSL + "struct Local { float t; };\nvoid main() {}", "declares no buffer"),
-        ("s.comp", GLSL + "buffer B { T t[]; };", "s.comp:2:"),
+        ("s.comp", GLSL + "buffer B { T t[]; };", 's.comp:2: "T" is not defined.\nGive the'),
+        ("s.comp", GLSL + "buffer B { float t[N]; };", 's.comp:2: "N" is not defined.'),
+        ("s.comp", GLSL + "ACCESS buffer B { float t[]; };", '"ACCESS" is not defined.'),
+        (
+            "s.comp",
+            GLSL + "#ifndef T\n#error no T\n#endif",
+            's.comp:3: the source stops at "#error',
+        ),
+        ("s.comp", GLSL + "buffer B { float t[] };", 'cannot compile "buffer B { float t[] };".'),
         ("s.hlsl", "struct K { uint depth : 10; };\nStructuredBuffer<K> k;", ".spv"),
-        ("s.hlsl", "struct K { static float s; float r; };\nStructuredBuffer<K> k;", ".spv"),
         ("s.hlsl", "struct K { int2x2 m; };\nStructuredBuffer<K> k;", ".spv"),
         ("s.slang", "struct K { float4x4 m; }\nConstantBuffer<K> k;", ".spv"),
         ("s.wgsl", "override n = 4;\nvar<storage> a: array<f32, n>;", "s.wgsl:2:"),
@@ -313,3 +303,13 @@ def test_bad_spirv_and_absurd_sources_are_refused(shell):
         (" " * (1 << 20), "limit of 1 MiB"),
     ]:
         assert problem in view(shell, "s.comp", GLSL + source, ok=False)["message"]
+
+
+def test_the_matrix_order_of_a_declaration_is_stored_with_it(daemon):
+    data = struct.pack("<8f", *range(8))
+    daemon.put("m", data, "--as", "float2x2 a; column_major float2x2 b;", "--matrix-order", "row")
+    (row,) = daemon.rows("m")
+    assert (row["a[0][1]"], row["b[0][1]"]) == (1, 6)
+    assert "needs --as" in daemon.json("view", "m", "--matrix-order", "row", expect=2)["message"]
+    refusal = daemon.run("view", "m", "--as", "mat2", "--matrix-order", "rows", expect=2)
+    assert b"row or column" in refusal.stderr

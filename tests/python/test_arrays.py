@@ -105,6 +105,11 @@ def test_types(client):
     Path("p.comp").write_text("#version 450\nbuffer B { float n; vec2 v[]; }; void main() {}")
     assert client.get("p", slice(1), type=Path("p.comp")).tolist() == [[2, 3]]
     assert client.summary("p", type=Path("p.comp")).header == {"n": 0}
+    Path("p.slang").write_text("StructuredBuffer<float2x4> m;")
+    by_rows, by_columns = (
+        client.get("p", type=Path("p.slang"), matrix_order=order) for order in ("row", "column")
+    )
+    assert (by_rows.shape, by_columns.shape) == ((2, 2, 4), (2, 4, 2))  # In memory order.
     with pytest.raises(vkmap.BadInput, match="^type:1"):
         client.get("p", type="vec5")
     with pytest.raises(vkmap.BadInput, match="little-endian"):

@@ -8,8 +8,11 @@
 
 namespace vkmap::python {
 
+template <>
+inline constexpr std::array kNames<data::MatrixOrder> = {"row", "column"};
+
 VKMAP_RECORD(data::CompileOptions, defines, include_folders, half_is_16_bits);
-VKMAP_RECORD(data::SourceOptions, block, layout, compile);
+VKMAP_RECORD(data::SourceOptions, block, layout, matrix_order, compile);
 VKMAP_RECORD(inspect::TypeChoice, type, source);
 VKMAP_RECORD(inspect::TexelChoice, mip, layer, format, width, height, pitch);
 VKMAP_RECORD(inspect::RowChoice, as, texels, offset, row, size, count, untyped_row_size, raw);

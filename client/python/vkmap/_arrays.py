@@ -4,7 +4,7 @@ import ast
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 from numpy.lib import format as npy
@@ -32,6 +32,7 @@ class Typed(TypedDict, total=False):
     type: Type
     layout: Layout | None
     block: str | None
+    matrix_order: Literal["row", "column"] | None
     defines: Sequence[str]
     include_folders: Sequence[str | os.PathLike[str]]
     half_is_16_bits: bool

@@ -25,6 +25,10 @@ void AddStructs(const Type& type, std::set<const Type*>& seen, std::vector<std::
   for (const Member& member : type.members) AddStructs(*member.type, seen, names);
 }
 
+bool IsBound(const ShaderBuffer& buffer) {
+  return buffer.kind <= Kind::kUniform && buffer.has_binding;
+}
+
 TypePtr Endless(const Type& array) {
   return WithStride(*MakeEndlessArray(array.element, Layout::kScalar), array.stride);
 }
@@ -51,7 +55,8 @@ Candidates Holding(const std::vector<ShaderBuffer>& buffers, const std::string& 
 // Several buffers will do if it makes no difference which.
 bool Agree(const Candidates& found) {
   return !found.empty() && std::ranges::all_of(found, [&](const ShaderBuffer* buffer) {
-    return buffer->rows.type == found.front()->rows.type &&
+    return buffer->problem.empty() == found.front()->problem.empty() &&
+           buffer->rows.type == found.front()->rows.type &&
            buffer->rows.layout == found.front()->rows.layout;
   });
 }
@@ -61,7 +66,7 @@ Candidates Find(const std::vector<ShaderBuffer>& buffers, const BufferChoice& ch
   if (!wanted.empty()) {
     const Candidates named = Where(buffers, [&](const ShaderBuffer& b) {
       return wanted == b.variable || wanted == b.block || wanted == b.array ||
-             (b.kind <= Kind::kUniform && wanted == absl::StrCat(b.set, ".", b.binding));
+             (IsBound(b) && wanted == absl::StrCat(b.set, ".", b.binding));
     });
     return named.empty() ? Holding(buffers, wanted) : named;
   }
@@ -114,10 +119,12 @@ void ShaderBuffer::SetBlock(TypePtr type) {
 
 std::string ShaderBuffer::Describe() const {
   constexpr std::array kKinds = {"storage buffer",   "uniform buffer", "push constants",
-                                 "buffer reference", "image",          "input"};
+                                 "buffer reference", "image",          "input",
+                                 "shader record",    "struct"};
   const std::string& name = !variable.empty() ? variable : !block.empty() ? block : array;
   return absl::StrCat(kKinds[static_cast<size_t>(kind)], name.empty() ? "" : " " + Quote(name),
-                      kind <= Kind::kUniform ? absl::StrCat(" (", set, ".", binding, ")") : "");
+                      IsBound(*this) ? absl::StrCat(" (", set, ".", binding, ")") : "",
+                      kind == Kind::kStruct ? ", as a StructuredBuffer would hold it" : "");
 }
 
 bool IsInAny(const std::vector<ShaderBuffer>& buffers, const std::string& name) {

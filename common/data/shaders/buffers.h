@@ -11,9 +11,23 @@
 
 namespace vkmap::data {
 
+// The ways round a source that cannot be read, as a line of its own.
+inline constexpr const char* kAdvice =
+    "\nGive the program's macros with -D and its folders with -I, or give the .spv that it uses.";
+
 // An image or a stage's input has only a variable and a place. An input's binding is its location.
+// A kStruct is an HLSL or Slang struct that is in no buffer.
 struct ShaderBuffer {
-  enum class Kind { kStorage, kUniform, kPushConstant, kReference, kImage, kInput };
+  enum class Kind {
+    kStorage,
+    kUniform,
+    kPushConstant,
+    kReference,
+    kImage,
+    kInput,
+    kShaderRecord,
+    kStruct
+  };
 
   Kind kind = Kind::kStorage;
   std::string variable;  // Any of the names may be empty.
@@ -22,6 +36,7 @@ struct ShaderBuffer {
   std::vector<std::string> structs{""};  // All that it holds. The row's own is first, or else "".
   uint32_t set = 0;
   uint32_t binding = 0;
+  bool has_binding = true;     // False if the source does not tell the set and the binding.
   uint64_t size = kWholeSize;  // Unless it ends in a runtime array.
 
   Contents rows;        // Its type, laid out exactly,

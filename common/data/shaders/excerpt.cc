@@ -26,8 +26,7 @@ struct Declaration {
   bool function = false;
 };
 
-// Reads declarations at the top level. Each ends with a semicolon, or with the brace of a function
-// or a cbuffer.
+// Reads declarations at the top level. Each ends with a semicolon, or with the brace of a function.
 class Splitter {
  public:
   void Add(const Token& token) {
@@ -38,36 +37,24 @@ class Splitter {
     if (braces_ == 0) Classify(token, last, current);
     braces_ += token.Is("{") ? 1 : token.Is("}") ? -1 : 0;
     if (braces_ > 0) return;
-    ended_ = token.Is(";") || (token.Is("}") && (current.function || braces_end_it_));
-    if (ended_) braces_end_it_ = false;
+    ended_ = token.Is(";") || (token.Is("}") && current.function);
   }
 
   std::vector<Declaration> declarations{1};
 
  private:
-  void Classify(const Token& token, const Token* last, Declaration& current) {
-    const bool block = token.Is("cbuffer") || token.Is("tbuffer");
-    // Slang needs no semicolon after a struct.
-    braces_end_it_ |= block || (token.Is("struct") && current.tokens.size() == 1);
-    current.buffer |= block || token.Is("buffer") || token.Is("uniform") ||
-                      token.Is("push_constant") || token.Is("ConstantBuffer") ||
-                      token.text.ends_with("StructuredBuffer");
+  static void Classify(const Token& token, const Token* last, Declaration& current) {
+    current.buffer |= token.Is("buffer") || token.Is("uniform");
     if (last == nullptr) return;
     if (last->Is("struct") || (current.name.empty() && last->kind == Token::Kind::kWord &&
                                (token.Is("=") || token.Is(";")))) {
       current.name = last->Is("struct") ? token.text : last->text;
     }
-    // A function's brace follows its parameters, or a semantic after those.
-    const size_t count = current.tokens.size();
-    const bool after_parameters =
-        last->Is(")") ||
-        (count >= 4 && current.tokens[count - 3]->Is(":") && current.tokens[count - 4]->Is(")"));
-    current.function |= token.Is("{") && after_parameters && !braces_end_it_;
+    current.function |= token.Is("{") && last->Is(")");
   }
 
   int braces_ = 0;
   bool ended_ = false;
-  bool braces_end_it_ = false;
 };
 
 }  // namespace
@@ -107,12 +94,6 @@ std::string Excerpt(const std::string& source, const std::vector<Token>& tokens)
   }
   for (const auto& [name, declaration] : unused) {
     for (const Token* token : declaration->tokens) blank(*token);
-  }
-  // glslang wants the semicolon after a struct that Slang does without.
-  for (auto declaration = splitter.declarations.rbegin();
-       declaration != splitter.declarations.rend(); ++declaration) {
-    const Token* last = declaration->tokens.empty() ? nullptr : declaration->tokens.back();
-    if (last != nullptr && excerpt[last->begin] == '}') excerpt.insert(last->end, ";");
   }
   return excerpt;
 }

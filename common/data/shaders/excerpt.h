@@ -1,4 +1,5 @@
-// Cuts a shader down to its buffers and what they need, for when glslang cannot take the whole.
+// Cuts a GLSL shader down to its buffers and what they need, for when glslang cannot take the
+// whole.
 #ifndef VKMAP_COMMON_DATA_SHADERS_EXCERPT_H_
 #define VKMAP_COMMON_DATA_SHADERS_EXCERPT_H_
 

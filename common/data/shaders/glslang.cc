@@ -6,21 +6,68 @@
 
 #include <algorithm>
 #include <filesystem>
-#include <list>
+#include <map>
+#include <set>
 #include <utility>
 
+#include "absl/functional/function_ref.h"
+#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "common/base/text.h"
+#include "common/data/types/lexer.h"
+#include "common/data/types/type_names.h"
 #include "common/system/text_file.h"
 
 namespace vkmap::data {
 namespace {
 
-class FileIncluder final : public glslang::TShader::Includer {
+// Replaces the preprocessor's lines that glslang would refuse a whole file for. Lines keep their
+// numbers.
+std::string WithKnownDirectives(const std::string& text) {
+  std::string known;
+  bool dropping = false;
+  for (const absl::string_view line : absl::StrSplit(text, '\n')) {
+    absl::string_view rest = absl::StripLeadingAsciiWhitespace(line);
+    const bool directive = !dropping && absl::ConsumePrefix(&rest, "#");
+    rest = absl::StripLeadingAsciiWhitespace(rest);
+    if (directive && (absl::StartsWith(rest, "warning") || absl::StartsWith(rest, "lang"))) {
+      dropping = true;
+    } else if (directive && absl::ConsumePrefix(&rest, "define ")) {
+      // A macro with "..." stays defined, and expands to itself. So a declaration that uses it is
+      // refused.
+      rest = absl::StripLeadingAsciiWhitespace(rest);
+      const absl::string_view name = rest.substr(0, rest.find_first_of("( \t"));
+      const absl::string_view parameters = rest.substr(name.size(), rest.find(')') - name.size());
+      dropping = absl::StartsWith(parameters, "(") && absl::StrContains(parameters, "...");
+      if (dropping) absl::StrAppend(&known, "#define ", name, " ", name);
+    }
+    absl::StrAppend(&known, dropping ? "" : line, "\n");
+    dropping &= absl::EndsWith(line, "\\");
+  }
+  return known;
+}
+
+// The files that one compilation reads.
+class SourceFiles final : public glslang::TShader::Includer {
  public:
-  explicit FileIncluder(const std::vector<std::string>& folders) : folders_(folders) {}
+  explicit SourceFiles(const std::vector<std::string>& folders) : folders_(folders) {}
+
+  // Returns the text as glslang is to get it, which lasts as long as this object.
+  const std::string& Add(const std::string& path, const std::string& text) {
+    return texts_.try_emplace(path, WithKnownDirectives(text)).first->second;
+  }
+
+  std::string Line(const std::string& path, size_t number) const {
+    const auto file = texts_.find(path);
+    if (file == texts_.end()) return "";
+    const std::vector<std::string> lines = absl::StrSplit(file->second, '\n');
+    return number - 1 < lines.size() ? std::string(absl::StripAsciiWhitespace(lines[number - 1]))
+                                     : "";
+  }
 
   IncludeResult* includeLocal(const char* name, const char* includer, size_t depth) override {
     return Read(std::filesystem::path(includer).parent_path() / name, depth);
@@ -35,18 +82,23 @@ class FileIncluder final : public glslang::TShader::Includer {
 
   void releaseInclude(IncludeResult* result) override { delete result; }
 
-  std::list<std::string> texts;
-
  private:
-  IncludeResult* Read(const std::string& path, size_t depth) {
+  IncludeResult* Read(const std::filesystem::path& spelled, size_t depth) {
     constexpr size_t kMaxIncludeDepth = 32;
-    absl::StatusOr<std::string> text = ReadTextFile(path);
+    const std::string path = spelled.string();
+    const absl::StatusOr<std::string> text = ReadTextFile(path);
     if (!text.ok() || depth > kMaxIncludeDepth) return nullptr;
-    const std::string& kept = texts.emplace_back(*std::move(text) + "\n");
-    return new IncludeResult(path, kept.data(), kept.size(), nullptr);
+    // glslang does not heed #pragma once.
+    std::error_code ignored;
+    const bool again = !included_.insert(std::filesystem::canonical(spelled, ignored)).second;
+    const std::string& kept = Add(path, *text);
+    const bool once = absl::StrContains("\n" + kept, "\n#pragma once");
+    return new IncludeResult(path, kept.data(), again && once ? 0 : kept.size(), nullptr);
   }
 
   const std::vector<std::string>& folders_;
+  std::map<std::string, std::string> texts_;
+  std::set<std::filesystem::path> included_;
 };
 
 // The one that the file's name suggests, or else all, the likeliest first.
@@ -66,69 +118,150 @@ std::vector<EShLanguage> Stages(const std::string& path) {
   return stages;
 }
 
-absl::Status FirstError(const std::string& log) {
-  for (absl::string_view line : absl::StrSplit(log, '\n')) {
-    if (absl::ConsumePrefix(&line, "ERROR: "))
-      return absl::InvalidArgumentError(absl::StripAsciiWhitespace(line));
+// A word of `line` that stands where a type or a qualifier belongs, and is neither. Most often it
+// is a macro that the program defines when it compiles the shader. Empty if there is none.
+std::string FindUndefinedType(const std::string& line, const std::string& preprocessed) {
+  static const std::set<std::string> kKeywords = {
+      "buffer",   "coherent", "const",  "flat",    "highp",     "in",
+      "lowp",     "mediump",  "out",    "precise", "precision", "readonly",
+      "restrict", "shared",   "struct", "uniform", "volatile",  "writeonly"};
+  std::set<std::string> undefined;
+  std::set<std::string> declared;
+  const auto tokens_of = [](const std::string& text) {
+    return Tokenize(text, "").value_or(std::vector<Token>());
+  };
+  const std::vector<Token> all = tokens_of(preprocessed);
+  for (size_t i = 0; i + 1 < all.size(); ++i) {
+    const std::string& word = all[i].text;
+    if (all[i].kind != Token::Kind::kWord || all[i + 1].kind != Token::Kind::kWord) continue;
+    if (word == "struct" || word == "buffer") declared.insert(all[i + 1].text);
+    const bool opaque = absl::StrContains(word, "sampler") || absl::StrContains(word, "image") ||
+                        absl::StrContains(word, "texture");
+    if (!opaque && !kKeywords.contains(word) && !BuiltInType(word, false, Layout::kStd430))
+      undefined.insert(word);
   }
-  return absl::InvalidArgumentError("it does not compile.");
+  for (const Token& token : tokens_of(line)) {
+    if (undefined.contains(token.text) && !declared.contains(token.text)) return token.text;
+  }
+  return "";
 }
 
-absl::StatusOr<Compiled> CompileFor(EShLanguage stage, const std::string& source,
-                                    const std::string& path, bool hlsl,
-                                    const CompileOptions& options) {
-  std::string preamble =
-      hlsl ? "#define __spirv__ 1\n" : "#extension GL_GOOGLE_include_directive : enable\n";
-  for (const std::string& define : options.defines) {
-    const size_t equals = define.find('=');
-    absl::StrAppend(&preamble, "#define ", define.substr(0, equals), " ",
-                    equals == std::string::npos ? "1" : define.substr(equals + 1), "\n");
+// One run of glslang on one file.
+class Compilation {
+ public:
+  Compilation(EShLanguage stage, const std::string& source, const std::string& path, bool hlsl,
+              const CompileOptions& options)
+      : files_(options.include_folders),
+        path_(path),
+        text_(files_.Add(path, source).c_str()),
+        preamble_(hlsl ? "#undef VULKAN\n#undef GL_core_profile\n"
+                       : "#extension GL_GOOGLE_include_directive : enable\n"),
+        messages_(static_cast<EShMessages>(EShMsgSpvRules | EShMsgVulkanRules |
+                                           (hlsl ? EShMsgReadHlsl : EShMsgDefault))),
+        shader_(stage) {
+    for (const std::string& define : options.defines) {
+      const size_t equals = define.find('=');
+      const std::string name = define.substr(0, equals);
+      if (hlsl) absl::StrAppend(&preamble_, "#undef ", name, "\n");
+      absl::StrAppend(&preamble_, "#define ", name, " ",
+                      equals == std::string::npos ? "1" : define.substr(equals + 1), "\n");
+    }
+    shader_.setStringsWithLengthsAndNames(&text_, nullptr, &name_, 1);
+    shader_.setPreamble(preamble_.c_str());
+    shader_.setEnvInput(hlsl ? glslang::EShSourceHlsl : glslang::EShSourceGlsl, stage,
+                        glslang::EShClientVulkan, 100);
+    shader_.setEnvClient(glslang::EShClientVulkan, glslang::EShTargetVulkan_1_2);
+    shader_.setEnvTarget(glslang::EShTargetSpv, glslang::EShTargetSpv_1_5);
+    shader_.setAutoMapBindings(true);
+    shader_.setAutoMapLocations(true);
   }
-  // HLSL's entry point can have any name, so it gets one that does nothing.
-  const std::string text =
-      source + (hlsl ? "\n[numthreads(1, 1, 1)] void vkmap_entry() {}\n" : "\n");
-  const char* const text_pointer = text.c_str();
-  const char* const name = path.c_str();
-  glslang::TShader shader(stage);
-  shader.setStringsWithLengthsAndNames(&text_pointer, nullptr, &name, 1);
-  shader.setPreamble(preamble.c_str());
-  if (hlsl) shader.setEntryPoint("vkmap_entry");
-  shader.setEnvInput(hlsl ? glslang::EShSourceHlsl : glslang::EShSourceGlsl, stage,
-                     glslang::EShClientVulkan, 100);
-  shader.setEnvClient(glslang::EShClientVulkan, glslang::EShTargetVulkan_1_2);
-  shader.setEnvTarget(glslang::EShTargetSpv, glslang::EShTargetSpv_1_5);
-  shader.setAutoMapBindings(true);
-  shader.setAutoMapLocations(true);
-  int flags = EShMsgSpvRules | EShMsgVulkanRules;
-  if (hlsl) flags |= EShMsgReadHlsl | EShMsgHlslOffsets;
-  if (options.half_is_16_bits) flags |= EShMsgHlslEnable16BitTypes;
-  const auto messages = static_cast<EShMessages>(flags);
-  FileIncluder includer(options.include_folders);
-  if (!shader.parse(GetDefaultResources(), 460, false, messages, includer))
-    return FirstError(shader.getInfoLog());
-  glslang::TProgram program;
-  program.addShader(&shader);
-  if (!program.link(messages) || !program.mapIO()) return FirstError(program.getInfoLog());
 
-  Compiled compiled{.text = source};
-  glslang::GlslangToSpv(*program.getIntermediate(stage), compiled.spirv);
-  for (const std::string& included : includer.texts) compiled.text += "\n" + included;
-  return compiled;
-}
+  absl::StatusOr<std::string> Preprocess() {
+    std::string text;
+    if (shader_.preprocess(GetDefaultResources(), kVersion, ENoProfile, false, false, messages_,
+                           &text, files_))
+      return text;
+    return Explain(shader_.getInfoLog(), "");
+  }
+
+  // `preprocessed` gives the source after preprocessing, which is needed only to explain an error.
+  absl::StatusOr<std::vector<uint32_t>> Compile(absl::FunctionRef<std::string()> preprocessed) {
+    if (!shader_.parse(GetDefaultResources(), kVersion, false, messages_, files_))
+      return Explain(shader_.getInfoLog(), preprocessed());
+    glslang::TProgram program;
+    program.addShader(&shader_);
+    if (!program.link(messages_) || !program.mapIO()) return Explain(program.getInfoLog(), "");
+    std::vector<uint32_t> spirv;
+    glslang::GlslangToSpv(*program.getIntermediate(shader_.getStage()), spirv);
+    return spirv;
+  }
+
+ private:
+  static constexpr int kVersion = 460;
+
+  // Words the first error of a log, whose form is "ERROR: FILE:LINE: 'TOKEN' : REASON".
+  absl::Status Explain(const std::string& log, const std::string& preprocessed) const {
+    const std::vector<std::string> errors = absl::StrSplit(log, "ERROR: ");
+    const std::string error = errors.size() > 1 ? errors[1].substr(0, errors[1].find('\n')) : "";
+    const auto split = [](const std::string& text,
+                          const char* at) -> std::pair<std::string, std::string> {
+      return absl::StrSplit(text, absl::MaxSplits(at, 1));
+    };
+    const auto [place, rest] = split(error, ": '");
+    const auto [token, padded_reason] = split(rest, "' :");
+    const std::string reason(absl::StripAsciiWhitespace(padded_reason));
+    const size_t colon = place.rfind(':');
+    size_t number = 0;
+    if (rest.empty() || colon == std::string::npos ||
+        !absl::SimpleAtoi(place.substr(colon + 1), &number))
+      return absl::InvalidArgumentError("its buffers do not compile: " + Printable(error) + ".");
+    const std::string line = files_.Line(place.substr(0, colon), number);
+    const bool syntax = reason.starts_with("syntax error");
+    const std::string undefined = reason == "undeclared identifier" ? token
+                                  : syntax ? FindUndefinedType(line, preprocessed)
+                                           : "";
+    const std::string problem =
+        !undefined.empty()    ? Quote(undefined) + " is not defined."
+        : token == "#include" ? "cannot find or read the file of " + QuotePath(line) + "."
+        : token == "#error"   ? "the source stops at " + QuotePath(line) + "."
+                              : absl::StrCat("cannot compile ", QuotePath(line),
+                                           syntax ? "" : ": " + Printable(reason), ".");
+    return absl::InvalidArgumentError(absl::StrCat(Printable(place), ": ", problem));
+  }
+
+  SourceFiles files_;
+  const std::string path_;
+  const char* const name_ = path_.c_str();
+  const char* const text_;
+  std::string preamble_;
+  const EShMessages messages_;
+  glslang::TShader shader_;
+};
 
 }  // namespace
 
-absl::StatusOr<Compiled> Compile(const std::string& source, const std::string& path, bool hlsl,
-                                 const CompileOptions& options) {
+absl::StatusOr<std::vector<uint32_t>> CompileGlsl(const std::string& source,
+                                                  const std::string& path,
+                                                  const CompileOptions& options) {
   glslang::InitializeProcess();
   absl::Status first_error;
-  for (const EShLanguage stage :
-       hlsl ? std::vector{EShLangCompute, EShLangFragment} : Stages(path)) {
-    absl::StatusOr<Compiled> compiled = CompileFor(stage, source, path, hlsl, options);
-    if (compiled.ok()) return compiled;
-    first_error.Update(compiled.status());
+  for (const EShLanguage stage : Stages(path)) {
+    absl::StatusOr<std::vector<uint32_t>> spirv =
+        Compilation(stage, source, path, false, options).Compile([&] {
+          return first_error.ok()
+                     ? Compilation(stage, source, path, false, options).Preprocess().value_or("")
+                     : "";
+        });
+    if (spirv.ok()) return spirv;
+    first_error.Update(spirv.status());
   }
   return first_error;
+}
+
+absl::StatusOr<std::string> PreprocessHlsl(const std::string& source, const std::string& path,
+                                           const CompileOptions& options) {
+  glslang::InitializeProcess();
+  return Compilation(EShLangCompute, source, path, true, options).Preprocess();
 }
 
 }  // namespace vkmap::data

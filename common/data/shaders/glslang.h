@@ -1,4 +1,4 @@
-// Compiles GLSL and HLSL, through glslang. Call this only inside Isolated.
+// Compiles GLSL and preprocesses HLSL, through glslang. Call this only inside Isolated.
 #ifndef VKMAP_COMMON_DATA_SHADERS_GLSLANG_H_
 #define VKMAP_COMMON_DATA_SHADERS_GLSLANG_H_
 
@@ -16,14 +16,17 @@ struct CompileOptions {
   bool half_is_16_bits = false;  // In HLSL.
 };
 
-struct Compiled {
-  std::vector<uint32_t> spirv;
-  std::string text;  // Of the source and all that it includes.
-};
+// In both, `path` is for messages and includes. An error is a sentence that starts with
+// "FILE:LINE:".
 
-// Keeps the buffers that nothing uses. `path` is for messages, includes and the stage.
-absl::StatusOr<Compiled> Compile(const std::string& source, const std::string& path, bool hlsl,
-                                 const CompileOptions& options);
+// Keeps the buffers that nothing uses. `path` also suggests the stage.
+absl::StatusOr<std::vector<uint32_t>> CompileGlsl(const std::string& source,
+                                                  const std::string& path,
+                                                  const CompileOptions& options);
+
+// Of the preprocessor's lines, the result has only #line and #pragma.
+absl::StatusOr<std::string> PreprocessHlsl(const std::string& source, const std::string& path,
+                                           const CompileOptions& options);
 
 }  // namespace vkmap::data
 

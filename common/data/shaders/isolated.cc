@@ -28,6 +28,7 @@ void VisitFields(ShaderBuffer& buffer, Visit visit) {
   auto structs = static_cast<uint32_t>(buffer.structs.size());
   for (uint32_t* number : {&kind, &layout, &structs, &buffer.set, &buffer.binding}) visit(*number);
   visit(buffer.size);
+  visit(buffer.has_binding);
   buffer.kind = static_cast<ShaderBuffer::Kind>(kind);
   buffer.rows.layout = static_cast<Layout>(layout);
   buffer.structs.resize(structs);

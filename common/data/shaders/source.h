@@ -11,13 +11,14 @@
 
 namespace vkmap::data {
 
-// docs/inspection.md states these.
+// docs/types.md states these.
 inline constexpr uint64_t kMaxSourceSize = 1 << 20;
 inline constexpr uint64_t kMaxSpirvSize = 16 << 20;
 
 struct SourceOptions {
   std::string block;  // BufferChoice::wanted.
   std::optional<Layout> layout;
+  std::optional<MatrixOrder> matrix_order;  // Where the source leaves it open.
   CompileOptions compile;
 };
 

@@ -20,7 +20,7 @@ namespace {
 using Kind = Token::Kind;
 
 struct Qualifiers {
-  bool row_major = false;
+  std::optional<MatrixOrder> order;
   std::optional<uint64_t> offset;
   std::optional<uint64_t> size;
   std::vector<uint64_t> strides;  // Outermost first.
@@ -30,17 +30,18 @@ struct Qualifiers {
 
 bool HasNoEffectOnLayout(const std::string& word) {
   static const std::set<std::string> kWords = {
-      "highp",           "mediump",  "lowp",     "precise", "const",   "readonly", "writeonly",
-      "coherent",        "volatile", "restrict", "flat",    "uniform", "typedef",  "column_major",
-      "nointerpolation", "public"};
+      "highp",    "mediump",   "lowp",     "precise",         "const",
+      "readonly", "writeonly", "coherent", "volatile",        "restrict",
+      "flat",     "uniform",   "typedef",  "nointerpolation", "public"};
   return kWords.contains(word);
 }
 
 class Parser : private TokenCursor {
  public:
-  Parser(std::vector<Token> tokens, Layout layout, std::string origin)
+  Parser(std::vector<Token> tokens, Layout layout, std::string origin, MatrixOrder order)
       : TokenCursor(std::move(tokens), std::move(origin)),
         layout_(layout),
+        order_(order),
         used_(tokens_.size(), true) {}
 
   // If the declaration sets it.
@@ -201,8 +202,8 @@ class Parser : private TokenCursor {
     while (Peek().kind == Kind::kWord) {
       if (TakeIf("layout")) {
         RETURN_IF_ERROR(ParseLayout(qualifiers));
-      } else if (TakeIf("row_major")) {
-        qualifiers.row_major = true;
+      } else if (Peek().Is("row_major") || Peek().Is("column_major")) {
+        qualifiers.order = Take().Is("row_major") ? MatrixOrder::kRow : MatrixOrder::kColumn;
       } else if (TakeIf("static")) {
         qualifiers.is_static = true;
       } else if (HasNoEffectOnLayout(Peek().text)) {
@@ -219,8 +220,8 @@ class Parser : private TokenCursor {
                                                 "constant_id"};
     RETURN_IF_ERROR(Expect("("));
     do {
-      if (TakeIf("row_major")) {
-        qualifiers.row_major = true;
+      if (Peek().Is("row_major") || Peek().Is("column_major")) {
+        qualifiers.order = Take().Is("row_major") ? MatrixOrder::kRow : MatrixOrder::kColumn;
       } else if (kKeys.contains(Peek().text)) {
         const std::string& key = Take().text;
         RETURN_IF_ERROR(Expect("="));
@@ -229,7 +230,7 @@ class Parser : private TokenCursor {
         if (key == "size") qualifiers.size = value;
         if (key == "stride") qualifiers.strides.push_back(value);
         if (key == "matrix_stride") qualifiers.matrix_stride = value;
-      } else if (!TakeIf("column_major")) {
+      } else {
         return Expected("offset, size, stride, matrix_stride, row_major or column_major");
       }
     } while (TakeIf(","));
@@ -323,7 +324,11 @@ class Parser : private TokenCursor {
       RETURN_IF_ERROR(Expect(">"));
     }
     if (const auto found = structs_.find(name); found != structs_.end()) return found->second;
-    if (TypePtr type = BuiltInType(name, qualifiers.row_major, layout_)) {
+    const bool row_major = qualifiers.order.value_or(order_) == MatrixOrder::kRow;
+    if (TypePtr type = BuiltInType(name, row_major, layout_)) {
+      // What is stored must say so itself.
+      if (type->matrix && row_major && !qualifiers.order)
+        tokens_[first].text.insert(0, "row_major ");
       if (type->matrix && qualifiers.matrix_stride)
         type = WithStride(*type, *qualifiers.matrix_stride);
       if (!type) return Error(token, "the matrix_stride is less than a vector's size.");
@@ -363,6 +368,7 @@ class Parser : private TokenCursor {
   }
 
   const Layout layout_;
+  const MatrixOrder order_;  // Of a matrix without a qualifier.
   std::vector<bool> used_;
   std::map<std::string, TypePtr> structs_;
   std::set<std::string> redefined_;  // By a macro or typedef that was skipped.
@@ -377,9 +383,10 @@ std::string QuotedName(const std::string& name) {
 }
 
 absl::StatusOr<RowType> ParseRowType(std::string_view text, Layout layout,
-                                     const std::string& origin, const std::string& wanted) {
+                                     const std::string& origin, const std::string& wanted,
+                                     MatrixOrder order) {
   ASSIGN_OR_RETURN(std::vector<Token> tokens, Tokenize(text, origin));
-  Parser parser(std::move(tokens), layout, origin);
+  Parser parser(std::move(tokens), layout, origin, order);
   ASSIGN_OR_RETURN(const TypePtr type, parser.ParseRow(wanted));
   RowType row = MakeRowType(type, layout, parser.stride());
   row.declaration = parser.Condensed();

@@ -102,6 +102,9 @@ class Lexer {
 }  // namespace
 
 absl::Status ErrorAt(const std::string& origin, const Token& token, const std::string& problem) {
+  if (token.file)
+    return absl::InvalidArgumentError(
+        absl::StrCat(Printable(*token.file), ":", token.line, ": ", problem));
   return absl::InvalidArgumentError(
       absl::StrCat(Printable(origin), ":", token.line, ":", token.column, ": ", problem));
 }

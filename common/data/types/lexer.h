@@ -3,6 +3,7 @@
 #define VKMAP_COMMON_DATA_TYPES_LEXER_H_
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -19,11 +20,13 @@ struct Token {
   uint32_t column = 1;  // In characters.
   size_t begin = 0;     // In the text, in bytes.
   size_t end = 0;
+  // Set after preprocessing, which joins several files and loses their columns.
+  std::shared_ptr<const std::string> file;
 
   bool Is(const char* spelling) const { return kind != Kind::kQuoted && text == spelling; }
 };
 
-// "`origin`:LINE:COLUMN: `problem`".
+// "`origin`:LINE:COLUMN: `problem`", or "FILE:LINE: `problem`" for a token that has its own file.
 absl::Status ErrorAt(const std::string& origin, const Token& token, const std::string& problem);
 
 // Drops comments, and ends with a kEnd token. `text` is decoded: UTF-8, with "\n".

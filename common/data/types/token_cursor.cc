@@ -42,6 +42,18 @@ void TokenCursor::Define(const std::string& name, uint64_t value) {
   if (!added && entry->second != value) entry->second.reset();
 }
 
+absl::StatusOr<uint64_t> TokenCursor::ParseInteger() {
+  ASSIGN_OR_RETURN(uint64_t value, ParseSum());
+  while ((Peek().Is("<") || Peek().Is(">")) && Peek(1).text == Peek().text) {
+    const Token& sign = Take();
+    Take();
+    ASSIGN_OR_RETURN(const uint64_t bits, ParseSum());
+    if (bits >= 32) return Error(sign, "this shifts by 32 bits or more.");
+    value = sign.Is("<") ? SaturatingMultiply(value, uint64_t{1} << bits) : value >> bits;
+  }
+  return value;
+}
+
 absl::StatusOr<uint64_t> TokenCursor::ParseSum() {
   ASSIGN_OR_RETURN(uint64_t sum, ParseProduct());
   while (Peek().Is("+") || Peek().Is("-")) {
@@ -55,13 +67,13 @@ absl::StatusOr<uint64_t> TokenCursor::ParseSum() {
 
 absl::StatusOr<uint64_t> TokenCursor::ParseProduct() {
   ASSIGN_OR_RETURN(uint64_t product, ParseFactor());
-  while (Peek().Is("*") || Peek().Is("/")) {
+  while (Peek().Is("*") || Peek().Is("/") || Peek().Is("%")) {
     const Token& sign = Take();
     ASSIGN_OR_RETURN(const uint64_t factor, ParseFactor());
     if (sign.Is("*")) {
       product = SaturatingMultiply(product, factor);
     } else if (factor != 0) {
-      product /= factor;
+      product = sign.Is("/") ? product / factor : product % factor;
     } else {
       return Error(sign, "this divides by zero.");
     }
@@ -70,11 +82,15 @@ absl::StatusOr<uint64_t> TokenCursor::ParseProduct() {
 }
 
 absl::StatusOr<uint64_t> TokenCursor::ParseFactor() {
+  // A cast, in either form, changes nothing.
+  const auto is_integer = [](const Token& token) { return token.Is("int") || token.Is("uint"); };
+  if (Peek().Is("(") && is_integer(Peek(1)) && Peek(2).Is(")")) at_ += 3;
+  if (is_integer(Peek()) && Peek(1).Is("(")) Take();
   if (TakeIf("(")) {
     const absl::Cleanup leave = [&] { --nesting_; };
     ++nesting_;
     RETURN_IF_ERROR(CheckNesting());
-    ASSIGN_OR_RETURN(const uint64_t value, ParseSum());
+    ASSIGN_OR_RETURN(const uint64_t value, ParseInteger());
     RETURN_IF_ERROR(Expect(")"));
     return value;
   }

@@ -34,7 +34,8 @@ class TokenCursor {
   absl::Status CheckNesting() const;
   absl::StatusOr<TypePtr> WithinLimits(TypePtr type, const Token& start) const;
 
-  // An integer expression, which saturates.
+  // An integer expression, which saturates. A sum has shifts only inside parentheses.
+  absl::StatusOr<uint64_t> ParseInteger();
   absl::StatusOr<uint64_t> ParseSum();
   bool IsConstant(const std::string& name) const { return constants_.contains(name); }
   // Conditionals are not evaluated, so a name with two values has none.

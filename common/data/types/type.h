@@ -20,6 +20,9 @@ inline constexpr uint64_t kMaxColumns = 16384;
 inline constexpr uint32_t kMaxDepth = 32;
 inline constexpr size_t kMaxNameSize = 128;
 
+// Which of a matrix's vectors lie in one piece.
+enum class MatrixOrder { kRow, kColumn };
+
 struct Type;
 using TypePtr = std::shared_ptr<const Type>;
 
