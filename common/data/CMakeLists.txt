@@ -48,7 +48,7 @@ find_library(SPIRV_CROSS spirv-cross-core REQUIRED)
 add_library(vkmap_shaders STATIC
             shaders/buffers.cc shaders/excerpt.cc shaders/glslang.cc shaders/hlsl/bindings.cc
             shaders/hlsl/layout.cc shaders/hlsl/parser.cc shaders/hlsl/program.cc shaders/hlsl/reflect.cc
-            shaders/isolated.cc shaders/source.cc shaders/spirv.cc
+            shaders/isolated.cc shaders/source.cc shaders/spirv.cc shaders/spirv_pruning.cc
             shaders/wgsl.cc)
 # glslang is built without the type information that this check needs.
 set_source_files_properties(shaders/glslang.cc PROPERTIES COMPILE_OPTIONS -fno-sanitize=vptr)

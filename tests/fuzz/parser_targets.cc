@@ -7,6 +7,7 @@
 #include "common/data/formats/picture_files.h"
 #include "common/data/shaders/excerpt.h"
 #include "common/data/shaders/hlsl/reflect.h"
+#include "common/data/shaders/spirv_pruning.h"
 #include "common/data/shaders/wgsl.h"
 #include "common/data/types/declaration.h"
 #include "common/data/types/row_decoder.h"
@@ -130,6 +131,18 @@ bool Hlsl(Bytes input) {
   return accepted;
 }
 
+bool Spirv(Bytes input) {
+  std::vector<uint32_t> words(input.size() / 4);
+  std::ranges::copy(input.first(words.size() * 4),
+                    std::as_writable_bytes(std::span(words)).begin());
+  const auto pruned = data::PruneSpirv(std::move(words));
+  if (!pruned.ok()) return false;
+  size_t at = 5;
+  while (at < pruned->words.size() && pruned->words[at] >> 16 != 0) at += pruned->words[at] >> 16;
+  Require(at == pruned->words.size(), "what is left is whole instructions");
+  return true;
+}
+
 bool Npy(Bytes input) {
   const auto array = data::ParseNpy(input);
   if (!array.ok()) return false;
@@ -182,6 +195,7 @@ const std::map<std::string, Target>& Targets() {
                                                          {"excerpt", Excerpt},
                                                          {"hlsl", Hlsl},
                                                          {"line", Line},
+                                                         {"spirv", Spirv},
                                                          {"wgsl", Wgsl},
                                                          {"npy", Npy},
                                                          {"png", Png},

@@ -305,6 +305,40 @@ def test_bad_spirv_and_absurd_sources_are_refused(shell):
         assert problem in view(shell, "s.comp", GLSL + source, ok=False)["message"]
 
 
+def instruction(opcode, *operands):
+    return struct.pack(f"<{len(operands) + 1}I", (len(operands) + 1) << 16 | opcode, *operands)
+
+
+def split_instructions(module):
+    words, at = struct.unpack(f"<{len(module) // 4}I", module), 5
+    while at < len(words):
+        yield words[at] & 0xFFFF, words[at + 1 : at + (words[at] >> 16)]
+        at += words[at] >> 16
+
+
+def test_spirv_from_the_future_is_read_where_its_buffers_can_be(shell):
+    """Opcode 65000 stands for any that SPIRV-Cross does not know. 22 declares a float."""
+    module = compiled(
+        GLSL + "layout(binding = 0) buffer Old { int i[]; };\n"
+        "layout(binding = 1) buffer New { float f[]; };\nvoid main() {}"
+    )
+
+    def with_float(replace):
+        parts = [
+            replace(*operands) if opcode == 22 else instruction(opcode, *operands)
+            for opcode, operands in split_instructions(module)
+        ]
+        return module[:20] + b"".join(parts)
+
+    beside = with_float(lambda *operands: instruction(65000, 1, 2) + instruction(22, *operands))
+    assert layout(view(shell, "s.spv", beside, "--block New")) == "4: value@0"
+    instead = with_float(lambda result, width: instruction(65000, result))
+    assert layout(view(shell, "s.spv", instead, "--block Old")) == "4: value@0"
+    refusal = view(shell, "s.spv", None, "--block New", ok=False)["message"]
+    assert "too new" in refusal and "not valid" not in refusal
+    assert "cut short" in view(shell, "s.spv", module[:200], ok=False)["message"]
+
+
 def test_the_matrix_order_of_a_declaration_is_stored_with_it(daemon):
     data = struct.pack("<8f", *range(8))
     daemon.put("m", data, "--as", "float2x2 a; column_major float2x2 b;", "--matrix-order", "row")

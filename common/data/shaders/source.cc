@@ -130,7 +130,7 @@ absl::StatusOr<std::vector<ShaderBuffer>> ReadSpirvBuffers(const std::string& by
   return Isolated([&] {
     std::vector<uint32_t> words(bytes.size() / 4);
     std::memcpy(words.data(), bytes.data(), bytes.size());
-    return ReflectSpirv(std::move(words), {}, with_others);
+    return ReflectSpirv(std::move(words), with_others);
   });
 }
 

@@ -8,6 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
+#include "common/data/shaders/spirv_pruning.h"
 
 namespace vkmap::data {
 namespace {
@@ -30,8 +31,7 @@ std::string Undecorated(std::string name) {
 
 class Reflector : private spirv_cross::Compiler {
  public:
-  Reflector(std::vector<uint32_t> words, const BlockFilter& filter)
-      : Compiler(std::move(words)), filter_(filter) {}
+  explicit Reflector(const PrunedSpirv& module) : Compiler(module.words), module_(module) {}
 
   std::vector<ShaderBuffer> Run(bool with_others) {
     const spirv_cross::ShaderResources resources = get_shader_resources();
@@ -42,7 +42,11 @@ class Reflector : private spirv_cross::Compiler {
         AddVariable(resource.id, resource.base_type_id, kind);
     }
     std::set<uint32_t> referenced;
-    ir.for_each_typed_id<SPIRType>([&](uint32_t, const SPIRType& type) {
+    ir.for_each_typed_id<SPIRType>([&](uint32_t id, const SPIRType& type) {
+      // A buffer in a descriptor heap has no variable, and only its block says that it is one.
+      if (module_.has_untyped_pointers && has_decoration(id, spv::DecorationBlock) &&
+          has_member_decoration(id, 0, spv::DecorationOffset) && !blocks_.contains(id))
+        referenced.insert(id);
       if (IsAddress(type) && has_decoration(type.parent_type, spv::DecorationBlock))
         referenced.insert(type.parent_type);
     });
@@ -84,9 +88,9 @@ class Reflector : private spirv_cross::Compiler {
   }
 
   void AddBlock(ShaderBuffer buffer, uint32_t id) {
+    blocks_.insert(id);
     buffer.block = Undecorated(get_name(id));
-    absl::StatusOr<TypePtr> type = Struct(id, 0);
-    if (type.ok() && filter_) type = filter_(*type, buffer.kind);
+    const absl::StatusOr<TypePtr> type = Struct(id, 0);
     if (type.ok()) {
       buffer.SetBlock(*type);
     } else {
@@ -126,7 +130,12 @@ class Reflector : private spirv_cross::Compiler {
     if (!type.array.empty() && type.array.size() > get_type(type.parent_type).array.size()) {
       ASSIGN_OR_RETURN(const TypePtr element, Convert(type.parent_type, owner, index, depth + 1));
       const bool literal = type.array_size_literal.back();
-      const uint32_t count = literal ? type.array.back() : evaluate_constant_u32(type.array.back());
+      const std::optional<uint32_t> known =
+          literal ? type.array.back() : Evaluate(type.array.back());
+      if (!known)
+        return Unsupported(
+            "has an array whose size is an expression that cannot be worked out here.");
+      const uint32_t count = *known;
       if (element->endless || (count == 0 && !literal))
         return Unsupported("has an array of no size.");
       return Strided(count == 0 ? MakeEndlessArray(element, Layout::kScalar)
@@ -135,16 +144,14 @@ class Reflector : private spirv_cross::Compiler {
     }
     if (IsAddress(type)) return MakeScalar(Scalar::kAddress);
     if (type.basetype == SPIRType::Struct) return Struct(id, depth);
-    ASSIGN_OR_RETURN(const Scalar scalar, ScalarOf(type));
+    ASSIGN_OR_RETURN(const Scalar scalar, ScalarOf(id));
     if (type.vecsize > 4 || type.columns > 4)
       return Unsupported("has a vector of over four elements.");
     if (type.columns <= 1)
       return type.vecsize <= 1 ? MakeScalar(scalar)
                                : MakeVector(scalar, type.vecsize, Layout::kScalar);
-    if (type.vecsize < 2 || InfoOf(scalar).numpy_kind != 'f') {
-      return Unsupported(
-          "has a matrix of integers or of one row or column, which compilers lay out differently. "
-          "Give the .spv that the program uses.");
+    if (type.vecsize < 2 || (InfoOf(scalar).numpy_kind != 'f' && scalar != Scalar::kBf16)) {
+      return Unsupported("has a matrix that is not of floats.");
     }
     const bool by_rows = has_member_decoration(owner, index, spv::DecorationRowMajor);
     return Strided(MakeMatrix(scalar, by_rows ? type.vecsize : type.columns,
@@ -152,12 +159,27 @@ class Reflector : private spirv_cross::Compiler {
                    type_struct_member_matrix_stride(get_type(owner), index));
   }
 
+  std::optional<uint32_t> Evaluate(uint32_t constant) const {
+    if (module_.stand_ins.contains(constant)) return std::nullopt;
+    try {
+      return evaluate_constant_u32(constant);
+    } catch (const spirv_cross::CompilerError&) {
+      return std::nullopt;
+    }
+  }
+
   static absl::StatusOr<TypePtr> Strided(const TypePtr& sequence, uint64_t stride) {
     if (TypePtr type = WithStride(*sequence, stride)) return type;
     return Unsupported("has an array or matrix whose stride is missing or too small.");
   }
 
-  static absl::StatusOr<Scalar> ScalarOf(const SPIRType& type) {
+  // `id` is a scalar, vector or matrix.
+  absl::StatusOr<Scalar> ScalarOf(uint32_t id) const {
+    if (module_.bfloat16s.contains(id)) return Scalar::kBf16;
+    if (const auto found = module_.stand_ins.find(id); found != module_.stand_ins.end())
+      return Unsupported("holds " + found->second +
+                         ", which is too new to be read here. Give the row's type.");
+    const SPIRType& type = get_type(id);
     static const std::map<SPIRType::BaseType, Scalar> kScalarTypes = {
         {SPIRType::UByte, Scalar::kU8},  {SPIRType::UShort, Scalar::kU16},
         {SPIRType::UInt, Scalar::kU32},  {SPIRType::UInt64, Scalar::kU64},
@@ -171,39 +193,24 @@ class Reflector : private spirv_cross::Compiler {
     return found->second;
   }
 
-  const BlockFilter& filter_;
+  const PrunedSpirv& module_;
   std::vector<ShaderBuffer> buffers_;
+  std::set<uint32_t> blocks_;  // Of those buffers.
   std::map<uint32_t, TypePtr> structs_;
 };
-
-// SPIRV-Cross takes a float with an encoding, such as bfloat16, for an ordinary one.
-bool HasEncodedFloat(const std::vector<uint32_t>& words) {
-  for (size_t at = 5; at < words.size() && words[at] >> 16 != 0; at += words[at] >> 16) {
-    if ((words[at] & 0xffff) == spv::OpTypeFloat && words[at] >> 16 > 3) return true;
-  }
-  return false;
-}
-
-// From version 1.4 on, SPIRV-Cross lists only the variables that the first entry point uses.
-void ListEveryVariable(std::vector<uint32_t>& words) {
-  if (words.size() > 1) words[1] = std::min(words[1], 0x10300U);
-}
 
 }  // namespace
 
 absl::StatusOr<std::vector<ShaderBuffer>> ReflectSpirv(std::vector<uint32_t> words,
-                                                       const BlockFilter& filter,
                                                        bool with_others) {
-  if (!words.empty() && words.front() != kSpirvMagic) {
-    for (uint32_t& word : words) word = __builtin_bswap32(word);
-  }
-  if (HasEncodedFloat(words))
-    return Unsupported(
-        "it has bfloat16 or 8-bit floats, which SPIRV-Cross here does not know. Give the row's "
-        "type, such as bf16.");
-  ListEveryVariable(words);
+  ASSIGN_OR_RETURN(const PrunedSpirv pruned, PruneSpirv(std::move(words)));
   try {
-    return Reflector(std::move(words), filter).Run(with_others);
+    std::vector<ShaderBuffer> buffers = Reflector(pruned).Run(with_others);
+    if (buffers.empty() && pruned.has_untyped_pointers)
+      return Unsupported(
+          "it declares no block, and uses untyped pointers, which are too new to be followed here. "
+          "Give the shader's source, or the row's type.");
+    return buffers;
   } catch (const spirv_cross::CompilerError& error) {
     return Unsupported(absl::StrCat("it is not valid SPIR-V: ", error.what()));
   }
