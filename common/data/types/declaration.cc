@@ -202,8 +202,8 @@ class Parser : private TokenCursor {
     while (Peek().kind == Kind::kWord) {
       if (TakeIf("layout")) {
         RETURN_IF_ERROR(ParseLayout(qualifiers));
-      } else if (Peek().Is("row_major") || Peek().Is("column_major")) {
-        qualifiers.order = Take().Is("row_major") ? MatrixOrder::kRow : MatrixOrder::kColumn;
+      } else if (const std::optional<MatrixOrder> order = TakeMatrixOrder()) {
+        qualifiers.order = order;
       } else if (TakeIf("static")) {
         qualifiers.is_static = true;
       } else if (HasNoEffectOnLayout(Peek().text)) {
@@ -220,8 +220,8 @@ class Parser : private TokenCursor {
                                                 "constant_id"};
     RETURN_IF_ERROR(Expect("("));
     do {
-      if (Peek().Is("row_major") || Peek().Is("column_major")) {
-        qualifiers.order = Take().Is("row_major") ? MatrixOrder::kRow : MatrixOrder::kColumn;
+      if (const std::optional<MatrixOrder> order = TakeMatrixOrder()) {
+        qualifiers.order = order;
       } else if (kKeys.contains(Peek().text)) {
         const std::string& key = Take().text;
         RETURN_IF_ERROR(Expect("="));

@@ -20,6 +20,12 @@ absl::Status TokenCursor::Expect(const char* text) {
   return TakeIf(text) ? absl::OkStatus() : Expected(Quote(text));
 }
 
+std::optional<MatrixOrder> TokenCursor::TakeMatrixOrder() {
+  if (TakeIf("row_major")) return MatrixOrder::kRow;
+  if (TakeIf("column_major")) return MatrixOrder::kColumn;
+  return std::nullopt;
+}
+
 absl::Status TokenCursor::Expected(const std::string& what) const {
   return Error(Peek(),
                absl::StrCat("expected ", what, ", but found ",

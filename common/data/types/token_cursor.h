@@ -24,6 +24,8 @@ class TokenCursor {
   const Token& Take();
   bool TakeIf(const char* text) { return Peek().Is(text) && Take().kind != Token::Kind::kEnd; }
   absl::Status Expect(const char* text);
+  // Takes row_major or column_major, if one of them is next.
+  std::optional<MatrixOrder> TakeMatrixOrder();
 
   absl::Status Error(const Token& token, const std::string& problem) const {
     return ErrorAt(origin_, token, problem);

@@ -106,6 +106,10 @@ bool IsResource(const std::string& name) {
   return kNames.contains(name);
 }
 
+bool IsPointer(const TypeName& type) {
+  return (type.name.Is("Ptr") || type.name.Is("vk::BufferPointer")) && !type.arguments.empty();
+}
+
 absl::Status CheckAttributes(const Declarations& declarations, const Attributes& attributes,
                              std::initializer_list<std::string_view> obeyed) {
   static const std::set<std::string> kHarmless = {
@@ -146,7 +150,7 @@ absl::StatusOr<TypePtr> Layouter::Lay(const TypeName& type, Order order, uint32_
   if (name == "Array" && type.arguments.size() == 2) return LayArray(type, order, depth);
   if (name == "Atomic" && type.arguments.size() == 1)
     return Lay(type.arguments[0], order, depth + 1);
-  if ((name == "Ptr" || name == "vk::BufferPointer") && !type.arguments.empty()) {
+  if (IsPointer(type)) {
     pointers.push_back({member_, type});
     return MakeScalar(Scalar::kAddress);
   }

@@ -33,6 +33,8 @@ struct Rules {
 
 // True for a built-in type that is bound as a descriptor, such as a texture or a buffer.
 bool IsResource(const std::string& name);
+// True for Slang's and DXC's pointers. The first argument is the type that is pointed to.
+bool IsPointer(const TypeName& type);
 
 // Fails on an attribute that may change a layout and is not among `obeyed`.
 absl::Status CheckAttributes(const Declarations& declarations, const Attributes& attributes,

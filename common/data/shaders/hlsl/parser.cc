@@ -195,8 +195,8 @@ class Parser : private TokenCursor {
         RETURN_IF_ERROR(ReadAttributes(")", prefix.attributes));
       } else if (IsAny(Peek(), {"alignas", "__attribute__", "__declspec"})) {
         prefix.attributes.push_back(ReadAttribute());
-      } else if (Peek().Is("row_major") || Peek().Is("column_major")) {
-        prefix.order = Take().Is("row_major") ? MatrixOrder::kRow : MatrixOrder::kColumn;
+      } else if (const std::optional<MatrixOrder> order = TakeMatrixOrder()) {
+        prefix.order = order;
       } else if (TakeIf("template") || TakeIf("__generic")) {
         prefix.generic = true;
         SkipAngles();

@@ -23,9 +23,6 @@ bool IsBlock(const std::string& name) {
 bool IsStorageBlock(const std::string& name) {
   return name == "TextureBuffer" || name == "GLSLShaderStorageBuffer";
 }
-bool IsPointer(const TypeName& type) {
-  return (type.name.Is("Ptr") || type.name.Is("vk::BufferPointer")) && !type.arguments.empty();
-}
 bool IsBuffer(const std::string& name) {
   return IsResource(name) &&
          (IsBlock(name) || IsStorageBlock(name) || name.ends_with("StructuredBuffer") ||
