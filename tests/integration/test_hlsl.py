@@ -257,6 +257,7 @@ READ = [
         "",
         "24: a@0 b[0]@4 b[1]@8 c@16",
     ),
+    ("a.hlsl", "cbuffer C { unsigned intensity; unsigned int3 at; }", "", "16: intensity@0 at@4"),
     (
         "a.slang",
         "#language slang 2026\nmodule m;\nStructuredBuffer<S> s;\n"

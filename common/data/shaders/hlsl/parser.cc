@@ -219,8 +219,13 @@ class Parser : private TokenCursor {
     TypeName type{.name = Peek(),
                   .qualifier = prefix.order,
                   .pragma = std::prev(program_.orders.upper_bound(at_))->second};
-    if (Take().Is("unsigned"))
-      type.name.text = "u" + (Peek().text.starts_with("int") ? Take().text : "int");
+    if (Take().Is("unsigned")) {
+      // What follows is a type such as int or int3, or else a name, which may be "intensity".
+      const std::string& next = Peek().text;
+      const bool is_type =
+          next.starts_with("int") && (next.size() == 3 || absl::ascii_isdigit(next[3]));
+      type.name.text = "u" + (is_type ? Take().text : "int");
+    }
     if (TakeIf("<")) {
       do {
         ASSIGN_OR_RETURN(type.arguments.emplace_back(), ReadTypeArgument());
