@@ -292,8 +292,11 @@ def test_exit_with_a_live_device_while_it_is_read(daemon):
 
 
 def test_forked_children_exit_and_the_parent_stays_listed(daemon):
+    # Mesa's exit handler wakes the threads of its shader cache. If one was being woken at the time
+    # of the fork, the child waits for it for ever, and that happens without the layer too.
+    env = {**ON_LAVAPIPE, "MESA_SHADER_CACHE_DISABLE": "true"}
     with reading(daemon) as counts:
-        app = Running(daemon, SCENES, "fork", 40, env=ON_LAVAPIPE).ready().until(lambda: counts)
+        app = Running(daemon, SCENES, "fork", 40, env=env).ready().until(lambda: counts)
         app.send()
         assert "\n40\n" in app.ready(2).output()
         assert daemon.get("app/storage")[:4] == b"\1\0\0\0"
