@@ -2,7 +2,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "common/data/texels/surface.h"
+#include "common/data/texels/texel_decoder.h"
 
 namespace vkmap::cli {
 namespace {

@@ -26,12 +26,23 @@ absl::Status WriteArray(data::Scalar scalar, const std::vector<uint64_t>& shape,
   return file.Write(values);
 }
 
+absl::StatusOr<Route> FetchUnpadded(const Allocation& allocation, const data::Surface& surface,
+                                    std::vector<std::byte>& bytes, const TransferOptions& options) {
+  const Range all = surface.BytesOf({0, surface.height});
+  ASSIGN_OR_RETURN(Route route, Fetch(allocation, all, bytes, options));
+  uint64_t size = 0;
+  for (const Range range : surface.RangesOf({0, surface.height})) {
+    std::memmove(&bytes[size], &bytes[range.offset - all.offset], range.size);
+    size += range.size;
+  }
+  bytes.resize(size);
+  return route;
+}
+
 absl::StatusOr<Route> SaveBlocks(const Allocation& allocation, const data::Surface& surface,
                                  const SaveChoice& choice, Output& file, Remarks& remarks) {
-  const Range rows{0, surface.height};
-  std::vector<std::byte> bytes;
-  ASSIGN_OR_RETURN(Route route, Fetch(allocation, surface.BytesOf(rows), bytes, choice.transfer));
-  const std::vector<std::byte> blocks = surface.Blocks(rows, bytes);
+  std::vector<std::byte> blocks;
+  ASSIGN_OR_RETURN(Route route, FetchUnpadded(allocation, surface, blocks, choice.transfer));
   const uint64_t size = surface.format.planes.front().block_size;
   remarks.warnings.push_back(absl::StrCat("vkmap does not decode ", surface.format.name, ", so ",
                                           QuotePath(choice.path), " holds its raw blocks of ", size,
@@ -61,10 +72,11 @@ absl::StatusOr<Route> SaveTexels(const Allocation& allocation, const SaveChoice&
     return BadInput(absl::StrCat("OpenEXR is for floats, and ", surface.format.name,
                                  " holds integers. Save it as .png or .npy."));
   }
-  const Range lines{0, surface.height};
   std::vector<std::byte> bytes;
-  ASSIGN_OR_RETURN(Route route, Fetch(allocation, surface.BytesOf(lines), bytes, choice.transfer));
-  const data::Picture picture = surface.Decode(lines, std::exchange(bytes, {}));
+  ASSIGN_OR_RETURN(Route route, FetchUnpadded(allocation, surface, bytes, choice.transfer));
+  data::Picture picture{surface.width, surface.height, DecodedFormat(surface.format)};
+  RETURN_IF_ERROR(data::TexelDecoder(surface).Decode({0, surface.height}, std::exchange(bytes, {}),
+                                                     picture.texels));
   if (HasExtension(choice.path, ".npy")) {
     RETURN_IF_ERROR(WriteArray(picture.format.scalar,
                                {picture.height, picture.width, picture.format.channels()},

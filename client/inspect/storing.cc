@@ -8,7 +8,7 @@
 #include "common/base/refusal.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
-#include "common/data/texels/surface.h"
+#include "common/data/texels/texel_decoder.h"
 #include "common/data/types/row_decoder.h"
 #include "vkmap/buffer.h"
 #include "vkmap/image.h"

@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "common/data/texels/surface.h"
+#include "common/data/texels/texel_decoder.h"
 #include "vkmap/client.h"
 
 namespace vkmap::inspect {

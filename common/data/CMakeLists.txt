@@ -18,12 +18,16 @@ target_link_libraries(vkmap_formats PUBLIC vkmap_common PRIVATE vkmap_format_tab
 
 # What the daemon computes too.
 find_library(SQUISH squish REQUIRED)
+find_package(astcenc CONFIG REQUIRED)
 pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
 add_library(vkmap_analysis STATIC
             analysis/analyses.cc analysis/row_set.cc
             statistics/diff.cc statistics/summary.cc statistics/tiles.cc
-            texels/picture.cc texels/surface.cc types/row_decoder.cc types/type.cc)
-target_link_libraries(vkmap_analysis PUBLIC vkmap_formats PRIVATE ${SQUISH} PkgConfig::XXHASH)
+            texels/blocks/bptc.cc texels/blocks/decompressor.cc texels/blocks/etc.cc
+            texels/picture.cc texels/surface.cc texels/texel_decoder.cc
+            types/row_decoder.cc types/type.cc)
+target_link_libraries(vkmap_analysis PUBLIC vkmap_formats
+                      PRIVATE astcenc::astcenc ${SQUISH} PkgConfig::XXHASH)
 # Their inner loops are written for the vectorizer.
 if(NOT VKMAP_SANITIZE)
   set_source_files_properties(statistics/diff.cc statistics/summary.cc

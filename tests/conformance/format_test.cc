@@ -1,11 +1,11 @@
-// Texel formats against lavapipe: we decode what it writes, and read what it reads.
+// Texel formats against drivers: we decode what they write, and read what they read.
 #include <gtest/gtest.h>
 
 #include <cmath>
 #include <random>
 
 #include "absl/strings/match.h"
-#include "common/data/texels/surface.h"
+#include "common/data/texels/texel_decoder.h"
 #include "tests/support/gpu.h"
 
 namespace vkmap::data {
@@ -13,7 +13,6 @@ namespace {
 
 using test::Transition;
 
-constexpr uint32_t kSide = 8;
 constexpr VkImageLayout kGeneral = VK_IMAGE_LAYOUT_GENERAL;
 constexpr VkImageUsageFlags kTransfer =
     VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
@@ -25,8 +24,11 @@ bool IsColour(const Format& format) {
   return format.channels.empty() || IndexOf(format.channels[0].name) < 4;
 }
 
-class Formats : public testing::Test {
- protected:
+// A driver that reads and writes square images for the tests.
+class Driver {
+ public:
+  explicit Driver(const char* name = "llvmpipe") : gpu_({}, nullptr, VK_API_VERSION_1_3, name) {}
+
   bool Has(const Format& format, VkFormatFeatureFlags features) const {
     VkFormatProperties properties;
     vkGetPhysicalDeviceFormatProperties(gpu_.physical, static_cast<VkFormat>(format.number),
@@ -36,7 +38,7 @@ class Formats : public testing::Test {
 
   VkImage Make(uint32_t format, VkImageAspectFlags aspects = VK_IMAGE_ASPECT_COLOR_BIT) {
     VkImage image = gpu_.MakeImage({.format = static_cast<VkFormat>(format),
-                                    .extent = {kSide, kSide},
+                                    .extent = {side, side},
                                     .usage = kTransfer})
                         .handle;
     gpu_.Run([&](VkCommandBuffer commands) {
@@ -45,23 +47,48 @@ class Formats : public testing::Test {
     return image;
   }
 
-  static VkBufferImageCopy Whole(VkImageAspectFlags aspect = VK_IMAGE_ASPECT_COLOR_BIT) {
-    return {.imageSubresource = {aspect, 0, 0, 1}, .imageExtent = {kSide, kSide, 1}};
-  }
-
   std::vector<std::byte> Read(VkImage image,
                               VkImageAspectFlags aspect = VK_IMAGE_ASPECT_COLOR_BIT) {
     const VkBufferImageCopy region = Whole(aspect);
     gpu_.Run([&](VkCommandBuffer commands) {
       vkCmdCopyImageToBuffer(commands, image, kGeneral, buffer_.handle, 1, &region);
     });
-    return {buffer_.bytes.begin(), buffer_.bytes.end()};
+    return {buffer_.bytes.data(), &buffer_.bytes[size_t{16} * side * side]};
   }
 
+  // The texels that `bytes` hold, in the format `wide`.
+  std::vector<std::byte> Blit(const Format& format, Bytes bytes, const Format& wide) {
+    std::ranges::copy(bytes, buffer_.bytes.begin());
+    VkImage from = Make(format.number);
+    VkImage to = Make(wide.number);
+    const VkBufferImageCopy region = Whole();
+    const VkOffset3D corner{static_cast<int>(side), static_cast<int>(side), 1};
+    const VkImageBlit blit{
+        region.imageSubresource, {{}, corner}, region.imageSubresource, {{}, corner}};
+    gpu_.Run([&](VkCommandBuffer commands) {
+      vkCmdCopyBufferToImage(commands, buffer_.handle, from, kGeneral, 1, &region);
+    });
+    gpu_.Run([&](VkCommandBuffer commands) {
+      vkCmdBlitImage(commands, from, kGeneral, to, kGeneral, 1, &blit, VK_FILTER_NEAREST);
+    });
+    return Read(to);
+  }
+
+  uint32_t side = 8;
+
+ protected:
   test::Gpu gpu_;
+
+ private:
+  VkBufferImageCopy Whole(VkImageAspectFlags aspect = VK_IMAGE_ASPECT_COLOR_BIT) const {
+    return {.imageSubresource = {aspect, 0, 0, 1}, .imageExtent = {side, side, 1}};
+  }
+
   test::GpuBuffer buffer_ = gpu_.MakeBuffer(
-      kSide * kSide * 32, VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT);
+      4 * kMiB, VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT);
 };
+
+class Formats : public testing::Test, protected Driver {};
 
 TEST_F(Formats, EveryOneButTheCompressedHasChannelsThatFillItsBlock) {
   for (const Format& format : AllFormats()) {
@@ -149,85 +176,165 @@ TEST_F(Formats, SoIsDepthAndStencil) {
   EXPECT_EQ(tested, 5);
 }
 
-// A decoded channel as a shader reads it. Those that stay stored integers go through their own
-// format.
-double ShaderValue(const Format& format, const Picture& picture, size_t texel, size_t c) {
-  const Scalar scalar = picture.format.scalar;
-  const std::byte* at = &picture.texels[texel * picture.format.size() + c * InfoOf(scalar).size];
-  if (IsInteger(format) || absl::StrContains(format.name, "SCALED") ||
-      InfoOf(scalar).numpy_kind == 'f')
-    return ToDouble(LoadValue(scalar, at));
-  const bool srgb = absl::StrContains(format.name, "SRGB") && picture.format.order[c] != 'a';
-  return ToDouble(Channel{'r',
-                          srgb                               ? Numeric::kSrgb
-                          : InfoOf(scalar).numpy_kind == 'i' ? Numeric::kSnorm
-                                                             : Numeric::kUnorm,
-                          0, 8 * InfoOf(scalar).size}
-                      .Decode(at));
+// The channel that gives what a shader reads, from a value that we have decoded.
+Channel AsShaderReads(const Format& format, const TexelFormat& decoded, size_t c) {
+  const ScalarInfo& scalar = InfoOf(decoded.scalar);
+  const bool is_signed = scalar.numpy_kind == 'i';
+  const bool srgb = absl::StrContains(format.name, "SRGB") && decoded.order[c] != 'a';
+  const Numeric numeric = scalar.numpy_kind == 'f' ? Numeric::kSfloat
+                          : IsInteger(format)      ? (is_signed ? Numeric::kSint : Numeric::kUint)
+                          : srgb                   ? Numeric::kSrgb
+                          : is_signed              ? Numeric::kSnorm
+                                                   : Numeric::kUnorm;
+  return {'r', numeric, static_cast<uint32_t>(8 * c * scalar.size), 8 * scalar.size};
+}
+
+std::vector<std::byte> RandomTexels(const Format& format, uint32_t side, std::mt19937& random) {
+  std::vector<std::byte> bytes(Surface::Packed(format, side, side).BytesOf({0, side}).size);
+  for (std::byte& byte : bytes) byte = static_cast<std::byte>(random());
+  return bytes;
+}
+
+std::vector<std::byte> Decode(const Format& format, uint32_t side, Bytes bytes) {
+  const Surface surface = Surface::Packed(format, side, side);
+  std::vector<std::byte> texels;
+  EXPECT_TRUE(TexelDecoder(surface).Decode({0, side}, bytes, texels).ok());
+  return texels;
+}
+
+struct Tolerance {
+  double absolute = 0;
+  double relative = 0;
+};
+
+void ExpectAsBlitted(Driver& driver, const Format& format, Bytes bytes, Tolerance tolerance) {
+  const Format& wide = *FindFormat(!IsInteger(format)                       ? "R32G32B32A32_SFLOAT"
+                                   : absl::StrContains(format.name, "SINT") ? "R32G32B32A32_SINT"
+                                                                            : "R32G32B32A32_UINT");
+  const std::vector<std::byte> theirs = driver.Blit(format, bytes, wide);
+  const std::vector<std::byte> ours = Decode(format, driver.side, bytes);
+  const TexelFormat decoded = DecodedFormat(format);
+  const size_t size = decoded.size();
+  for (size_t c = 0; c < decoded.channels(); ++c) {
+    const Channel our_channel = AsShaderReads(format, decoded, c);
+    const Channel& their_channel = wide.channels[IndexOf(decoded.order[c])];
+    for (size_t texel = 0; texel < ours.size() / size; ++texel) {
+      const double expected = ToDouble(their_channel.Decode(&theirs[16 * texel]));
+      const double actual = ToDouble(our_channel.Decode(&ours[size * texel]));
+      if (actual == expected || (std::isnan(actual) && std::isnan(expected))) continue;
+      ASSERT_NEAR(actual, expected, tolerance.absolute + tolerance.relative * std::abs(expected))
+          << format.name << ", channel " << decoded.order[c] << " of texel " << texel;
+    }
+  }
 }
 
 TEST_F(Formats, RandomBitsReadAsLavapipeBlitsThem) {
   std::mt19937 random(1);
   int tested = 0;
-  int compressed = 0;
   for (const Format& format : AllFormats()) {
-    const bool bc = format.decodable_bc() != 0;
-    if (!(bc || (format.per_texel() && IsColour(format) && format.channels[0].bits < 64)) ||
+    if (!format.per_texel() || !IsColour(format) || format.channels[0].bits == 64 ||
         !Has(format, VK_FORMAT_FEATURE_BLIT_SRC_BIT))
       continue;
-    if (absl::StrContains(format.name, "SCALED")) continue;  // lavapipe 22.3 blits these as zeros.
-    for (std::byte& byte : buffer_.bytes) byte = static_cast<std::byte>(random());
-    const Surface surface = Surface::Packed(format, kSide, kSide);
-    const Picture ours = surface.Decode({0, kSide}, buffer_.bytes);
-
-    const Format& wide =
-        *FindFormat(!IsInteger(format)                       ? "R32G32B32A32_SFLOAT"
-                    : absl::StrContains(format.name, "SINT") ? "R32G32B32A32_SINT"
-                                                             : "R32G32B32A32_UINT");
-    VkImage from = Make(format.number);
-    VkImage to = Make(wide.number);
-    const VkBufferImageCopy region = Whole();
-    const VkImageBlit blit{region.imageSubresource,
-                           {{}, {kSide, kSide, 1}},
-                           region.imageSubresource,
-                           {{}, {kSide, kSide, 1}}};
-    gpu_.Run([&](VkCommandBuffer commands) {
-      vkCmdCopyBufferToImage(commands, buffer_.handle, from, kGeneral, 1, &region);
-    });
-    gpu_.Run([&](VkCommandBuffer commands) {
-      vkCmdBlitImage(commands, from, kGeneral, to, kGeneral, 1, &blit, VK_FILTER_NEAREST);
-    });
-    const std::vector<std::byte> theirs = Read(to);
-
-    int wrong = 0;
-    for (size_t texel = 0; texel < kSide * kSide; ++texel) {
-      for (size_t c = 0; c < ours.format.channels(); ++c) {
-        const double expected =
-            ToDouble(wide.channels[IndexOf(ours.format.order[c])].Decode(&theirs[16 * texel]));
-        const double actual = ShaderValue(format, ours, texel, c);
-        // Decoders may round BC's interpolation differently, and lavapipe's sRGB is a polynomial.
-        // Its later releases take a channel's unused low bits for part of the value.
-        const bool unused_bits =
-            absl::StrContains(format.name, "X6") || absl::StrContains(format.name, "X4");
-        const double tolerance = bc                                       ? 0.02
-                                 : absl::StrContains(format.name, "SRGB") ? 0.003
-                                 : unused_bits
-                                     ? std::ldexp(1, -static_cast<int>(format.channels[0].bits))
-                                 : IsInteger(format) ? 0
-                                                     : 1e-6 * std::abs(expected) + 1e-7;
-        const bool same = actual == expected || std::abs(actual - expected) <= tolerance ||
-                          (std::isnan(actual) && std::isnan(expected));
-        if (!same && wrong++ == 0)
-          ADD_FAILURE() << format.name << " " << ours.format.order[c] << ": " << actual << ", not "
-                        << expected;
-      }
-    }
+    const auto named = [&](const char* part) { return absl::StrContains(format.name, part); };
+    if (named("SCALED")) continue;  // lavapipe 22.3 blits these as zeros.
+    // lavapipe's sRGB is a polynomial. Its later releases take a channel's unused low bits for part
+    // of the value.
+    const Tolerance tolerance =
+        named("SRGB") ? Tolerance{0.003}
+        : named("X6") || named("X4")
+            ? Tolerance{std::ldexp(1, -static_cast<int>(format.channels[0].bits))}
+        : IsInteger(format) ? Tolerance{}
+                            : Tolerance{1e-7, 1e-6};
+    ExpectAsBlitted(*this, format, RandomTexels(format, side, random), tolerance);
     ++tested;
-    compressed += bc ? 1 : 0;
   }
   RecordProperty("formats", tested);
-  EXPECT_GT(tested, 60);
-  EXPECT_EQ(compressed, 12);
+  EXPECT_GE(tested, 59);
+}
+
+// Most random blocks of ASTC are invalid, and half of those of BC7 have its first mode.
+std::vector<std::byte> RandomBlocks(const Format& format, uint32_t side, std::mt19937& random) {
+  std::vector<std::byte> bytes = RandomTexels(format, side, random);
+  Decompressor decompressor(format);
+  for (size_t at = 0; at < bytes.size(); at += 16) {
+    if (format.compression == Compression::kBc7)
+      bytes[at] = (bytes[at] | std::byte{1}) << random() % 9;
+    if (format.compression != Compression::kAstc || at == 0) continue;
+    const MutableBytes block = MutableBytes(bytes).subspan(at, 16);
+    constexpr uint32_t kErrorColour = 0xffff00ff;
+    while (Load<uint32_t>(decompressor.DecodeRow(block)->data()) == kErrorColour)
+      std::ranges::generate(block, [&] { return static_cast<std::byte>(random()); });
+  }
+  return bytes;
+}
+
+double LeewayFor(const Format& format) {
+  switch (format.compression) {
+    case Compression::kBc6h:
+      return 0;
+    case Compression::kBc7:
+    case Compression::kEtc2:
+      return absl::StrContains(format.name, "SRGB") ? 0.003 : 1e-6;
+    case Compression::kEac:
+      // SwiftShader widens with zeros. It also adds 4 to signed values, which the format does not.
+      return absl::StrContains(format.name, "SNORM") ? 5.0 / 1023 : 1.0 / 2047;
+    case Compression::kAstc:
+      return 0.01;  // This is a step of our 8 bits, at the top of sRGB.
+    default:
+      return 0.02;  // Decoders may round the interpolation of BC1 to BC5 differently.
+  }
+}
+
+// Returns how many formats the driver has.
+int ExpectBlocksAsBlitted(Driver& driver, bool (*wanted)(const Format&)) {
+  std::mt19937 random(1);
+  int tested = 0;
+  for (const Format& format : AllFormats()) {
+    if (!wanted(format) || !driver.Has(format, VK_FORMAT_FEATURE_BLIT_SRC_BIT)) continue;
+    const bool partitioned =
+        format.compression == Compression::kBc6h || format.compression == Compression::kBc7;
+    // No side is a whole number of blocks. The larger one has each partition in each mode.
+    driver.side = partitioned ? 317 : 119;
+    ExpectAsBlitted(driver, format, RandomBlocks(format, driver.side, random), {LeewayFor(format)});
+    ++tested;
+  }
+  return tested;
+}
+
+TEST_F(Formats, SoDoTheBlocksOfBc) {
+  EXPECT_EQ(ExpectBlocksAsBlitted(
+                *this, [](const Format& format) { return format.name.starts_with("BC"); }),
+            16);
+}
+
+// lavapipe lacks these formats. SwiftShader is the driver that comes with Chromium.
+TEST(PhoneFormats, RandomBlocksReadAsSwiftShaderBlitsThem) {
+  setenv("VK_ICD_FILENAMES", "/usr/lib/chromium/vk_swiftshader_icd.json", 1);
+  Driver driver("SwiftShader");
+  unsetenv("VK_ICD_FILENAMES");
+  EXPECT_EQ(
+      ExpectBlocksAsBlitted(
+          driver, [](const Format& format) { return format.compression >= Compression::kEtc2; }),
+      38);
+}
+
+// The base is -60, the multiplier is 2, and the first texel's modifier is -10.
+TEST(PhoneFormats, SignedEacIsAsSpecified) {
+  const std::array<uint8_t, 8> block = {256 - 60, 0x2d, 0x60};
+  const std::vector<std::byte> texels =
+      Decode(*FindFormat("EAC_R11_SNORM_BLOCK"), 1, std::as_bytes(std::span(block)));
+  constexpr int kMagnitude = 8 * 60 + 8 * 2 * 10;
+  EXPECT_EQ(Load<int16_t>(texels.data()), -(kMagnitude << 5 | kMagnitude >> 5));
+}
+
+// No driver here has ASTC's floats. This block of one colour holds them as they are.
+TEST(PhoneFormats, AstcKeepsFloatsAboveOne) {
+  const std::array<uint16_t, 8> block = {0xfffc, 0xffff, 0xffff, 0xffff, 0x5640, 0x3800, 0, 0x3c00};
+  const std::vector<std::byte> texels =
+      Decode(*FindFormat("ASTC_6x5_SFLOAT_BLOCK"), 5, std::as_bytes(std::span(block)));
+  ASSERT_EQ(texels.size(), 5 * 5 * 8);
+  const Strided<Half> last{&texels[24 * 8], 2, 4};
+  EXPECT_EQ((std::array{last[0], last[1], last[2], last[3]}), (std::array{100.F, 0.5F, 0.F, 1.F}));
 }
 
 }  // namespace

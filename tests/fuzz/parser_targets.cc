@@ -9,6 +9,7 @@
 #include "common/data/shaders/hlsl/reflect.h"
 #include "common/data/shaders/spirv_pruning.h"
 #include "common/data/shaders/wgsl.h"
+#include "common/data/texels/blocks/decompressor.h"
 #include "common/data/types/declaration.h"
 #include "common/data/types/row_decoder.h"
 #include "common/system/text_file.h"
@@ -178,6 +179,24 @@ bool Frames(Bytes input) {
   return std::get<bool>(whole);
 }
 
+// The first byte chooses a compressed format, and the rest is a row of its blocks.
+bool Blocks(Bytes input) {
+  static std::vector<std::pair<data::Decompressor, uint32_t>> decompressors = [] {
+    std::vector<std::pair<data::Decompressor, uint32_t>> all;
+    for (const data::Format& format : data::AllFormats()) {
+      if (format.compression != data::Compression::kNone)
+        all.emplace_back(format, format.planes.front().block_size);
+    }
+    return all;
+  }();
+  if (input.size() <= 16) return false;
+  auto& [decompressor, block_size] =
+      decompressors[std::to_integer<size_t>(input[0]) % decompressors.size()];
+  Require(decompressor.DecodeRow(input.subspan(1, RoundDown(input.size() - 1, block_size))).ok(),
+          "all blocks decode");
+  return true;
+}
+
 bool Png(Bytes input) {
   const auto picture = data::DecodePng(input);
   if (picture.ok())
@@ -188,7 +207,8 @@ bool Png(Bytes input) {
 }  // namespace
 
 const std::map<std::string, Target>& Targets() {
-  static const std::map<std::string, Target> kTargets = {{"chunk", Chunk},
+  static const std::map<std::string, Target> kTargets = {{"blocks", Blocks},
+                                                         {"chunk", Chunk},
                                                          {"declaration", Declaration},
                                                          {"descriptor", Descriptor},
                                                          {"frames", Frames},

@@ -104,9 +104,9 @@ def test_planes_depth_and_stencil(daemon):
 
 def test_other_compressed_formats_are_saved_as_blocks_with_a_warning(daemon):
     daemon.put("t", bytes(range(64)))
-    flags = ("--format", "BC7_UNORM_BLOCK", "--width", 7)
+    flags = ("--format", "PVRTC1_4BPP_UNORM_BLOCK_IMG", "--width", 7)
     assert "raw blocks" in daemon.json("get", "t", "t.npy", *flags)["warnings"][0]["message"]
-    np.testing.assert_array_equal(np.load("t.npy"), np.arange(64).reshape(2, 2, 16))
+    np.testing.assert_array_equal(np.load("t.npy"), np.arange(64).reshape(4, 2, 8))
     assert "not one that vkmap decodes" in daemon.json("view", "t", *flags, expect=2)["message"]
 
 

@@ -82,7 +82,7 @@ def test_bad_questions_get_errors_and_read_no_file(daemon, ui):
         ("picture", {"width": 0}),
         ("picture", {"height": 1000}),
         ("picture", {"range": "1:1"}),
-        ("picture", {"format": "ASTC_4x4_UNORM_BLOCK"}),
+        ("picture", {"format": "PVRTC1_4BPP_UNORM_BLOCK_IMG"}),
         ("png", {}),
     ]:
         assert ui.json(path, expect=400, name="a", **bad)["message"], (path, bad)

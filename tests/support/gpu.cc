@@ -25,7 +25,8 @@ void Check(VkResult result) {
   if (result < 0) throw std::runtime_error("Vulkan failed with " + std::to_string(result));
 }
 
-Gpu::Gpu(const std::vector<const char*>& extensions, void* more_features, uint32_t version) {
+Gpu::Gpu(const std::vector<const char*>& extensions, void* more_features, uint32_t version,
+         const char* device_name) {
   const VkApplicationInfo application{.sType = VK_STRUCTURE_TYPE_APPLICATION_INFO,
                                       .apiVersion = version};
   const char* const debug_utils = VK_EXT_DEBUG_UTILS_EXTENSION_NAME;
@@ -40,9 +41,10 @@ Gpu::Gpu(const std::vector<const char*>& extensions, void* more_features, uint32
   for (VkPhysicalDevice candidate : std::span(all).first(count)) {
     VkPhysicalDeviceProperties properties;
     vkGetPhysicalDeviceProperties(candidate, &properties);
-    if (std::strstr(properties.deviceName, "llvmpipe") != nullptr) physical = candidate;
+    if (std::strstr(properties.deviceName, device_name) != nullptr) physical = candidate;
   }
-  if (physical == VK_NULL_HANDLE) throw std::runtime_error("There is no lavapipe.");
+  if (physical == VK_NULL_HANDLE)
+    throw std::runtime_error(std::string("There is no device named ") + device_name);
 
   VkPhysicalDeviceVulkan13Features features13{
       .sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES, .pNext = more_features};

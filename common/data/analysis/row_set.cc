@@ -93,7 +93,8 @@ absl::StatusOr<Bytes> RowReader::Read(Range part) {
   if (const std::optional<Surface>& surface = set_.surface) {
     const uint64_t first = set_.first_row + part.offset;
     if (!set_.reinterpreted) {
-      whole_ = surface->DecodeUnpadded(LinesOf(*surface, first, part.size), bytes).texels;
+      if (!texel_decoder_) texel_decoder_.emplace(*surface);
+      RETURN_IF_ERROR(texel_decoder_->Decode(LinesOf(*surface, first, part.size), bytes, whole_));
       bytes = whole_;
     }
     bytes = bytes.subspan(first % surface->width * stride, part.size * stride);

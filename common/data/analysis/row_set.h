@@ -10,7 +10,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
-#include "common/data/texels/surface.h"
+#include "common/data/texels/texel_decoder.h"
 #include "common/data/types/type.h"
 
 namespace vkmap::data {
@@ -69,6 +69,7 @@ class RowReader {
   const RowSet& set_;
   const Fetch fetch_;
   const RowType plain_;
+  std::optional<TexelDecoder> texel_decoder_;
   std::vector<std::byte> fetched_;
   std::vector<std::byte> whole_;
   std::vector<std::byte> decoded_;

@@ -97,6 +97,15 @@ void AddChannels(Format& format) {
   }
 }
 
+Compression CompressionOf(const std::string& name) {
+  using enum Compression;
+  static const std::map<std::string, Compression> kFamilies = {
+      {"BC1", kBc1},   {"BC2", kBc2}, {"BC3", kBc3},   {"BC4", kBc4}, {"BC5", kBc4},
+      {"BC6H", kBc6h}, {"BC7", kBc7}, {"ETC2", kEtc2}, {"EAC", kEac}, {"ASTC", kAstc}};
+  const auto family = kFamilies.find(name.substr(0, name.find('_')));
+  return family == kFamilies.end() ? kNone : family->second;
+}
+
 Format Describe(const Registered& registered) {
   Format format{static_cast<uint32_t>(registered.number),
                 std::string(absl::StripPrefix(registered.name, "VK_FORMAT_"))};
@@ -106,6 +115,7 @@ Format Describe(const Registered& registered) {
     format.planes = {
         {registered.block_size, registered.block_extent[0], registered.block_extent[1]}};
   AddChannels(format);
+  if (registered.block_extent[2] == 1) format.compression = CompressionOf(format.name);
   return format;
 }
 
@@ -183,10 +193,6 @@ Value Channel::Decode(const std::byte* block) const {
                         static_cast<int>(ReadBits(block, 27, 5)) - 15 - 9);
   }
   return code;
-}
-
-int Format::decodable_bc() const {
-  return name.starts_with("BC") && name[2] <= '5' ? name[2] - '0' : 0;
 }
 
 const std::vector<Format>& AllFormats() {

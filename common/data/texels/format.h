@@ -49,6 +49,9 @@ struct Plane {
   uint32_t block_height = 1;
 };
 
+// The compressed formats that vkmap decodes. BC5 counts as BC4, of which it has two blocks.
+enum class Compression { kNone, kBc1, kBc2, kBc3, kBc4, kBc6h, kBc7, kEtc2, kEac, kAstc };
+
 struct Format {
   uint32_t number = 0;  // The VkFormat, or 0 if Vulkan has no such one.
   std::string name;     // Without VK_FORMAT_.
@@ -56,14 +59,13 @@ struct Format {
   // In the name's order. Empty if it is compressed. A 4:2:2 block has "g" twice. A depth and a
   // stencil value lie back to back.
   std::vector<Channel> channels;
+  Compression compression = Compression::kNone;
 
   // Whether each texel has bytes of its own, in one place.
   bool per_texel() const {
     return !channels.empty() && planes.size() == 1 && planes[0].block_width == 1;
   }
-  // 1 to 5 for BC1 to BC5, and else 0.
-  int decodable_bc() const;
-  bool decodable() const { return !channels.empty() || decodable_bc() != 0; }
+  bool decodable() const { return !channels.empty() || compression != Compression::kNone; }
 };
 
 const std::vector<Format>& AllFormats();

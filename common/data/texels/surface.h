@@ -1,14 +1,15 @@
-// One two-dimensional slice of an image, as it lies in memory, and its decoding.
+// One two-dimensional slice of an image, as it lies in memory.
 #ifndef VKMAP_COMMON_DATA_TEXELS_SURFACE_H_
 #define VKMAP_COMMON_DATA_TEXELS_SURFACE_H_
 
 #include <vector>
 
+#include "common/base/ranges.h"
 #include "common/data/texels/format.h"
-#include "common/data/texels/picture.h"
 
 namespace vkmap::data {
 
+// A "line" is a row of texels.
 struct Surface {
   struct Rows {
     uint64_t offset = 0;
@@ -26,30 +27,14 @@ struct Surface {
 
   // The bytes in a row of blocks, without padding.
   uint64_t RowSize(size_t plane = 0) const;
-  // From the first to the last byte that these rows of texels need.
-  Range BytesOf(Range rows) const;
-
-  // These take `bytes` that are exactly BytesOf(rows). The first plane's blocks, without padding,
-  std::vector<std::byte> Blocks(Range rows, Bytes bytes) const;
-  // and the texels, in DecodedFormat.
-  Picture Decode(Range rows, Bytes bytes) const;
-
-  // Just the bytes that these rows need, without padding or other rows between them,
-  std::vector<Range> RangesOf(Range rows) const;
-  // and the texels, from those back to back.
-  Picture DecodeUnpadded(Range rows, Bytes bytes) const;
+  // From the first to the last byte that these lines need.
+  Range BytesOf(Range lines) const;
+  // Just the bytes that they need, without padding or other lines between them.
+  std::vector<Range> RangesOf(Range lines) const;
 };
 
-// Colour channels that are whole 8- or 16-bit integers stay the stored ones, as in a PNG, and BC
-// decodes to such. All others become what a shader reads. `format` is decodable.
-TexelFormat DecodedFormat(const Format& format);
-
-// Whether decoding leaves each texel's bytes as they are.
-bool IsStoredAsDecoded(const Format& format);
-
-// The first VkFormat whose texels are `format` as they are, which is UNORM where there is one; or
-// 0.
-uint32_t ToVulkan(const TexelFormat& format);
+// The rows of blocks in `plane` that hold these lines.
+Range BlockRows(const Plane& plane, Range lines);
 
 }  // namespace vkmap::data
 
