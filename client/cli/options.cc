@@ -31,6 +31,12 @@ absl::StatusOr<std::vector<uint64_t>> ParseShape(const std::string& text) {
   return shape;
 }
 
+absl::StatusOr<uint64_t> ParseLayer(const std::string& text) {
+  if (text == "all") return inspect::kAllLayers;
+  const absl::StatusOr<uint64_t> number = Parse32(text);
+  return number.ok() ? number : NotA(text, "a layer's number or \"all\"");
+}
+
 absl::StatusOr<data::Levels> ParseLevels(const std::string& text) {
   if (text == "auto") return data::Levels{.automatic = true};
   const std::pair<std::string, std::string> ends = absl::StrSplit(text, absl::MaxSplits(':', 1));
@@ -117,7 +123,10 @@ void AddType(Syntax& syntax, inspect::TypeChoice& choice) {
 void AddTexels(Syntax& syntax, inspect::TexelChoice& choice, data::Levels* levels) {
   const std::string group = std::exchange(syntax.group, "Texels");
   syntax.Add("--mip", "N", choice.mip, Parse32, "An image's mip level");
-  syntax.Add("--layer", "N", choice.layer, Parse32, "Its array layer, or its slice if it is 3D");
+  syntax
+      .Add("--layer", "N", choice.layer, ParseLayer,
+           "Its array layer, its slice if it is 3D, or \"all\"")
+      .choices = {"all"};
   if (levels != nullptr)
     syntax
         .Add("--range", "LOW:HIGH", *levels, ParseLevels,
@@ -133,11 +142,17 @@ void AddTexels(Syntax& syntax, inspect::TexelChoice& choice, data::Levels* level
   syntax.group = group;
 }
 
+void AddShape(Syntax& syntax, std::vector<uint64_t>& shape) {
+  syntax.Add("--shape", "N,N,...", shape, ParseShape,
+             "The elements along each axis, outermost first");
+}
+
 void AddRows(Syntax& syntax, inspect::RowChoice& choice, data::Levels* levels) {
   syntax.Add("--offset", "N", choice.offset, ParseNumber, "Start this many bytes in");
   syntax.Add("--row", "N", choice.row, ParseNumber, "Start at this row").excludes = {"--offset"};
   syntax.Add("--count", "N", choice.count, ParseSize, "This many rows, or \"all\"");
   syntax.Flag("--raw", choice.raw, "Take bytes, whatever the allocation's own type or format");
+  AddShape(syntax, choice.shape);
   AddType(syntax, choice.as);
   AddTexels(syntax, choice.texels, levels);
 }
@@ -162,7 +177,7 @@ void AddNewAllocation(Syntax& syntax, inspect::NewAllocation& wanted) {
   syntax.Add("--ttl", "TIME", wanted.ttl, ParseDuration,
              "Free the kept allocation after this long, such as 10m");
   AddType(syntax, wanted.as);
-  syntax.Add("--shape", "N,N,...", wanted.shape, ParseShape, "The elements along each axis");
+  AddShape(syntax, wanted.shape);
 }
 
 void DeclareProgram(Syntax& syntax, const std::string& verb, std::vector<std::string>& words) {

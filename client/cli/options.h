@@ -35,7 +35,8 @@ void AddRange(Syntax& syntax, Range& range, bool required);
 void AddType(Syntax& syntax, inspect::TypeChoice& choice);
 // `levels` is for a command that can make a picture.
 void AddTexels(Syntax& syntax, inspect::TexelChoice& choice, data::Levels* levels = nullptr);
-// With AddType and AddTexels.
+void AddShape(Syntax& syntax, std::vector<uint64_t>& shape);
+// With AddShape, AddType and AddTexels.
 void AddRows(Syntax& syntax, inspect::RowChoice& choice, data::Levels* levels = nullptr);
 void AddInputFile(Syntax& syntax, inspect::FileChoice& choice, const char* help,
                   Option::Offer offer);

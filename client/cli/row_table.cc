@@ -1,5 +1,6 @@
 #include "client/cli/row_table.h"
 
+#include <array>
 #include <cstring>
 #include <utility>
 
@@ -7,8 +8,12 @@
 
 namespace vkmap::cli {
 
+const char* PlaceHeading(const inspect::Selection& selection) {
+  return !selection.surface ? "row" : selection.shape.size() == 3 ? "(x, y, layer)" : "(x, y)";
+}
+
 Table RowTable(const inspect::Selection& selection) {
-  std::vector<std::string> header = {selection.surface ? "(x, y)" : "row"};
+  std::vector<std::string> header = {PlaceHeading(selection)};
   for (const data::Column& column : selection.row.columns) header.push_back(column.name);
   return {header, "r"};
 }
@@ -40,10 +45,20 @@ absl::StatusOr<std::pair<std::string, Json>> ShowHeader(const inspect::Selection
 }
 
 Json PlaceOf(const inspect::Selection& selection, uint64_t index) {
-  const uint64_t row = selection.first_row + index;
-  if (!selection.surface) return {{"row", row}};
-  return {
-      {"row", row}, {"x", row % selection.surface->width}, {"y", row / selection.surface->width}};
+  Json fields = {{"row", selection.first_row + index}};
+  if (!selection.surface) return fields;
+  const std::vector<uint64_t> place = selection.Coordinates(index);
+  for (size_t axis = 0; axis < place.size(); ++axis)
+    fields[std::array{"x", "y", "layer"}[axis]] = place[axis];
+  return fields;
+}
+
+Json ExtentOf(const inspect::Selection& selection) {
+  Json fields = Json::object();
+  if (selection.shape.size() > 1) fields["shape"] = selection.shape;
+  if (selection.surface)
+    fields.update({{"width", selection.surface->width}, {"height", selection.surface->height}});
+  return fields;
 }
 
 }  // namespace vkmap::cli

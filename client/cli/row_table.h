@@ -7,6 +7,9 @@
 
 namespace vkmap::cli {
 
+// What a row's label is: "row", "(x, y)" or "(x, y, layer)".
+const char* PlaceHeading(const inspect::Selection& selection);
+
 Table RowTable(const inspect::Selection& selection);
 // Adds whole rows, from number `index` of the selection on, marking what differs from `before`.
 void AddRows(const inspect::Selection& selection, uint64_t index, Bytes rows, Bytes before,
@@ -16,8 +19,10 @@ void AddRows(const inspect::Selection& selection, uint64_t index, Bytes rows, By
 absl::StatusOr<std::pair<std::string, Json>> ShowHeader(const inspect::Selection& selection,
                                                         bool hex);
 
-// "row", and for a texel "x" and "y".
+// "row", and for a texel "x" and "y", and "layer" where all layers are selected.
 Json PlaceOf(const inspect::Selection& selection, uint64_t index);
+// "shape" where there are several axes, and for texels "width" and "height".
+Json ExtentOf(const inspect::Selection& selection);
 
 }  // namespace vkmap::cli
 

@@ -35,9 +35,9 @@ MutableBytes Append(NpyWriter& writer, Bytes rows, MutableBytes out) {
 
 std::vector<uint64_t> RowShape(const Selection& selection, const RowChoice& choice) {
   const std::optional<Contents>& own = selection.allocation->info().contents;
-  const bool shaped =
-      data::ElementCount(selection.shape) == selection.rows &&
-      (selection.surface || (own && !choice.as.type && own->shape == selection.shape));
+  const bool shaped = data::ElementCount(selection.shape) == selection.rows &&
+                      (selection.surface || !choice.shape.empty() ||
+                       (own && !choice.as.type && own->shape == selection.shape));
   return shaped ? selection.shape : std::vector{selection.rows};
 }
 
@@ -75,7 +75,7 @@ absl::Status Array::Read(Slice slice, MutableBytes out, const TransferOptions& o
 
   const Allocation& allocation = *selection_.allocation;
   const data::RowSet part = selection_.Part({slice.start * unit, slice.count * unit});
-  const bool gapless = !part.surface || part.surface->planes[0].pitch == part.surface->RowSize();
+  const bool gapless = !part.surface || part.range.size == out.size();
   if (writer.unchanged() && !decoded() && gapless) {
     std::ranges::fill(out.subspan(part.range.size), std::byte{0});  // The last row's padding.
     return allocation.Download(part.range.offset, out.first(part.range.size), options);
@@ -119,7 +119,10 @@ absl::StatusOr<std::vector<uint64_t>> Array::Strides() const {
   std::vector<uint64_t> strides(row_shape_.size());
   uint64_t stride = element_.stride;
   for (size_t axis = strides.size(); axis-- > 0; stride *= row_shape_[axis]) strides[axis] = stride;
-  if (selection_.surface) strides[0] = selection_.surface->planes[0].pitch;
+  if (const std::optional<data::Surface>& surface = selection_.surface) {
+    if (surface->layers > 1) strides[0] = surface->layer_pitch;
+    strides[strides.size() - 2] = surface->planes[0].pitch;
+  }
   const Type* leaf = element_.type.get();
   for (; leaf->kind == Type::Kind::kArray || leaf->kind == Type::Kind::kVector;
        leaf = leaf->element.get())

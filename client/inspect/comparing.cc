@@ -68,6 +68,11 @@ class Job {
         options_(options) {}
 
   absl::StatusOr<Comparison> Run() {
+    const AllocationInfo& info = allocation_->info();
+    if (!choice_.shape.empty() && expected_.row && !choice_.as.type && !info.image) {
+      ASSIGN_OR_RETURN(const std::optional<RowType> own, OwnType(info));
+      if (!own) choice_.as = {expected_.row->declaration, {.layout = expected_.row->layout}};
+    }
     ASSIGN_OR_RETURN(Selection selection, Select(allocation_, choice_));
     if (expected_.picture) return WithPicture(std::move(selection));
     if (expected_.row) return WithArray(std::move(selection), *expected_.row);
@@ -76,9 +81,10 @@ class Job {
     if (other_image || expected_.size == allocation_->info().size) return SliceBySlice();
     // A file of just these texels, without padding.
     const data::Surface& surface = *selection.surface;
-    const data::Surface packed =
-        data::Surface::Packed(surface.format, surface.width, surface.height);
-    if (packed.BytesOf({0, packed.height}).size == expected_.size) {
+    data::Surface packed = data::Surface::Packed(surface.format, surface.width, surface.height);
+    packed.layer_pitch = packed.BytesOf({0, packed.height}).size;
+    packed.layers = surface.layers;
+    if (packed.layers * packed.layer_pitch == expected_.size) {
       Selection theirs = selection;
       theirs.surface = packed;
       return WithTexels(std::move(selection), theirs);
@@ -90,6 +96,9 @@ class Job {
   }
 
  private:
+  // Whether the expected data says where the compared part of the allocation ends.
+  bool open_ended() const { return choice_.offset && choice_.shape.empty(); }
+
   // Compares the rows that both have.
   absl::Status CompareRows(const RowSet& actual, const Payload& payload, const RowSet& expected,
                            Comparison& result) const {
@@ -121,7 +130,7 @@ class Job {
     // The last row may lack its padding.
     result.size = own.surface || own.row.columns != own.stored.columns ? own.rows * own.row.stride
                                                                        : own.range.size;
-    if (RoundUp(result.size, own.row.stride) == expected_size || choice_.offset)
+    if (RoundUp(result.size, own.row.stride) == expected_size || open_ended())
       result.size = std::min(RoundUp(result.size, own.row.stride), expected_size);
     result.expected_size = expected_size;
     return result;
@@ -155,10 +164,11 @@ class Job {
           "compares the file's bytes.");
     }
     const data::Picture& picture = *expected_.picture;
+    const std::vector<uint64_t> shape = {selection.surface->lines(), selection.surface->width};
     ASSIGN_OR_RETURN(const std::vector<std::byte> texels,
                      Swizzle(picture, DecodedFormat(selection.surface->format)));
     ASSIGN_OR_RETURN(Comparison result, WithRows(std::move(selection), FromBytes(texels)));
-    SetShapes(result.rows.shape, {picture.height, picture.width}, result);
+    SetShapes(shape, {picture.height, picture.width}, result);
     return result;
   }
 
@@ -171,7 +181,7 @@ class Job {
       if (!choice_.offset) selection.shape = expected_.shape;
       return WithBytes(std::move(selection));
     }
-    std::vector<uint64_t> shape = choice_.offset || selection.shape.empty()
+    std::vector<uint64_t> shape = open_ended() || selection.shape.empty()
                                       ? std::vector<uint64_t>()
                                       : FullShape(selection.shape, selection.row);
     std::vector<uint64_t> expected_shape = FullShape(expected_.shape, row);
@@ -204,7 +214,8 @@ class Job {
         expected_.allocation && expected_.allocation->info().image ? expected_.allocation
                                                                    : allocation_;
     const ImageInfo theirs = other->info().image.value_or(image);
-    const TexelChoice& wanted = choice_.texels;
+    TexelChoice wanted = choice_.texels;
+    if (wanted.all_layers()) wanted.layer.reset();
     std::optional<Comparison> total;
     RowChoice slice = choice_;
     const uint64_t last_mip =
@@ -251,9 +262,15 @@ class Job {
     result.size = allocation_->info().size - offset;
     result.expected_size = expected_.size;
     if (!choice_.offset && expected_.allocation) CompareTypes(expected_.allocation->info(), result);
-    if (!expected_.row && End(own.range) != allocation_->info().size)
+    if (!choice_.shape.empty()) {
+      // The expected data is just the tensor, or else a buffer like this one that starts with it.
+      const bool alike = expected_.allocation || expected_.size == result.size;
+      result.size = End(own.range) - offset;
+      if (alike) result.expected_size = std::min(expected_.size, result.size);
+    } else if (!expected_.row && End(own.range) != allocation_->info().size) {
       own.shape.clear();  // It does not cover all the rows that are compared.
-    if (choice_.offset) result.size = std::min(result.size, expected_.size);
+    }
+    if (open_ended()) result.size = std::min(result.size, expected_.size);
 
     const uint64_t common = std::min(result.size, expected_.size);
     const uint64_t start = std::min(own.range.offset - offset, common);
@@ -287,7 +304,7 @@ class Job {
                             &data::Column::scalar)) {
       own.remarks.warnings.push_back(
           absl::StrCat(Quote(other.name), " has another type. Its bytes are read by this one's."));
-    } else {
+    } else if (choice_.shape.empty()) {
       SetShapes(own.shape, other.contents->shape, result);
     }
   }

@@ -29,7 +29,8 @@ struct Comparison {
   bool equal() const { return size == expected_size && same_shape() && differences == 0; }
 };
 
-// With an offset in `choice`, the allocation may go on after the expected data has ended.
+// With an offset and no shape in `choice`, the allocation may go on after the expected data has
+// ended.
 absl::StatusOr<Comparison> Compare(const std::shared_ptr<const Allocation>& allocation,
                                    const RowChoice& choice, const Payload& expected,
                                    data::Tolerance tolerance, const TransferOptions& options);

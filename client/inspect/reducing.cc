@@ -14,7 +14,7 @@ absl::StatusOr<data::Picture> FetchReduced(const Allocation& allocation,
       internal::Analyst(allocation, options).Reduce(surface, how);
   if (!absl::IsUnimplemented(remote.status())) return remote;
 
-  const Range range = surface.BytesOf({0, surface.height});
+  const Range range = surface.BytesOf({0, surface.lines()});
   std::vector<std::byte> bytes;
   RETURN_IF_ERROR(Fetch(allocation, range, bytes, options).status());
   return Reduce(surface, data::InMemory(bytes, range.offset), how);

@@ -10,7 +10,8 @@
 
 namespace vkmap::inspect {
 
-// Fails if its format cannot be decoded, and warns if its colours will be off.
+// Fails if its format cannot be decoded or its layers make too large a picture, and warns if its
+// colours will be off.
 absl::Status CheckDrawable(const data::Surface& surface, Remarks& remarks);
 
 // The texels that `choice` is about, shrunk by a whole factor to fit, as data::Reduce gives them.

@@ -51,29 +51,58 @@ absl::Status FindTexels(const RowChoice& choice, const std::optional<data::RowTy
 
 absl::Status SelectTexels(const RowChoice& choice, const data::Surface& surface,
                           Selection& selection) {
-  const uint64_t all = uint64_t{surface.width} * surface.height;
-  selection.shape = {surface.height, surface.width};
+  if (!choice.shape.empty())
+    return BadInput(
+        "Texels have their own shape. With --raw and --as, an image's bytes take --shape.");
+  const uint64_t all = surface.texels();
+  selection.shape = ShapeOf(surface, choice.texels);
   selection.first_row = choice.row.value_or(0);
   if (selection.first_row >= all) return NoSuchRow(selection, selection.first_row, all);
   selection.rows = std::min(all - selection.first_row, choice.count.value_or(kWholeSize));
   selection.rows_after = all - selection.first_row - selection.rows;
   selection.range =
       data::RowSet::Of(surface, selection.stored, selection.first_row, selection.rows).range;
-  selection.remarks.source = Describe(surface, selection.allocation->info().image, choice.texels);
+  selection.remarks = Describe(surface, selection.allocation->info().image, choice.texels);
   if (selection.reinterpreted)
     selection.remarks.source =
         absl::StrCat("the given type, over texels of ", selection.remarks.source);
   return absl::OkStatus();
 }
 
+// Moves the start of the rows to that of the tensor.
+absl::Status TakeShape(const RowChoice& choice, Selection& selection) {
+  if (!selection.typed)
+    return BadInput("--shape counts the elements of a type. Give one with --as.");
+  data::RowType& stored = selection.stored;
+  stored.start = choice.offset.value_or(stored.start);
+  const uint64_t size = std::min(Resolve({stored.start}, selection.allocation->info().size).size,
+                                 choice.size.value_or(kWholeSize));
+  const uint64_t fit = stored.RowsIn(size);
+  const uint64_t count = data::ElementCount(choice.shape);
+  const std::string shape = absl::StrCat("shape (", absl::StrJoin(choice.shape, ", "), ")");
+  if (count == 0 || count > fit) {
+    return BadInput(absl::StrCat("The ", shape, " does not fit: the ", size, " bytes hold ",
+                                 Counted(fit, "element"), " of ", stored.stride,
+                                 " bytes, and it has ", count, "."));
+  }
+  selection.shape = choice.shape;
+  if (count < fit) {
+    absl::StrAppend(&stored.source, stored.source.empty() ? "" : ", with ", shape,
+                    ", which is the first ", count, " of ", fit, " elements");
+  }
+  return absl::OkStatus();
+}
+
 absl::Status SelectRows(const RowChoice& choice, Selection& selection) {
+  if (!choice.shape.empty()) RETURN_IF_ERROR(TakeShape(choice, selection));
   const Allocation& allocation = *selection.allocation;
   const uint64_t size = allocation.info().size;
   const data::RowType& stored = selection.stored;
   const uint64_t unit = selection.typed ? 1 : choice.untyped_row_size;
   const uint64_t all = stored.RowsIn(Resolve({stored.start}, size).size);
-  if (choice.row && SaturatingMultiply(*choice.row, unit) >= all)
-    return NoSuchRow(selection, *choice.row, RoundUp(all, unit) / unit);
+  if (const uint64_t end = choice.shape.empty() ? all : data::ElementCount(choice.shape);
+      choice.row && SaturatingMultiply(*choice.row, unit) >= end)
+    return NoSuchRow(selection, *choice.row, RoundUp(end, unit) / unit);
   const uint64_t offset = choice.offset.value_or(
       std::min(stored.start + choice.row.value_or(0) * unit * stored.stride, size));
   const Range within = Resolve({offset, choice.size.value_or(kWholeSize)}, size);
@@ -89,6 +118,13 @@ absl::Status SelectRows(const RowChoice& choice, Selection& selection) {
   if (!on_a_row || shaped == 0 || shaped > all) selection.shape.clear();
 
   uint64_t available = stored.RowsIn(within.size);
+  if (available == 0 && (within.size > 0 || size < stored.start)) {
+    const bool header = size < stored.start;
+    selection.remarks.warnings.push_back(
+        absl::StrCat("The type is larger than the data: ", header ? "its header" : "a row",
+                     " takes ", header ? stored.start : stored.extent, " bytes, and there are ",
+                     header ? size : within.size, "."));
+  }
   if (!selection.shape.empty())
     available = std::min(available, Resolve({selection.first_row}, shaped).size);
   selection.rows = std::min(available, SaturatingMultiply(choice.count.value_or(kWholeSize), unit));
@@ -116,16 +152,45 @@ absl::StatusOr<data::RowType> TakeBlock(const Block& block, const RowChoice& cho
   return row;
 }
 
+// Holds a few layers in memory at a time, and at least one.
+absl::StatusOr<Route> DownloadLayers(const Allocation& allocation, const data::RowSet& set,
+                                     const data::Surface& surface, const data::RowType& plain,
+                                     const std::function<absl::Status(Bytes)>& take,
+                                     const TransferOptions& options) {
+  const uint64_t layers = 1 + 64 * kMiB / std::max<uint64_t>(surface.layer_pitch, 1);
+  const uint64_t group = layers * surface.width * surface.height;
+  std::vector<std::byte> room;
+  for (uint64_t done = 0;;) {
+    const data::RowSet part = set.Part({done, group - (set.first_row + done) % group});
+    TransferOptions of_part = options;
+    if (options.progress) {
+      of_part.progress = [&](uint64_t got, uint64_t /*total*/) {
+        return options.progress(part.range.offset - set.range.offset + got, set.range.size);
+      };
+    }
+    ASSIGN_OR_RETURN(Route route, Fetch(allocation, part.range, room, of_part));
+    data::RowReader reader(part, data::InMemory(room, part.range.offset), plain);
+    RETURN_IF_ERROR(reader.ForEachBand([&](Range, Bytes rows) { return take(rows); }));
+    done += part.rows;
+    if (done == set.rows) return route;
+  }
+}
+
 }  // namespace
 
-std::string Selection::Label(uint64_t index) const {
+std::vector<uint64_t> Selection::Coordinates(uint64_t index) const {
   index += first_row;
-  if (surface) return absl::StrCat("(", index % surface->width, ", ", index / surface->width, ")");
-  if (shape.size() < 2) return absl::StrCat(index);
-  std::vector<uint64_t> place(shape.size());
+  std::vector<uint64_t> place;
   for (size_t axis = shape.size(); axis-- > 0; index /= shape[axis])
-    place[axis] = index % shape[axis];
-  return absl::StrJoin(place, ",");
+    place.push_back(index % shape[axis]);
+  return place;
+}
+
+std::string Selection::Label(uint64_t index) const {
+  if (shape.size() < 2) return absl::StrCat(first_row + index);
+  const std::vector<uint64_t> place = Coordinates(index);
+  if (surface) return absl::StrCat("(", absl::StrJoin(place, ", "), ")");
+  return absl::StrJoin(place.rbegin(), place.rend(), ",");
 }
 
 std::vector<std::byte> Selection::Decode(Bytes bytes) const {
@@ -138,13 +203,8 @@ absl::StatusOr<Route> DownloadRows(const Allocation& allocation, const data::Row
                                    const data::RowType& plain,
                                    const std::function<absl::Status(Bytes)>& take,
                                    const TransferOptions& options) {
+  if (set.surface) return DownloadLayers(allocation, set, *set.surface, plain, take, options);
   std::vector<std::byte> room;
-  if (set.surface) {
-    ASSIGN_OR_RETURN(Route route, Fetch(allocation, set.range, room, options));
-    data::RowReader reader(set, data::InMemory(room, set.range.offset), plain);
-    RETURN_IF_ERROR(reader.ForEachBand([&](Range, Bytes rows) { return take(rows); }));
-    return route;
-  }
   absl::Status status;
   data::RowSplitter splitter(set.stored.stride);
   const auto pass_on = [&](Bytes block) {

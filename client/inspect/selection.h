@@ -23,6 +23,8 @@ struct RowChoice {
   std::optional<uint64_t> row;     // Or in rows.
   std::optional<uint64_t> size;
   std::optional<uint64_t> count;  // By default all.
+  // Reads the rows as a tensor of this shape, which starts at `offset`.
+  std::vector<uint64_t> shape;
   uint64_t untyped_row_size = 1;  // The bytes that `row` and `count` count, where there is no type.
   bool raw = false;               // Ignore the allocation's own type, and that it is an image.
 
@@ -35,21 +37,24 @@ absl::StatusOr<Route> DownloadRows(const Allocation& allocation, const data::Row
                                    const std::function<absl::Status(Bytes)>& take,
                                    const TransferOptions& options);
 
-// `first_row` is 0 unless --offset lies on a row.
+// With --offset, `first_row` is 0 unless that lies on a row and there is no --shape.
 struct Selection : data::RowSet {
   std::shared_ptr<const Allocation> allocation;
   // From --as, the allocation's own type or its format. Without any, the rows are u8.
   bool typed = false;
   data::RowType row;  // As the rows are passed on, which is with any texel formats decoded.
   uint64_t base = 0;  // Where the header is. `stored.start` includes it.
-  std::vector<uint64_t> shape;  // The allocation's own, where it applies.
+  std::vector<uint64_t> shape;  // From --shape, or the allocation's own where that applies.
   uint64_t rows_after = 0;      // That --count left out.
   Remarks remarks;
 
   bool partial() const {
     return first_row > 0 || rows_after > 0 || (!surface && range.offset > stored.start);
   }
-  // "17"; "2,5" where there is a shape; "(5, 2)" for the texel at x 5 and y 2.
+  // A row's place along each axis of the shape, innermost first: x, y and layer for a texel.
+  std::vector<uint64_t> Coordinates(uint64_t index) const;
+  // "17"; "2,5" where there is a shape; "(5, 2)" for the texel at x 5 and y 2, and
+  // "(5, 2, 1)" for that of layer 1 where all layers are selected.
   std::string Label(uint64_t index) const;
 
   absl::StatusOr<Route> ForEachBlock(const std::function<absl::Status(Bytes)>& take,

@@ -16,7 +16,8 @@ absl::StatusOr<data::Surface> OfImage(const Allocation& allocation, const ImageI
     return BadInput("An image knows its own size and pitch. Choose a part with --mip and --layer.");
   }
   const auto mip = static_cast<uint32_t>(choice.mip.value_or(0));
-  const auto layer = static_cast<uint32_t>(image.three_dimensional ? 0 : choice.layer.value_or(0));
+  const uint64_t first = choice.all_layers() ? 0 : choice.layer.value_or(0);
+  const auto layer = static_cast<uint32_t>(image.three_dimensional ? 0 : first);
   ASSIGN_OR_RETURN(const SubresourceLayout layout,
                    allocation.client().GetSubresourceLayout(
                        allocation, {.mip_level = mip, .array_layer = layer}));
@@ -29,18 +30,24 @@ absl::StatusOr<data::Surface> OfImage(const Allocation& allocation, const ImageI
         "The image has the format ", own != nullptr ? own->name : absl::StrCat(image.format),
         ". Give a --format of ", layout.texel_size, " bytes a texel to read it as, or --raw."));
   }
-  const uint64_t slice = choice.layer.value_or(0) - layer;
+  const uint64_t slice = first - layer;
   if (slice >= layout.depth)
     return BadInput(
         absl::StrCat("--layer must be below the depth of this mip level, ", layout.depth, "."));
-  return data::Surface::Packed(*format, layout.width, layout.height,
-                               layout.offset + slice * layout.depth_pitch, layout.row_pitch);
+  data::Surface surface =
+      data::Surface::Packed(*format, layout.width, layout.height,
+                            layout.offset + slice * layout.depth_pitch, layout.row_pitch);
+  if (choice.all_layers()) {
+    surface.layers = SliceCount(image, mip);
+    surface.layer_pitch = image.three_dimensional ? layout.depth_pitch : layout.array_pitch;
+  }
+  return surface;
 }
 
 absl::StatusOr<data::Surface> OfBuffer(const AllocationInfo& info, const TexelChoice& choice,
                                        Range within) {
   if (!choice.width || !choice.format || choice.mip.value_or(0) != 0 ||
-      choice.layer.value_or(0) != 0) {
+      (choice.layer.value_or(0) != 0 && !choice.all_layers())) {
     return BadInput(Quote(info.name) +
                     " is not an image. To take it as a picture, give --width and --format, and no "
                     "--mip or --layer.");
@@ -85,15 +92,30 @@ uint64_t SliceCount(const ImageInfo& image, uint64_t mip) {
                                  : image.array_layers;
 }
 
-std::string Describe(const data::Surface& surface, const std::optional<ImageInfo>& image,
-                     const TexelChoice& choice) {
-  std::string text = absl::StrCat(surface.format.name, ", ", surface.width, " by ", surface.height);
+std::vector<uint64_t> ShapeOf(const data::Surface& surface, const TexelChoice& choice) {
+  if (choice.all_layers()) return {surface.layers, surface.height, surface.width};
+  return {surface.height, surface.width};
+}
+
+Remarks Describe(const data::Surface& surface, const std::optional<ImageInfo>& image,
+                 const TexelChoice& choice) {
+  Remarks remarks{absl::StrCat(surface.format.name, ", ", surface.width, " by ", surface.height)};
+  if (!image) return remarks;
   const uint64_t mip = choice.mip.value_or(0);
-  if (image && image->mip_levels > 1)
-    absl::StrAppend(&text, ", mip ", mip, " of ", image->mip_levels);
-  if (image && SliceCount(*image, mip) > 1)
-    absl::StrAppend(&text, ", layer ", choice.layer.value_or(0), " of ", SliceCount(*image, mip));
-  return text;
+  if (image->mip_levels > 1)
+    absl::StrAppend(&remarks.source, ", mip ", mip, " of ", image->mip_levels);
+  const uint64_t count = SliceCount(*image, mip);
+  if (count == 1) return remarks;
+  const char* const word = image->three_dimensional ? "slice" : "layer";
+  const std::string part = choice.all_layers()
+                               ? "all " + Counted(count, word)
+                               : absl::StrCat(word, " ", choice.layer.value_or(0), " of ", count);
+  absl::StrAppend(&remarks.source, ", ", part);
+  if (!choice.layer) {
+    remarks.warnings.push_back(absl::StrCat(
+        "This is only ", part, ". --layer N chooses another, and --layer all takes them all."));
+  }
+  return remarks;
 }
 
 absl::StatusOr<Route> Fetch(const Allocation& allocation, Range range,

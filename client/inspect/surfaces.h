@@ -5,20 +5,24 @@
 #include <optional>
 #include <string>
 
+#include "client/inspect/remarks.h"
 #include "common/data/texels/texel_decoder.h"
 #include "vkmap/client.h"
 
 namespace vkmap::inspect {
 
+inline constexpr uint64_t kAllLayers = kWholeSize;
+
 struct TexelChoice {
   std::optional<uint64_t> mip;
-  std::optional<uint64_t> layer;  // Or the slice of a 3D image.
+  std::optional<uint64_t> layer;  // Or the slice of a 3D image. It may be kAllLayers.
   std::optional<data::Format> format;
   // For a buffer.
   std::optional<uint64_t> width;
   std::optional<uint64_t> height;
   std::optional<uint64_t> pitch;
 
+  bool all_layers() const { return layer == kAllLayers; }
   bool any() const { return mip || layer || format || width || height || pitch; }
 };
 
@@ -29,9 +33,13 @@ absl::StatusOr<data::Surface> FindSurface(const Allocation& allocation, const Te
 // How many --layer can choose from at this level.
 uint64_t SliceCount(const ImageInfo& image, uint64_t mip);
 
-// Such as "R8_UNORM, 64 by 64, mip 1 of 7".
-std::string Describe(const data::Surface& surface, const std::optional<ImageInfo>& image,
-                     const TexelChoice& choice);
+// The height and the width, after the number of layers if all were chosen.
+std::vector<uint64_t> ShapeOf(const data::Surface& surface, const TexelChoice& choice);
+
+// Says which part the surface is, as in "R8_UNORM, 64 by 64, mip 1 of 7". It warns if that is one
+// layer of several, and the user did not choose it.
+Remarks Describe(const data::Surface& surface, const std::optional<ImageInfo>& image,
+                 const TexelChoice& choice);
 
 // The bytes of a range, whole, in memory.
 absl::StatusOr<Route> Fetch(const Allocation& allocation, Range range,

@@ -10,15 +10,25 @@ namespace {
 
 absl::Status NotRemotely() { return absl::UnimplementedError("Download the bytes instead."); }
 
-void Describe(const data::Surface& surface, v1::Surface* out) {
+// The protocol has no layers, but those that lie without a gap are one tall picture. Returns false
+// for others, and for more than a daemon takes as one picture.
+[[nodiscard]] bool Describe(const data::Surface& surface, v1::Surface* out) {
+  const uint32_t block_height = surface.format.planes.front().block_height;
+  if (surface.layers > 1 &&
+      (surface.planes.size() > 1 || surface.height % block_height != 0 ||
+       surface.layer_pitch != surface.height / block_height * surface.planes.front().pitch ||
+       surface.lines() > data::kMaxPictureSide ||
+       surface.texels() > data::kMaxPictureSize / data::kMaxTexelSize))
+    return false;
   out->set_format(surface.format.number);
   out->set_width(surface.width);
-  out->set_height(surface.height);
+  out->set_height(surface.lines());
   out->set_offset(surface.planes.front().offset);
   out->set_row_pitch(surface.planes.front().pitch);
+  return true;
 }
 
-void Describe(const Allocation& allocation, const data::RowSet& set, v1::Rows* out) {
+[[nodiscard]] bool Describe(const Allocation& allocation, const data::RowSet& set, v1::Rows* out) {
   wire::Encode(allocation, out->mutable_allocation());
   out->set_stride(set.stored.stride);
   for (const data::Column& column : set.stored.columns) {
@@ -33,8 +43,8 @@ void Describe(const Allocation& allocation, const data::RowSet& set, v1::Rows* o
     channel.set_bits(column.channel->bits);
   }
   wire::Encode(set.surface ? Range{set.first_row, set.rows} : set.range, out->mutable_range());
-  if (set.surface) Describe(*set.surface, out->mutable_surface());
   out->set_undecoded(set.reinterpreted);
+  return !set.surface || Describe(*set.surface, out->mutable_surface());
 }
 
 // `size` is the bytes that the progress is of.
@@ -62,7 +72,7 @@ absl::StatusOr<v1::AnalyzeResponse> Ask(const Client& client, v1::AnalyzeRequest
 
 absl::StatusOr<data::Statistics> Analyst::Summarize(const data::RowSet& set) const {
   v1::AnalyzeRequest request;
-  Describe(allocation_, set, request.mutable_summarize());
+  if (!Describe(allocation_, set, request.mutable_summarize())) return NotRemotely();
   ASSIGN_OR_RETURN(const auto answer, Ask(allocation_.client(), request, set.range.size, options_));
   if (answer.statistics().columns_size() != request.summarize().columns_size())
     return MalformedResponse();
@@ -76,8 +86,9 @@ absl::StatusOr<data::Differences> Analyst::Compare(const data::RowSet& actual,
   if (&Session::Of(other.client()) != &Session::Of(allocation_.client())) return NotRemotely();
   v1::AnalyzeRequest request;
   v1::AnalyzeRequest::Compare& question = *request.mutable_compare();
-  Describe(allocation_, actual, question.mutable_actual());
-  Describe(other, expected, question.mutable_expected());
+  if (!Describe(allocation_, actual, question.mutable_actual()) ||
+      !Describe(other, expected, question.mutable_expected()))
+    return NotRemotely();
   question.set_tolerance(tolerance.absolute);
   question.set_relative_tolerance(tolerance.relative);
   ASSIGN_OR_RETURN(const auto answer,
@@ -96,7 +107,7 @@ absl::StatusOr<std::string> Analyst::HashBlocks(const data::RowSet& set,
                                                 const data::Hashing& hashing) const {
   v1::AnalyzeRequest request;
   v1::AnalyzeRequest::Hash& question = *request.mutable_hash();
-  Describe(allocation_, set, question.mutable_rows());
+  if (!Describe(allocation_, set, question.mutable_rows())) return NotRemotely();
   wire::Encode(hashing.parts, question.mutable_parts());
   question.set_block_rows(hashing.block_rows);
   question.set_seed(hashing.seed);
@@ -111,14 +122,14 @@ absl::StatusOr<data::Picture> Analyst::Reduce(const data::Surface& surface,
                                               const data::Reduction& how) const {
   const auto& [side, levels, channel] = how;
   data::Picture picture{data::Reduced(surface.width, side),
-                        data::Reduced(surface.height, side),
+                        data::Reduced(surface.lines(), side),
                         {data::Scalar::kU8, "rgb"}};
   const uint64_t pixels = uint64_t{picture.width} * picture.height;
   if (pixels > data::kMaxReducedPixels) return NotRemotely();
   v1::AnalyzeRequest request;
   v1::AnalyzeRequest::Reduce& question = *request.mutable_reduce();
   wire::Encode(allocation_, question.mutable_allocation());
-  Describe(surface, question.mutable_surface());
+  if (!Describe(surface, question.mutable_surface())) return NotRemotely();
   question.set_side(side);
   if (channel) question.set_channel(*channel);
   question.set_automatic(levels.automatic);
@@ -126,7 +137,7 @@ absl::StatusOr<data::Picture> Analyst::Reduce(const data::Surface& surface,
     question.set_black(levels.range->first);
     question.set_white(levels.range->second);
   }
-  const uint64_t size = SaturatingMultiply(surface.planes.front().pitch, surface.height);
+  const uint64_t size = SaturatingMultiply(surface.planes.front().pitch, surface.lines());
   ASSIGN_OR_RETURN(const auto answer, Ask(allocation_.client(), request, size, options_));
   const Bytes bytes = std::as_bytes(std::span(answer.pixels()));
   if (bytes.size() != 3 * pixels) return MalformedResponse();
@@ -138,7 +149,7 @@ absl::StatusOr<data::Envelope> Analyst::Thin(const data::RowSet& set, size_t col
                                              uint64_t run_rows) const {
   v1::AnalyzeRequest request;
   v1::AnalyzeRequest::Thin& question = *request.mutable_thin();
-  Describe(allocation_, set, question.mutable_rows());
+  if (!Describe(allocation_, set, question.mutable_rows())) return NotRemotely();
   question.set_column(column);
   question.set_run_rows(run_rows);
   ASSIGN_OR_RETURN(const auto answer, Ask(allocation_.client(), request, set.range.size, options_));

@@ -97,7 +97,9 @@ absl::StatusOr<Reply> AnswerPicture(const Client& client, const Parameters& para
   if (!info.image) RETURN_IF_ERROR(Suggest(info, texels));
   ASSIGN_OR_RETURN(const data::Surface surface,
                    FindSurface(*query.allocation, texels, query.rows.within()));
-  inspect::Remarks remarks{inspect::Describe(surface, info.image, texels)};
+  if (surface.layers > 1)
+    return cli::BadInput("The picture shows one layer at a time. Choose one.");
+  inspect::Remarks remarks = inspect::Describe(surface, info.image, texels);
   RETURN_IF_ERROR(CheckDrawable(surface, remarks));
 
   wanted.side =

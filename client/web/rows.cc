@@ -63,7 +63,7 @@ absl::StatusOr<Json> TypedRows(const Selection& selection, Range wanted, uint64_
       cells.push_back(FormatAs(column.scalar, column.Load(&bytes[i * selection.row.stride]), hex));
   }
   Json lines =
-      Lines(selection.rows, part, selection.surface ? "(x, y)" : "row", fields, rows, header.first);
+      Lines(selection.rows, part, cli::PlaceHeading(selection), fields, rows, header.first);
   lines.update({{"columns", selection.row.columns.size()},
                 {"column", across.offset},
                 {"shape", selection.shape}});

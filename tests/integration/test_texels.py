@@ -6,6 +6,7 @@ import struct
 from pathlib import Path
 
 import numpy as np
+import pytest
 from harness import run
 from PIL import Image
 from rpc import Session, span
@@ -108,6 +109,15 @@ def test_other_compressed_formats_are_saved_as_blocks_with_a_warning(daemon):
     assert "raw blocks" in daemon.json("get", "t", "t.npy", *flags)["warnings"][0]["message"]
     np.testing.assert_array_equal(np.load("t.npy"), np.arange(64).reshape(4, 2, 8))
     assert "not one that vkmap decodes" in daemon.json("view", "t", *flags, expect=2)["message"]
+
+
+@pytest.mark.parametrize("file", ["t.png", "t.PNG", "t.exr"])
+def test_a_picture_file_is_a_picture_or_is_not_written(daemon, file):
+    daemon.put("t", bytes(64))
+    undecodable = ("--format", "PVRTC1_4BPP_UNORM_BLOCK_IMG", "--width", 7)
+    assert "raw blocks" in daemon.json("get", "t", file, *undecodable, expect=2)["message"]
+    assert "is not an image" in daemon.json("get", "t", file, expect=2)["message"]
+    assert not Path(file).exists()
 
 
 def test_exr_is_what_openexr_reads(daemon):

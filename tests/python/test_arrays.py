@@ -176,6 +176,24 @@ def test_images(client):
         client.get(image, mip=1 << 32)
 
 
+def test_all_layers_and_a_shape(client):
+    image = client.allocate_image("r32f", 3, 2, array_layers=4)
+    texels = np.arange(24, dtype="f4").reshape(4, 2, 3, 1)
+    image.upload_texels(texels, layer_count=4)
+    with pytest.warns(vkmap.RuleWarning, match="only layer 0 of 4"):
+        assert_array_equal(client.get(image), texels[0], strict=True)
+    for rows in (slice(None), slice(1, 3), slice(None, None, 2)):
+        assert_array_equal(client.get(image, rows, layer="all"), texels[rows], strict=True)
+    assert_array_equal(image.map().array(layer="all"), texels, strict=True)
+    with pytest.raises(vkmap.BadInput, match='a number or "all"'):
+        client.get(image, layer="every")
+
+    client.put("flat", texels.ravel())
+    tensor = texels.ravel()[2:22].reshape(4, 5)
+    assert_array_equal(client.get("flat", slice(1, 3), shape=(4, 5), offset=8), tensor[1:3])
+    assert client.diff("flat", tensor, shape=(4, 5), offset=8).equal
+
+
 def test_summary_and_diff(anywhere):
     data = np.zeros(100000, [("x", "f4"), ("n", "u8")])
     data["x"], data["n"][5] = np.arange(100000), 2**64 - 1

@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
@@ -34,7 +35,7 @@ Json Describe(const inspect::Selection& selection, const data::Difference& found
 
 void ReportValues(const inspect::Comparison& result, bool hex, Json& fields, std::string& text) {
   const inspect::Selection& selection = result.rows;
-  Table table({selection.surface ? "(X, Y)"
+  Table table({selection.surface ? absl::AsciiStrToUpper(PlaceHeading(selection))
                : selection.typed ? "ROW"
                                  : "OFFSET",
                "FIELD", "ACTUAL", "EXPECTED", "ERROR"},
@@ -71,6 +72,7 @@ class Diff final : public Command {
     syntax.Flag("--allocation", against_allocation_,
                 "FILE names an allocation, even if there is such a file");
     AddHex(syntax, hex_);
+    AddShape(syntax, rows_.shape);
     AddType(syntax, rows_.as);
     AddTexels(syntax, rows_.texels);
   }

@@ -14,6 +14,7 @@ class Get final : public Command {
     syntax.Add("--offset", "N", choice_.rows.offset, ParseNumber, "Start this many bytes in");
     syntax.Add("--size", "SIZE", choice_.rows.size, ParseSize, "Take this many bytes");
     syntax.Flag("--raw", choice_.rows.raw, "Save plain bytes, whatever the file's extension");
+    AddShape(syntax, choice_.rows.shape);
     AddType(syntax, choice_.rows.as);
     AddTexels(syntax, choice_.rows.texels, &choice_.levels);
   }

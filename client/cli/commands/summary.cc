@@ -89,8 +89,7 @@ class Summary final : public Command {
     ASSIGN_OR_RETURN(const auto header, ShowHeader(selection, hex_));
     Json result = {{"rows", selection.rows}, {"sampled", statistics.sampled}, {"fields", fields}};
     if (!header.second.empty()) result["header"] = header.second;
-    if (selection.surface)
-      result.update({{"width", selection.surface->width}, {"height", selection.surface->height}});
+    result.update(ExtentOf(selection));
     context.Report(
         result,
         absl::StrCat(header.first, Counted(selection.rows, selection.surface ? "texel" : "row"),

@@ -26,8 +26,7 @@ absl::Status ViewJson(Context& context, const Selection& selection, bool hex) {
   }
   fields["stride"] = selection.stored.stride;
   fields["first_row"] = selection.first_row;
-  if (selection.surface)
-    fields.update({{"width", selection.surface->width}, {"height", selection.surface->height}});
+  fields.update(ExtentOf(selection));
   ASSIGN_OR_RETURN(const auto header, ShowHeader(selection, hex));
   if (!header.second.empty()) fields["header"] = header.second;
   for (const data::Column& column : selection.stored.columns) {
@@ -90,7 +89,7 @@ class View final : public Command {
     syntax.Flag("--csv", csv_, "Print every row as CSV");
     AddHex(syntax, hex_);
     syntax.Flag("--picture", picture_, "Draw the texels in the terminal").excludes = {
-        "--csv", "--hex", "--as", "--row", "--count", "--raw"};
+        "--csv", "--hex", "--as", "--row", "--count", "--raw", "--shape"};
     AddRows(syntax, rows_, &levels_);
   }
 

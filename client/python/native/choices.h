@@ -15,7 +15,8 @@ VKMAP_RECORD(data::CompileOptions, defines, include_folders, half_is_16_bits);
 VKMAP_RECORD(data::SourceOptions, block, layout, matrix_order, compile);
 VKMAP_RECORD(inspect::TypeChoice, type, source);
 VKMAP_RECORD(inspect::TexelChoice, mip, layer, format, width, height, pitch);
-VKMAP_RECORD(inspect::RowChoice, as, texels, offset, row, size, count, untyped_row_size, raw);
+VKMAP_RECORD(inspect::RowChoice, as, texels, offset, row, size, count, shape, untyped_row_size,
+             raw);
 VKMAP_RECORD(inspect::NewAllocation, name, memory, ttl, as, shape);
 
 }  // namespace vkmap::python

@@ -18,6 +18,8 @@ Array = NDArray[Any]
 Data = Any  # Anything with the buffer protocol, or that NumPy can make an array of.
 Type = str | os.PathLike[str] | DTypeLike
 
+_ALL_LAYERS = 2**64 - 1
+
 
 class Transfer(TypedDict, total=False):
     """The keywords of a call that moves bytes. What `progress(done, total)` raises ends it."""
@@ -43,9 +45,10 @@ class View(Typed, total=False):
 
     offset: int | None
     size: int | None
+    shape: Sequence[int] | None
     raw: bool
     mip: int | None
-    layer: int | None
+    layer: int | Literal["all"] | None
     format: str | int | None
     width: int | None
     height: int | None
@@ -66,7 +69,11 @@ def keywords(given: Mapping[str, Any], known: Any) -> dict[str, Any]:
     for name, value in given.items():
         if name not in known.__optional_keys__:
             raise TypeError(f"There is no keyword argument {name!r}.")
-        if name in ("mip", "layer", "width", "height", "pitch") and (value or 0) >> 32 > 0:
+        if name == "layer" and isinstance(value, str):
+            if value != "all":
+                raise bad_input(f'layer is a number or "all", and not {value!r}.')
+            result[name] = _ALL_LAYERS
+        elif name in ("mip", "layer", "width", "height", "pitch") and (value or 0) >> 32 > 0:
             raise bad_input(f"{name} cannot be {value}.")
     if "include_folders" in given:
         result["include_folders"] = [os.fsencode(folder) for folder in given["include_folders"]]

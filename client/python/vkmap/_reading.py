@@ -103,7 +103,7 @@ class Reader(ABC):
         and returned; it must have the result's dtype and shape.
 
         `type` reads it as something else: "vec4", a shader's Path, or a dtype. The other keywords
-        are the command's options, such as `block`, `mip`, `layer`, `offset`, `size` and `raw`.
+        are the command's options, such as `block`, `mip`, `layer`, `shape`, `offset` and `raw`.
         """
         if not isinstance(rows, slice):
             raise TypeError(f"rows must be a slice, such as slice(10, 20), not {rows!r}.")

@@ -147,8 +147,7 @@ absl::StatusOr<std::string> HashBlocks(RowReader& reader, const Hashing& hashing
 
 absl::StatusOr<Picture> Reduce(const Surface& surface, const Fetch& fetch, Reduction how) {
   Picture band{surface.width, 0, DecodedFormat(surface.format)};
-  const RowSet set =
-      RowSet::Of(surface, TexelRow(band.format), 0, uint64_t{surface.width} * surface.height);
+  const RowSet set = RowSet::Of(surface, TexelRow(band.format), 0, surface.texels());
   RowReader reader(set, fetch);
   if (how.channel) band.format.order = "r";
   const auto for_each_band = [&](auto take) {
@@ -168,7 +167,7 @@ absl::StatusOr<Picture> Reduce(const Surface& surface, const Fetch& fetch, Reduc
     RETURN_IF_ERROR(for_each_band([&] { finder.Add(band); }));
     how.levels = {finder.range()};
   }
-  Reducer reducer(surface.width, surface.height, how.side);
+  Reducer reducer(surface.width, surface.lines(), how.side);
   RETURN_IF_ERROR(for_each_band([&] { reducer.Add(Develop(band, how.levels)); }));
   return reducer.Finish();
 }

@@ -17,10 +17,11 @@ namespace vkmap::data {
 
 // A "part" is a Range that counts rows, from the set's first.
 struct RowSet {
-  RowType stored;                  // As the rows lie in memory.
-  std::optional<Surface> surface;  // If set, the rows are its texels, left to right and down.
-  bool reinterpreted = false;      // They are `stored`, whatever its format says.
-  Range range;                     // The bytes of the rows. The last may lack its padding.
+  RowType stored;  // As the rows lie in memory.
+  std::optional<Surface>
+      surface;  // If set, the rows are its texels, left to right, down, and layer by layer.
+  bool reinterpreted = false;  // They are `stored`, whatever its format says.
+  Range range;                 // The bytes of the rows. The last may lack its padding.
   uint64_t rows = 0;
   uint64_t first_row = 0;  // The number of the first. Of a surface, it says where they start.
 

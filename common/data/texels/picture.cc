@@ -11,9 +11,6 @@
 namespace vkmap::data {
 namespace {
 
-constexpr uint64_t kMaxSide = 65536;
-constexpr uint64_t kMaxSize = kGiB;
-
 // Stencil beside depth is left out.
 size_t ShownChannels(const TexelFormat& format) {
   return format.order == "ds" ? 1 : format.channels();
@@ -87,14 +84,14 @@ std::string TexelFormat::Name() const {
 }
 
 absl::Status CheckPictureSize(uint64_t width, uint64_t height, const TexelFormat& format) {
-  if (width > 0 && height > 0 && width <= kMaxSide && height <= kMaxSide &&
-      width * height * format.size() <= kMaxSize) {
+  if (width > 0 && height > 0 && width <= kMaxPictureSide && height <= kMaxPictureSide &&
+      width * height * format.size() <= kMaxPictureSize) {
     return absl::OkStatus();
   }
   return absl::InvalidArgumentError(
       absl::StrCat("a picture of ", width, " by ", height, " ", format.Name(),
-                   " texels is outside the limits: 1 to ", kMaxSide, " a side, and ",
-                   FormatSize(kMaxSize), " in all."));
+                   " texels is outside the limits: 1 to ", kMaxPictureSide, " a side, and ",
+                   FormatSize(kMaxPictureSize), " in all."));
 }
 
 void RangeFinder::Add(const Picture& picture) {

@@ -35,7 +35,11 @@ struct Picture {
   std::vector<std::byte> texels;
 };
 
-// Fails if a picture would be empty or beyond the limits.
+inline constexpr uint64_t kMaxPictureSide = 65536;
+inline constexpr uint64_t kMaxPictureSize = kGiB;
+inline constexpr uint64_t kMaxTexelSize = 32;
+
+// Fails if a picture would be empty or beyond those limits.
 absl::Status CheckPictureSize(uint64_t width, uint64_t height, const TexelFormat& format);
 
 // The values that become black and white.

@@ -8,6 +8,13 @@ namespace {
 
 uint64_t BlocksFor(uint64_t texels, uint32_t block) { return RoundUp(texels, block) / block; }
 
+// The bytes of a row of blocks.
+Range BlockRow(const Surface& surface, uint64_t layer, size_t plane, uint64_t row) {
+  const Surface::Rows& rows = surface.planes[plane];
+  const uint64_t start = SaturatingAdd(rows.offset, SaturatingMultiply(layer, surface.layer_pitch));
+  return {SaturatingAdd(start, SaturatingMultiply(row, rows.pitch)), surface.RowSize(plane)};
+}
+
 }  // namespace
 
 Range BlockRows(const Plane& plane, Range lines) {
@@ -38,26 +45,27 @@ Range Surface::BytesOf(Range lines) const {
   if (lines.size == 0) return {planes.front().offset, 0};
   uint64_t begin = kWholeSize;
   uint64_t end = 0;
+  const uint64_t last = End(lines) - 1;
   for (size_t i = 0; i < planes.size(); ++i) {
-    const Range blocks = BlockRows(format.planes[i], lines);
-    const auto start_of = [&](uint64_t row) {
-      return SaturatingAdd(planes[i].offset, SaturatingMultiply(row, planes[i].pitch));
+    const auto row_of = [&](uint64_t line) {
+      return BlockRow(*this, line / height, i, line % height / format.planes[i].block_height);
     };
-    begin = std::min(begin, start_of(blocks.offset));
-    end = std::max(end, SaturatingAdd(start_of(End(blocks) - 1), RowSize(i)));
+    begin = std::min(begin, row_of(lines.offset).offset);
+    end = std::max(end, SaturatingAdd(row_of(last).offset, RowSize(i)));
   }
   return {begin, std::min(end - begin, kWholeSize - 1)};  // Too large, and not the whole size.
 }
 
 std::vector<Range> Surface::RangesOf(Range lines) const {
   std::vector<Range> ranges;
-  for (size_t i = 0; i < planes.size() && lines.size > 0; ++i) {
-    const Range blocks = BlockRows(format.planes[i], lines);
-    for (uint64_t row = blocks.offset; row < End(blocks); ++row) {
-      AppendMerged(
-          ranges,
-          {SaturatingAdd(planes[i].offset, SaturatingMultiply(row, planes[i].pitch)), RowSize(i)});
+  while (lines.size > 0) {
+    const Range part = InFirstLayer(lines);
+    for (size_t i = 0; i < planes.size(); ++i) {
+      const Range rows = BlockRows(format.planes[i], part);
+      for (uint64_t row = rows.offset; row < End(rows); ++row)
+        AppendMerged(ranges, BlockRow(*this, lines.offset / height, i, row));
     }
+    lines = {lines.offset + part.size, lines.size - part.size};
   }
   return ranges;
 }

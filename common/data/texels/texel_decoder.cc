@@ -61,17 +61,23 @@ TexelDecoder::TexelDecoder(const Surface& surface)
 
 absl::Status TexelDecoder::Decode(Range lines, Bytes bytes, std::vector<std::byte>& texels) {
   texels.resize(lines.size * line_size_);
-  if (surface_.format.compression != Compression::kNone)
-    return Decompress(lines, bytes, texels.data());
   if (IsStoredAsDecoded(surface_.format)) {
     std::ranges::copy(bytes, texels.begin());
-  } else {
-    Unpack(lines, bytes, texels.data());
+    return absl::OkStatus();
+  }
+  for (uint64_t done = 0; done < lines.size;) {
+    const Range part = surface_.InFirstLayer({lines.offset + done, lines.size - done});
+    if (surface_.format.compression == Compression::kNone) {
+      Unpack(part, bytes, &texels[done * line_size_]);
+    } else {
+      RETURN_IF_ERROR(Decompress(part, bytes, &texels[done * line_size_]));
+    }
+    done += part.size;
   }
   return absl::OkStatus();
 }
 
-absl::Status TexelDecoder::Decompress(Range lines, Bytes bytes, std::byte* out) {
+absl::Status TexelDecoder::Decompress(Range lines, Bytes& bytes, std::byte* out) {
   if (!decompressor_) decompressor_.emplace(surface_.format);
   const uint64_t height = surface_.format.planes.front().block_height;
   const size_t size = decoded_.size();
@@ -92,10 +98,10 @@ absl::Status TexelDecoder::Decompress(Range lines, Bytes bytes, std::byte* out) 
   return absl::OkStatus();
 }
 
-void TexelDecoder::Unpack(Range lines, Bytes bytes, std::byte* out) const {
+void TexelDecoder::Unpack(Range lines, Bytes& bytes, std::byte* out) const {
   const Format& format = surface_.format;
-  std::vector<uint64_t> starts = {0};  // Of each plane in `bytes`.
-  for (size_t i = 0; i + 1 < format.planes.size(); ++i)
+  std::vector<uint64_t> starts = {0};  // Of each plane in `bytes`, and of what follows.
+  for (size_t i = 0; i < format.planes.size(); ++i)
     starts.push_back(starts.back() + BlockRows(format.planes[i], lines).size * surface_.RowSize(i));
   const bool whole = HasWholeChannels(format);
   const size_t size = InfoOf(decoded_.scalar).size;
@@ -122,6 +128,7 @@ void TexelDecoder::Unpack(Range lines, Bytes bytes, std::byte* out) const {
       }
     }
   }
+  bytes = bytes.subspan(starts.back());
 }
 
 }  // namespace vkmap::data

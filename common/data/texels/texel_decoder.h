@@ -30,8 +30,9 @@ class TexelDecoder {
   absl::Status Decode(Range lines, Bytes bytes, std::vector<std::byte>& texels);
 
  private:
-  absl::Status Decompress(Range lines, Bytes bytes, std::byte* out);
-  void Unpack(Range lines, Bytes bytes, std::byte* out) const;
+  // These decode lines of one layer, and remove what they have used from `bytes`.
+  absl::Status Decompress(Range lines, Bytes& bytes, std::byte* out);
+  void Unpack(Range lines, Bytes& bytes, std::byte* out) const;
 
   const Surface& surface_;
   const TexelFormat decoded_;
