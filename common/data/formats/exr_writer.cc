@@ -1,68 +1,79 @@
-// OpenEXR files, through tinyexr.
-#include <tinyexr.h>
+// Writes OpenEXR files, through that format's own library.
+#include <ImfChannelList.h>
+#include <ImfFrameBuffer.h>
+#include <ImfHeader.h>
+#include <ImfIO.h>
+#include <ImfOutputFile.h>
 
 #include <algorithm>
-#include <cstdlib>
 #include <cstring>
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
 #include "common/data/formats/picture_files.h"
 
 namespace vkmap::data {
+namespace {
+
+class ExrOutput final : public Imf::OStream {
+ public:
+  ExrOutput() : OStream("file") {}
+
+  void write(const char* data, int size) override {
+    bytes.resize(std::max<uint64_t>(bytes.size(), at_ + size));
+    std::memcpy(bytes.data() + at_, data, size);
+    at_ += size;
+  }
+  uint64_t tellp() override { return at_; }
+  void seekp(uint64_t at) override { at_ = at; }
+
+  std::vector<std::byte> bytes;
+
+ private:
+  uint64_t at_ = 0;
+};
+
+std::string ExrChannelName(const TexelFormat& format, size_t channel) {
+  const char letter = format.order[channel];
+  if (letter == 'd') return "Z";
+  if (letter == 's') return "stencil";
+  return format.order == "r" ? "Y" : std::string(1, absl::ascii_toupper(letter));
+}
+
+// `texels` has the picture's values as `type`, each of `size` bytes.
+absl::StatusOr<std::vector<std::byte>> WriteExr(const Picture& picture, Bytes texels,
+                                                Imf::PixelType type, size_t size) {
+  Imf::Header header(static_cast<int>(picture.width), static_cast<int>(picture.height));
+  Imf::FrameBuffer buffer;
+  const size_t channels = picture.format.channels();
+  for (size_t c = 0; c < channels; ++c) {
+    const std::string name = ExrChannelName(picture.format, c);
+    header.channels().insert(name, Imf::Channel(type));
+    buffer.insert(name,
+                  Imf::Slice::Make(type, &texels[c * size], header.dataWindow(), channels * size));
+  }
+  ExrOutput output;
+  try {
+    Imf::OutputFile file(output, header, 0);  // It is complete once this is destroyed.
+    file.setFrameBuffer(buffer);
+    file.writePixels(static_cast<int>(picture.height));
+  } catch (const std::exception& error) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("Cannot encode the picture as OpenEXR: ", error.what()));
+  }
+  return std::move(output.bytes);
+}
+
+}  // namespace
 
 absl::StatusOr<std::vector<std::byte>> EncodeExr(const Picture& picture) {
-  const TexelFormat& format = picture.format;
-  const bool half = format.scalar == Scalar::kF16;
-  const size_t size = InfoOf(format.scalar).size;
-  const size_t texels = picture.texels.size() / format.size();
-  // The file has its channels apart, in the order of their names.
-  std::vector<std::pair<std::string, size_t>> channels;
-  for (size_t c = 0; c < format.channels(); ++c) {
-    const char letter = format.order[c];
-    channels.emplace_back(letter == 'd'   ? "Z"
-                          : letter == 's' ? "stencil"
-                          : format.order == "r"
-                              ? "Y"
-                              : std::string(1, static_cast<char>(letter - 'a' + 'A')),
-                          c);
-  }
-  std::ranges::sort(channels);
-  std::vector<std::vector<unsigned char>> planes;
-  std::vector<unsigned char*> pointers;
-  std::vector<EXRChannelInfo> infos;
-  for (const auto& [name, c] : channels) {
-    std::vector<unsigned char>& plane = planes.emplace_back(texels * (half ? 2 : 4));
-    for (size_t i = 0; i < texels; ++i) {
-      const std::byte* from = &picture.texels[i * format.size() + c * size];
-      if (format.scalar == Scalar::kF64) {
-        const auto value = static_cast<float>(Load<double>(from));
-        std::memcpy(&plane[4 * i], &value, 4);
-      } else {
-        std::memcpy(&plane[size * i], from, size);
-      }
-    }
-    pointers.push_back(plane.data());
-    name.copy(infos.emplace_back().name, name.size());
-  }
-  std::vector<int> types(channels.size(), half ? TINYEXR_PIXELTYPE_HALF : TINYEXR_PIXELTYPE_FLOAT);
-
-  EXRImage image;
-  InitEXRImage(&image);
-  image.images = pointers.data();
-  image.width = static_cast<int>(picture.width);
-  image.height = static_cast<int>(picture.height);
-  EXRHeader header;
-  InitEXRHeader(&header);
-  header.num_channels = image.num_channels = static_cast<int>(channels.size());
-  header.channels = infos.data();
-  header.pixel_types = header.requested_pixel_types = types.data();
-  header.compression_type = TINYEXR_COMPRESSIONTYPE_ZIP;
-  unsigned char* memory = nullptr;
-  const size_t written = SaveEXRImageToMemory(&image, &header, &memory, nullptr);
-  const Bytes bytes = std::as_bytes(std::span(memory, written));
-  std::vector<std::byte> file(bytes.begin(), bytes.end());
-  std::free(memory);
-  if (file.empty()) return absl::InvalidArgumentError("Cannot encode the picture as OpenEXR.");
-  return file;
+  if (picture.format.scalar == Scalar::kF16) return WriteExr(picture, picture.texels, Imf::HALF, 2);
+  if (picture.format.scalar == Scalar::kF32)
+    return WriteExr(picture, picture.texels, Imf::FLOAT, 4);
+  std::vector<float> narrowed(picture.texels.size() / sizeof(double));
+  for (size_t i = 0; i < narrowed.size(); ++i)
+    narrowed[i] = static_cast<float>(Load<double>(&picture.texels[i * sizeof(double)]));
+  return WriteExr(picture, std::as_bytes(std::span(narrowed)), Imf::FLOAT, 4);
 }
 
 }  // namespace vkmap::data
