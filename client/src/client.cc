@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "client/src/packed_image.h"
 #include "client/src/session.h"
 #include "client/src/sync.h"
 #include "client/src/transfer.h"
@@ -130,6 +131,21 @@ absl::StatusOr<Allocation> Client::AllocateImage(const ImageInfo& image,
   v1::AllocateRequest request;
   Encode(image, request.mutable_image());
   return Own(Create(*session_, std::move(request), options, timeout_));
+}
+
+absl::StatusOr<Allocation> internal::AllocatePacked(const Client& client, const ImageInfo& image,
+                                                    const AllocateOptions& options) {
+  Session& session = Session::Of(client);
+  if (session.revision() < 3) {
+    return absl::UnimplementedError(
+        "Before version 1.2, vkmapd cannot hold a texture file's image. --raw stores the file's "
+        "bytes.");
+  }
+  v1::AllocateRequest request;
+  Encode(image, request.mutable_image());
+  request.set_packed(true);
+  return Session::Own(client,
+                      Create(session, std::move(request), options, Session::TimeoutOf(client)));
 }
 
 absl::StatusOr<Allocation> Client::Import(int memfd, uint64_t size,

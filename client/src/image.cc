@@ -19,6 +19,13 @@ absl::StatusOr<std::vector<Range>> Rows(const Allocation& image, TexelRegion reg
   ASSIGN_OR_RETURN(const SubresourceLayout layout,
                    image.client().GetSubresourceLayout(
                        image, {.mip_level = region.mip_level, .array_layer = last}));
+  // A block of several texels takes less room than they would. Only an image without padding can
+  // have such a format.
+  const bool blocks =
+      layout.size < uint64_t{layout.width} * layout.height * layout.depth * layout.texel_size;
+  if (blocks)
+    return std::vector<Range>{{layout.offset - (last - region.first_layer) * layout.size,
+                               region.layer_count * layout.size}};
   std::vector<Range> rows;
   for (uint64_t layer = region.first_layer; layer <= last; ++layer) {
     const uint64_t start = layout.offset - (last - layer) * layout.array_pitch;

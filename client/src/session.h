@@ -73,6 +73,9 @@ class Session {
   static absl::StatusOr<std::shared_ptr<Session>> Open(const ClientOptions& options);
   static Session& Of(const Client& client) { return *client.session_; }
   static absl::Duration TimeoutOf(const Client& client) { return client.timeout_; }
+  static absl::StatusOr<Allocation> Own(const Client& client, absl::StatusOr<AllocationInfo> info) {
+    return client.Own(std::move(info));
+  }
   ~Session() { Close(); }
   void Close();
 

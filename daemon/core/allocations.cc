@@ -273,6 +273,8 @@ absl::StatusOr<SubresourceLayout> Core::GetSubresourceLayout(Session& session,
   if (!allocation || !findings.ok()) {
     return findings.ToStatus("get the layout of " + NameOf(allocation.get(), ref));
   }
+  if (allocation->image && allocation->storage->packed)
+    return data::PackedLayout(*allocation->image, subresource.mip_level, subresource.array_layer);
   return allocation->storage->memory->Layout(subresource);
 }
 

@@ -49,6 +49,7 @@ struct Storage {
   std::vector<Pool::Unit> descriptors;
   bool short_of_descriptors = false;  // So its pages are not shared, though its type's could be.
   bool exportable = false;
+  bool packed = false;  // It holds an image without padding, and has no VkImage.
   std::unique_ptr<device::Memory> memory;
   // Only on emulated non-coherent memory: the host's view, on one kind of pages or the other.
   std::optional<SharedPages> shared_view;

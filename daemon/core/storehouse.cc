@@ -1,10 +1,12 @@
 #include "daemon/core/storehouse.h"
 
+#include <bit>
 #include <tuple>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "common/base/status_macros.h"
+#include "common/data/texels/packing.h"
 #include "proto/wire/descriptors.h"
 
 namespace vkmap::core {
@@ -54,6 +56,12 @@ device::Sharing WishedSharing(const DeviceInfo& device, const AllocateOptions& o
              : device::Sharing::kNone;
 }
 
+std::optional<rules::ImageLimits> PackedLimits(const ImageInfo& image) {
+  if (data::FindFormat(image.format) == nullptr) return std::nullopt;
+  constexpr uint32_t kMost = data::kMaxPackedExtent;
+  return rules::ImageLimits{kMost, kMost, kMost, std::bit_width(kMost), kMost};
+}
+
 absl::Status AddHostView(Storage& storage, bool shared, uint64_t atom) {
   const MutableBytes device = storage.memory->host();
   if (shared) {
@@ -91,18 +99,26 @@ absl::StatusOr<std::shared_ptr<const Storage>> Storehouse::CreateStorage(
   const bool exportable = request.options.exportable;
   if (import && exportable)
     Malformed("exportable", "imported memory cannot be exportable.", findings);
+  if (request.packed && (!request.image || request.image->optimal_tiling || exportable))
+    Malformed("packed", "packed needs an image that has no tiling and is not exportable.",
+              findings);
   if (request.image) {
+    const ImageInfo& image = *request.image;
     if (request.size != 0 || import) {
       Malformed("image", "an image takes neither a size nor imported memory.", findings);
     }
-    rules::CheckImage(*request.image, device_.ImageLimits(*request.image), findings);
+    rules::CheckImage(image, request.packed ? PackedLimits(image) : device_.ImageLimits(image),
+                      findings);
     if (!findings.ok()) {
       rules::CheckMemoryType(info, request.options.memory_type.value_or(0), findings);
       return findings.ToStatus(action);
     }
-    ASSIGN_OR_RETURN(memory.image,
-                     device_.CreateImage(*request.image, WishedSharing(info, request.options)));
-    memory.size = memory.image->size();
+    if (!request.packed) {
+      ASSIGN_OR_RETURN(memory.image,
+                       device_.CreateImage(image, WishedSharing(info, request.options)));
+    }
+    memory.size =
+        request.packed ? data::PackedSize(image).value_or(kWholeSize) : memory.image->size();
   }
   memory.type = request.options.memory_type.value_or(
       DefaultType(info, memory.image.get(), import, exportable));
@@ -140,6 +156,7 @@ absl::StatusOr<std::shared_ptr<const Storage>> Storehouse::CreateStorage(
   const bool shared = storage->memory->fd() >= 0;
   if (!shared && !exportable) storage->descriptors.clear();
   storage->exportable = exportable;
+  storage->packed = request.packed;
   if (two_views) RETURN_IF_ERROR(AddHostView(*storage, shared, info.limits.non_coherent_atom_size));
   return storage;
 }

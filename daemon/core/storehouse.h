@@ -20,6 +20,7 @@ struct AllocateRequest {
   AllocateOptions options;
   std::optional<ImageInfo> image;
   std::string import_ticket;
+  bool packed = false;
 };
 
 // Thread-safe. It is slow, so the core's mutex is not held meanwhile.

@@ -154,6 +154,7 @@ absl::Status Allocate(Core& core, Session& session, const v1::AllocateRequest& i
                                 .import_ticket = in.import_ticket()};
   if (in.has_memory_type()) request.options.memory_type = in.memory_type();
   if (in.has_image()) request.image = Decode(in.image());
+  request.packed = in.packed();
   return EncodeResult(core.Allocate(session, request), &out);
 }
 

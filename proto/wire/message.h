@@ -11,7 +11,7 @@
 namespace vkmap::wire {
 
 // OpenSessionResponse.revision. It rises when a client cannot otherwise tell that a field is heard.
-inline constexpr uint32_t kRevision = 2;
+inline constexpr uint32_t kRevision = 3;
 
 struct Outgoing {
   const google::protobuf::MessageLite& fields;

@@ -10,7 +10,8 @@
 
 namespace vkmap {
 
-// Texels of one mip level: row by row, slice by slice, then layer by layer.
+// Texels of one mip level: row by row, slice by slice, then layer by layer. A compressed image
+// gives rows of its blocks.
 struct TexelRegion {
   uint32_t mip_level = 0;
   uint32_t first_layer = 0;

@@ -65,7 +65,8 @@ class Allocation(Closing):
     def download_texels(self, *, mip: int = 0, layer: int = 0, layer_count: int = 1) -> bytes:
         """An image's texels as they are stored, without padding. `Client.get` decodes them."""
         layout = self.subresource_layout(mip=mip, layer=layer)
-        size = layout.width * layout.height * layout.depth * layout.texel_size * layer_count
+        texels = layout.width * layout.height * layout.depth
+        size = min(texels * layout.texel_size, layout.size) * layer_count  # Blocks take less.
         region = {"mip": mip, "layer": layer, "layer_count": layer_count}
         room = _native.Room(size)
         _native.move_texels(self._handle, region, room, True)

@@ -1,4 +1,5 @@
-// An image without padding, which is how a program's image is published. vkmap.proto has the order.
+// An image without padding, as a program's is published and a file's is stored. vkmap.proto has the
+// order.
 #ifndef VKMAP_COMMON_DATA_TEXELS_PACKING_H_
 #define VKMAP_COMMON_DATA_TEXELS_PACKING_H_
 
@@ -9,6 +10,9 @@
 #include "vkmap/types.h"
 
 namespace vkmap::data {
+
+// The most texels along an axis, and the most layers, of a packed image that a daemon allocates.
+inline constexpr uint32_t kMaxPackedExtent = 65536;
 
 // The bytes of one plane of one slice. These saturate.
 uint64_t PackedSize(const Plane& plane, uint32_t width, uint32_t height);
