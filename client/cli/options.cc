@@ -160,7 +160,8 @@ void AddRows(Syntax& syntax, inspect::RowChoice& choice, data::Levels* levels) {
 void AddInputFile(Syntax& syntax, inspect::FileChoice& choice, const char* help,
                   Option::Offer offer) {
   AddFile(syntax, choice.path, help).Required().Offers(offer);
-  syntax.Add("--array", "NAME", choice.array, ParseName, "Which array of an .npz");
+  syntax.Add("--array", "NAME", choice.array, ParseName,
+             "Which array of an .npz, or which layer or channel of an .exr");
   syntax.Flag("--raw", choice.raw, "Take plain bytes, whatever the file's extension").excludes = {
       "--array"};
 }

@@ -5,9 +5,11 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "client/inspect/bad_input.h"
 #include "client/inspect/converting.h"
 #include "client/inspect/differing.h"
+#include "client/inspect/file_texels.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 #include "common/data/analysis/analyses.h"
@@ -17,28 +19,6 @@ namespace {
 
 using data::RowSet;
 using data::RowType;
-
-// The picture's channels in the order of `wanted`.
-absl::StatusOr<std::vector<std::byte>> Swizzle(const data::Picture& picture,
-                                               const data::TexelFormat& wanted) {
-  const data::TexelFormat& has = picture.format;
-  if (has.scalar != wanted.scalar ||
-      wanted.order.find_first_not_of(has.order) != std::string::npos ||
-      (wanted.channels() == 1 && has.channels() > 1)) {
-    return BadInput(
-        absl::StrCat("The picture is ", has.Name(), " and the image ", wanted.Name(),
-                     ". Compare with a .npy file instead; --raw compares the file's bytes."));
-  }
-  const size_t size = InfoOf(has.scalar).size;
-  std::vector<std::byte> texels(picture.texels.size() / has.size() * wanted.size());
-  for (size_t c = 0; c < wanted.channels(); ++c) {
-    const size_t from = has.order.find(wanted.order[c]) * size;
-    for (size_t i = 0; i < texels.size() / wanted.size(); ++i)
-      std::memcpy(&texels[i * wanted.size() + c * size], &picture.texels[i * has.size() + from],
-                  size);
-  }
-  return texels;
-}
 
 // One image's texels, with their channels in the order of another's, as from RGBA to BGRA.
 absl::StatusOr<RowSet> Reorder(const Selection& from, const Selection& to) {
@@ -74,11 +54,11 @@ class Job {
       if (!own) choice_.as = {expected_.row->declaration, {.layout = expected_.row->layout}};
     }
     ASSIGN_OR_RETURN(Selection selection, Select(allocation_, choice_));
-    if (expected_.picture) return WithPicture(std::move(selection));
+    if (expected_.image) return WithFileImage(std::move(selection), *expected_.image);
     if (expected_.row) return WithArray(std::move(selection), *expected_.row);
     if (!selection.surface) return WithBytes(std::move(selection));
     const bool other_image = expected_.allocation && expected_.allocation->info().image;
-    if (other_image || expected_.size == allocation_->info().size) return SliceBySlice();
+    if (other_image || expected_.size == info.size) return WithAllocatedImage();
     // A file of just these texels, without padding.
     const data::Surface& surface = *selection.surface;
     data::Surface packed = data::Surface::Packed(surface.format, surface.width, surface.height);
@@ -157,17 +137,38 @@ class Job {
     result.expected_shape = std::move(expected);
   }
 
-  absl::StatusOr<Comparison> WithPicture(Selection selection) const {
+  absl::StatusOr<Comparison> WithFileImage(Selection selection, const ImageInfo& theirs) const {
+    const std::optional<ImageInfo>& own = allocation_->info().image;
     if (!selection.surface || selection.reinterpreted) {
+      // Blocks that cannot be decoded can still be compared.
+      if (own && !choice_.offset && !selection.typed && !choice_.raw &&
+          own->format == theirs.format && !own->optimal_tiling) {
+        ASSIGN_OR_RETURN(Comparison result, WithBytes(std::move(selection)));
+        SetShapes(PartsOf(*own), PartsOf(theirs), result);
+        return result;
+      }
       return BadInput(
           "A picture compares only with an image's texels, with no --as or --offset. --raw "
           "compares the file's bytes.");
     }
-    const data::Picture& picture = *expected_.picture;
+    if (theirs.mip_levels == 1 && SliceCount(theirs, 0) == 1)
+      return WithPicture(std::move(selection), theirs, 0, 0);
+    const ImageInfo buffer{.width = selection.surface->width, .height = selection.surface->height};
+    return SliceBySlice(own.value_or(buffer), theirs, [&](Selection slice, const RowChoice& which) {
+      return WithPicture(std::move(slice), theirs, which.texels.mip.value_or(0),
+                         which.texels.layer.value_or(0));
+    });
+  }
+
+  // With that slice of the file's image.
+  absl::StatusOr<Comparison> WithPicture(Selection selection, const ImageInfo& theirs, uint64_t mip,
+                                         uint64_t layer) const {
+    if (!selection.surface) return BadInput("The image has no texels.");
     const std::vector<uint64_t> shape = {selection.surface->lines(), selection.surface->width};
-    ASSIGN_OR_RETURN(const std::vector<std::byte> texels,
-                     Swizzle(picture, DecodedFormat(selection.surface->format)));
-    ASSIGN_OR_RETURN(Comparison result, WithRows(std::move(selection), FromBytes(texels)));
+    ASSIGN_OR_RETURN(const data::Picture picture,
+                     ReadTexelsAs(expected_, theirs, mip, layer,
+                                  DecodedFormat(selection.surface->format), selection.remarks));
+    ASSIGN_OR_RETURN(Comparison result, WithRows(std::move(selection), FromBytes(picture.texels)));
     SetShapes(shape, {picture.height, picture.width}, result);
     return result;
   }
@@ -206,14 +207,27 @@ class Job {
     return result;
   }
 
-  // With another image, or bytes that lie like this one's. Every level and layer, unless one is
-  // chosen.
-  absl::StatusOr<Comparison> SliceBySlice() const {
+  // With another image, or bytes that lie like this one's.
+  absl::StatusOr<Comparison> WithAllocatedImage() const {
     const ImageInfo image = allocation_->info().image.value_or(ImageInfo{});
     const std::shared_ptr<const Allocation> other =
         expected_.allocation && expected_.allocation->info().image ? expected_.allocation
                                                                    : allocation_;
-    const ImageInfo theirs = other->info().image.value_or(image);
+    return SliceBySlice(image, other->info().image.value_or(image),
+                        [&](Selection own, const RowChoice& which) -> absl::StatusOr<Comparison> {
+                          ASSIGN_OR_RETURN(const Selection expected, Select(other, which));
+                          return WithTexels(std::move(own), expected);
+                        });
+  }
+
+  static std::vector<uint64_t> PartsOf(const ImageInfo& image) {
+    return {image.mip_levels, SliceCount(image, 0), image.height, image.width};
+  }
+
+  // Compares every level and layer that both have, unless one is chosen.
+  absl::StatusOr<Comparison> SliceBySlice(
+      const ImageInfo& image, const ImageInfo& theirs,
+      absl::FunctionRef<absl::StatusOr<Comparison>(Selection, const RowChoice&)> compare) const {
     TexelChoice wanted = choice_.texels;
     if (wanted.all_layers()) wanted.layer.reset();
     std::optional<Comparison> total;
@@ -227,18 +241,28 @@ class Job {
         slice.texels.mip = mip;
         slice.texels.layer = layer;
         ASSIGN_OR_RETURN(Selection own, Select(allocation_, slice));
-        ASSIGN_OR_RETURN(const Selection expected, Select(other, slice));
-        ASSIGN_OR_RETURN(Comparison result, WithTexels(std::move(own), expected));
+        ASSIGN_OR_RETURN(Comparison result, compare(std::move(own), slice));
         Add(std::move(result), total);
       }
     }
     if (!total) return BadInput("The image has no texels.");
-    const auto parts = [](const ImageInfo& info) {
-      return std::vector<uint64_t>{info.mip_levels, SliceCount(info, 0), info.height, info.width};
+    // The axes that were chosen need not agree.
+    const auto parts = [&](const ImageInfo& info) {
+      std::vector<uint64_t> shape = PartsOf(info);
+      if (wanted.mip)
+        shape = {1, SliceCount(info, *wanted.mip), total->rows.shape[0], total->rows.shape[1]};
+      if (wanted.layer) shape[1] = 1;
+      return shape;
     };
-    if (!wanted.mip && !wanted.layer && total->same_shape())
-      SetShapes(parts(image), parts(theirs), *total);
-    if (total->equal()) total->rows.remarks.source.clear();
+    if (total->same_shape()) SetShapes(parts(image), parts(theirs), *total);
+    if (total->equal()) {
+      // No slice stands out, so it names just what was chosen.
+      std::vector<std::string> chosen;
+      if (wanted.mip) chosen.push_back(absl::StrCat("mip ", *wanted.mip, " of ", image.mip_levels));
+      if (wanted.layer)
+        chosen.push_back(DescribeLayer(image, wanted.mip.value_or(0), *wanted.layer));
+      total->rows.remarks.source = absl::StrJoin(chosen, ", ");
+    }
     return *std::move(total);
   }
 

@@ -13,6 +13,8 @@
 #include "common/base/text.h"
 #include "common/data/formats/npy.h"
 #include "common/data/formats/picture_files.h"
+#include "common/data/formats/texture_files.h"
+#include "common/data/texels/texel_decoder.h"
 
 namespace vkmap::inspect {
 namespace {
@@ -47,13 +49,34 @@ absl::StatusOr<Payload> FromNpz(const std::shared_ptr<InputFile>& file, const Fi
   return payload;
 }
 
+Payload FromTexture(data::Texture texture) {
+  const auto bytes = std::make_shared<std::vector<std::byte>>(std::move(texture.bytes));
+  Payload payload = FromBytes(*bytes);
+  payload.read_at = [bytes, read = payload.read_at](uint64_t offset, MutableBytes out) {
+    return read(offset, out);
+  };
+  payload.image = texture.image;
+  payload.remarks.warnings = std::move(texture.warnings);
+  return payload;
+}
+
 absl::StatusOr<Payload> FromPng(InputFile& file) {
   ASSIGN_OR_RETURN(const Bytes bytes, file.Map());
-  const auto picture = std::make_shared<data::Picture>();
-  ASSIGN_OR_RETURN(*picture, data::DecodePng(bytes));
-  Payload payload = FromBytes(picture->texels);
-  payload.picture = picture;
+  ASSIGN_OR_RETURN(data::Picture picture, data::DecodePng(bytes));
+  Payload payload = FromTexture(
+      {{ToVulkan(picture.format), picture.width, picture.height}, std::move(picture.texels)});
+  payload.linear = true;
   return payload;
+}
+
+absl::StatusOr<Payload> FromTextureFile(InputFile& file, const FileChoice& choice, uint64_t most) {
+  ASSIGN_OR_RETURN(const Bytes bytes, file.Map());
+  absl::StatusOr<data::Texture> texture =
+      HasExtension(choice.path, ".exr")   ? data::DecodeExr(bytes, choice.array, most)
+      : HasExtension(choice.path, ".dds") ? data::DecodeDds(bytes, most)
+                                          : data::DecodeKtx2(bytes, most);
+  if (texture.ok()) return FromTexture(*std::move(texture));
+  return BadInput(absl::StrCat(texture.status().message(), " --raw takes it as plain bytes."));
 }
 
 absl::StatusOr<Payload> FromOtherFile(const std::shared_ptr<InputFile>& file,
@@ -64,8 +87,8 @@ absl::StatusOr<Payload> FromOtherFile(const std::shared_ptr<InputFile>& file,
   if (const std::string kind = PromisedFormat(path, start); !kind.empty()) {
     payload.remarks.warnings.push_back(
         absl::StrCat(QuotePath(path), " looks like ", kind,
-                     ", but is taken as plain bytes: only files named .npy, .npz or .png are "
-                     "decoded. --raw asks for the bytes."));
+                     ", but is taken as plain bytes: only files named .npy, .npz, .png, .exr, .dds "
+                     "or .ktx2 are decoded. --raw asks for the bytes."));
   }
   return payload;
 }
@@ -138,11 +161,15 @@ absl::StatusOr<Payload> OpenPayload(const Client& client, const FileChoice& choi
   const uint64_t most = client.device().limits.max_memory_allocation_size;
   ASSIGN_OR_RETURN(const auto file, InputFile::Open(path, most));
   if (choice.raw) return FromFile(file);
-  absl::StatusOr<Payload> payload = HasExtension(path, ".npz") || !choice.array.empty()
-                                        ? FromNpz(file, choice, most)
-                                    : HasExtension(path, ".npy") ? FromNpy(file)
-                                    : HasExtension(path, ".png") ? FromPng(*file)
-                                                                 : FromOtherFile(file, path);
+  const auto is = [&](const char* extension) { return HasExtension(path, extension); };
+  if (!choice.array.empty() && (is(".dds") || is(".ktx2")))
+    return BadInput("--array is for an .npz or .exr file. A texture is taken with all its layers.");
+  absl::StatusOr<Payload> payload =
+      is(".exr") || is(".dds") || is(".ktx2") ? FromTextureFile(*file, choice, most)
+      : is(".npz") || !choice.array.empty()   ? FromNpz(file, choice, most)
+      : is(".npy")                            ? FromNpy(file)
+      : is(".png")                            ? FromPng(*file)
+                                              : FromOtherFile(file, path);
   if (payload.ok()) return payload;
   return BadInput(absl::StrCat("Cannot read ", QuotePath(path), ": ", payload.status().message()));
 }

@@ -1,5 +1,5 @@
-// Data on its way into an allocation, or to be compared with one: plain bytes, an array or a
-// picture.
+// Data on its way into an allocation, or to be compared with one: plain bytes, an array or an
+// image.
 #ifndef VKMAP_CLIENT_INSPECT_PAYLOAD_H_
 #define VKMAP_CLIENT_INSPECT_PAYLOAD_H_
 
@@ -9,7 +9,7 @@
 #include <optional>
 
 #include "client/inspect/remarks.h"
-#include "common/data/texels/picture.h"
+#include "common/base/ranges.h"
 #include "common/data/types/type.h"
 #include "vkmap/client.h"
 
@@ -22,7 +22,8 @@ struct Payload {
   std::optional<data::RowType> row;  // Of an array,
   std::vector<uint64_t> shape;       // and its shape.
   bool opaque = false;               // Some of its u8 are not numbers, but NumPy's void.
-  std::shared_ptr<const data::Picture> picture;
+  std::optional<ImageInfo> image;    // If the bytes are an image's, without padding.
+  bool linear = false;               // That is to become a linear VkImage, as a PNG does.
   std::shared_ptr<const Allocation> allocation;  // If the bytes are one's.
   std::optional<Bytes> memory;                   // If they lie in this process just so.
   Remarks remarks;
@@ -35,7 +36,7 @@ struct Payload {
 
 struct FileChoice {
   std::string path;
-  std::string array;  // Of an .npz.
+  std::string array;  // Of an .npz, or a layer or channel of an .exr.
   bool raw = false;   // Plain bytes, whatever the extension.
 };
 

@@ -5,10 +5,10 @@
 #include "absl/strings/str_cat.h"
 #include "client/inspect/bad_input.h"
 #include "client/inspect/converting.h"
+#include "client/src/packed_image.h"
 #include "common/base/refusal.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
-#include "common/data/texels/texel_decoder.h"
 #include "common/data/types/row_decoder.h"
 #include "vkmap/buffer.h"
 #include "vkmap/image.h"
@@ -121,15 +121,13 @@ absl::StatusOr<Route> Store(const Client& client, const NewAllocation& wanted, R
                    OptionsFor(client.device(), wanted, row, payload.shape, payload.size));
   if (payload.row && !row)
     allocate.contents = {payload.row->declaration, payload.row->layout, payload.shape};
-  const data::Picture* picture = payload.picture.get();
   ASSIGN_OR_RETURN(Allocation allocation,
-                   picture != nullptr
-                       ? client.AllocateImage(
-                             {ToVulkan(picture->format), picture->width, picture->height}, allocate)
-                       : client.Allocate(payload.size, allocate));
-  ASSIGN_OR_RETURN(Route route, picture != nullptr ? UploadTexels(allocation, payload.source())
-                                                   : client.Upload(allocation, {{0, payload.size}},
-                                                                   payload.source(), options));
+                   !payload.image   ? client.Allocate(payload.size, allocate)
+                   : payload.linear ? client.AllocateImage(*payload.image, allocate)
+                                    : internal::AllocatePacked(client, *payload.image, allocate));
+  ASSIGN_OR_RETURN(Route route, payload.linear ? UploadTexels(allocation, payload.source())
+                                               : client.Upload(allocation, {{0, payload.size}},
+                                                               payload.source(), options));
   RETURN_IF_ERROR(allocation.Update({.name = wanted.name,
                                      .replace = replacing.replace,
                                      .keep = true,
@@ -141,7 +139,7 @@ absl::StatusOr<Route> Store(const Client& client, const NewAllocation& wanted, R
 
 absl::StatusOr<Route> StoreAt(const Allocation& allocation, uint64_t offset, Payload& payload,
                               const TransferOptions& options) {
-  if (payload.picture)
+  if (payload.image)
     return BadInput(
         "A picture makes a whole image, so it takes no --offset. --raw takes the file's bytes.");
   if (payload.row) {

@@ -97,6 +97,13 @@ std::vector<uint64_t> ShapeOf(const data::Surface& surface, const TexelChoice& c
   return {surface.height, surface.width};
 }
 
+std::string DescribeLayer(const ImageInfo& image, uint64_t mip, uint64_t layer) {
+  const uint64_t count = SliceCount(image, mip);
+  const char* const word = image.three_dimensional ? "slice" : "layer";
+  return layer == kAllLayers ? "all " + Counted(count, word)
+                             : absl::StrCat(word, " ", layer, " of ", count);
+}
+
 Remarks Describe(const data::Surface& surface, const std::optional<ImageInfo>& image,
                  const TexelChoice& choice) {
   Remarks remarks{absl::StrCat(surface.format.name, ", ", surface.width, " by ", surface.height)};
@@ -104,12 +111,8 @@ Remarks Describe(const data::Surface& surface, const std::optional<ImageInfo>& i
   const uint64_t mip = choice.mip.value_or(0);
   if (image->mip_levels > 1)
     absl::StrAppend(&remarks.source, ", mip ", mip, " of ", image->mip_levels);
-  const uint64_t count = SliceCount(*image, mip);
-  if (count == 1) return remarks;
-  const char* const word = image->three_dimensional ? "slice" : "layer";
-  const std::string part = choice.all_layers()
-                               ? "all " + Counted(count, word)
-                               : absl::StrCat(word, " ", choice.layer.value_or(0), " of ", count);
+  if (SliceCount(*image, mip) == 1) return remarks;
+  const std::string part = DescribeLayer(*image, mip, choice.layer.value_or(0));
   absl::StrAppend(&remarks.source, ", ", part);
   if (!choice.layer) {
     remarks.warnings.push_back(absl::StrCat(

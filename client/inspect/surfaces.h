@@ -36,6 +36,8 @@ uint64_t SliceCount(const ImageInfo& image, uint64_t mip);
 // The height and the width, after the number of layers if all were chosen.
 std::vector<uint64_t> ShapeOf(const data::Surface& surface, const TexelChoice& choice);
 
+// Such as "layer 0 of 3", or for kAllLayers "all 4 slices".
+std::string DescribeLayer(const ImageInfo& image, uint64_t mip, uint64_t layer);
 // Says which part the surface is, as in "R8_UNORM, 64 by 64, mip 1 of 7". It warns if that is one
 // layer of several, and the user did not choose it.
 Remarks Describe(const data::Surface& surface, const std::optional<ImageInfo>& image,

@@ -39,13 +39,16 @@ if(NOT VKMAP_BUILD_CLI)
 endif()
 
 find_package(PNG REQUIRED)
+find_package(ZLIB REQUIRED)
 pkg_check_modules(OPENEXR REQUIRED IMPORTED_TARGET OpenEXR)
 add_library(vkmap_data STATIC
-            formats/exr_writer.cc formats/npy_reader.cc formats/npy_writer.cc formats/png_codec.cc
-            formats/python_literal.cc
+            formats/dds_reader.cc formats/exr_reader.cc formats/exr_writer.cc formats/ktx2_reader.cc
+            formats/npy_reader.cc formats/npy_writer.cc formats/png_codec.cc
+            formats/python_literal.cc formats/texture_files.cc
             types/declaration.cc types/declaration_writer.cc types/lexer.cc types/token_cursor.cc
             types/type_names.cc usage.cc)
-target_link_libraries(vkmap_data PUBLIC vkmap_analysis PRIVATE PkgConfig::OPENEXR PNG::PNG Vulkan::Headers)
+target_link_libraries(vkmap_data PUBLIC vkmap_analysis
+                      PRIVATE PkgConfig::OPENEXR PkgConfig::ZSTD PNG::PNG Vulkan::Headers ZLIB::ZLIB)
 
 pkg_check_modules(GLSLANG REQUIRED spirv glslang)
 find_library(SPIRV_CROSS spirv-cross-core REQUIRED)

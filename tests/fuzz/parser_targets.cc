@@ -5,11 +5,13 @@
 
 #include "common/data/formats/npy.h"
 #include "common/data/formats/picture_files.h"
+#include "common/data/formats/texture_files.h"
 #include "common/data/shaders/excerpt.h"
 #include "common/data/shaders/hlsl/reflect.h"
 #include "common/data/shaders/spirv_pruning.h"
 #include "common/data/shaders/wgsl.h"
 #include "common/data/texels/blocks/decompressor.h"
+#include "common/data/texels/packing.h"
 #include "common/data/types/declaration.h"
 #include "common/data/types/row_decoder.h"
 #include "common/system/text_file.h"
@@ -197,6 +199,18 @@ bool Blocks(Bytes input) {
   return true;
 }
 
+template <absl::StatusOr<data::Texture> (*Decode)(Bytes, uint64_t)>
+bool TextureFile(Bytes input) {
+  const absl::StatusOr<data::Texture> texture = Decode(input, kMiB);
+  if (texture.ok())
+    Require(data::PackedSize(texture->image) == texture->bytes.size(), "the bytes are the image's");
+  return texture.ok();
+}
+
+absl::StatusOr<data::Texture> DecodeMainExrLayer(Bytes input, uint64_t most) {
+  return data::DecodeExr(input, "", most);
+}
+
 bool Png(Bytes input) {
   const auto picture = data::DecodePng(input);
   if (picture.ok())
@@ -209,7 +223,10 @@ bool Png(Bytes input) {
 const std::map<std::string, Target>& Targets() {
   static const std::map<std::string, Target> kTargets = {{"blocks", Blocks},
                                                          {"chunk", Chunk},
+                                                         {"dds", TextureFile<data::DecodeDds>},
                                                          {"declaration", Declaration},
+                                                         {"exr", TextureFile<DecodeMainExrLayer>},
+                                                         {"ktx2", TextureFile<data::DecodeKtx2>},
                                                          {"descriptor", Descriptor},
                                                          {"frames", Frames},
                                                          {"excerpt", Excerpt},

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import vkmap
 from numpy.testing import assert_array_equal
+from textures import dds
 from tunnel import Tunnel
 
 PARTICLE = "struct P { vec3 at; float mass; uint ids[2]; }"
@@ -192,6 +193,20 @@ def test_all_layers_and_a_shape(client):
     tensor = texels.ravel()[2:22].reshape(4, 5)
     assert_array_equal(client.get("flat", slice(1, 3), shape=(4, 5), offset=8), tensor[1:3])
     assert client.diff("flat", tensor, shape=(4, 5), offset=8).equal
+
+
+def test_the_blocks_of_a_texture(client):
+    levels = [[bytes([1] * 32), bytes([2] * 32)], [bytes([3] * 8), bytes([4] * 8)]]
+    Path("t.dds").write_bytes(dds(6, 5, levels, dxgi=80))
+    image = client.put("t", Path("t.dds"))
+    assert client.get("t", mip=1, layer=1).tolist() == [[[4]] * 3] * 2
+    assert image.download_texels(layer_count=2) == b"".join(levels[0])
+    image.upload_texels(bytes([5] * 8), mip=1, layer=1)
+    assert client.diff("t", Path("t.dds")).differences == 6
+    numpy_file = Path("two.npz")
+    np.savez(numpy_file, a=[1], b=[2])
+    client.put("b", numpy_file, array="b")
+    assert client.diff("b", numpy_file, array="b").equal and client.get("b") == [2]
 
 
 def test_summary_and_diff(anywhere):

@@ -9,6 +9,7 @@ import pytest
 from harness import BIN, BUILD, MIB, SANITIZED, make_certificate, run
 from programs import SCENES, Running, resources
 from releases import release, with_todays_library
+from textures import dds
 from tunnel import Tunnel
 
 
@@ -58,6 +59,20 @@ def test_the_commands_work_across_releases(mixed, path, monkeypatch):
     assert mixed.names(*way) == ["a", "x", "n"]
     assert len(shell("sessions")["sessions"]) == 1 and shell("info")["software"]
     mixed.run(*way, "health")
+
+
+def test_an_old_daemon_refuses_a_texture_and_an_old_command_reads_one(mixed, monkeypatch):
+    monkeypatch.setenv("VKMAP_TOKEN", "T")
+    Path("t.dds").write_bytes(dds(2, 1, [[b"\1\2"]], dxgi=61))
+    if mixed.programs == BIN:
+        assert (
+            "--raw stores the file's bytes" in mixed.json("put", "t", "t.dds", expect=3)["message"]
+        )
+        assert mixed.names() == []
+        return
+    run(BIN / "vkmap", "--address", mixed.unix, "put", "t", "t.dds")
+    mixed.run("get", "t", "t.npy")
+    assert numpy.load("t.npy").ravel().tolist() == [1, 2]
 
 
 def test_a_slow_link_is_compressed_for_only_if_both_releases_can(mixed, old, monkeypatch):

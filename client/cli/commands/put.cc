@@ -46,7 +46,7 @@ class Put final : public Command {
 };
 
 const bool kPutRegistered =
-    Register<Put>({"put", "Make a kept allocation from a file, NumPy array or PNG picture"});
+    Register<Put>({"put", "Make a kept allocation from a file, NumPy array, picture or texture"});
 
 }  // namespace
 }  // namespace vkmap::cli

@@ -25,6 +25,7 @@ class Data {
     } else if (py::isinstance<py::bytes>(given)) {
       file_.path = given.cast<std::string>();
       LoadKeyword(keywords, "raw", file_.raw);
+      LoadKeyword(keywords, "array", file_.array);
     } else {
       const auto [dict, buffer] = given.cast<std::pair<std::optional<std::string>, py::object>>();
       dict_ = dict;

@@ -161,6 +161,7 @@ class Client(Reader, Closing):
         memory: Memory = None,
         shape: Sequence[int] | None = None,
         offset: int | None = None,
+        array: str | None = None,
         **how: Unpack[Storing],
     ) -> Allocation:
         """Makes an allocation with the type and shape of any array, buffer, or file's Path.
@@ -168,6 +169,7 @@ class Client(Reader, Closing):
         It outlives the session, until it is freed or `ttl` is over. However the call ends, the
         name has either its old allocation or the whole new one. With `type`, the values are
         converted. With `offset`, in bytes, they go into the existing allocation, as its type.
+        `array` chooses an array of an .npz file, or a layer or channel of an .exr file.
         """
         if not isinstance(name, str):
             raise TypeError("put takes the name first, and then the data.")
@@ -176,7 +178,7 @@ class Client(Reader, Closing):
         new.update(type=options.get("type"), layout=options.get("layout"))
         if offset is not None and (extra := [key for key in new if new[key] is not None]):
             raise bad_input(f"offset= writes into what exists, so it takes no {extra[0]}=.")
-        options.update(new, name=reference(name), force=force, offset=offset)
+        options.update(new, name=reference(name), force=force, offset=offset, array=array)
         options["memory"] = None if memory is None else str(memory)
         with self._freeing(name if replace else None):
             _native.put(self._open, _arrays.payload(data), options)

@@ -132,19 +132,21 @@ class Reader(ABC):
         *,
         tolerance: float = 0,
         relative_tolerance: float = 0,
+        array: str | None = None,
         **how: Unpack[Reading],
     ) -> Diff:
         """Compares with an array of the same scalar types, a file's Path, or another allocation.
 
         Values agree if they are at most `tolerance + relative_tolerance * abs(expected)` apart.
         Two NaNs agree. Over a network, only the blocks that differ are fetched.
+        `array` chooses a part of a file, as for `put`.
         """
         if not (0 <= tolerance < math.inf and 0 <= relative_tolerance < math.inf):
             raise bad_input("A tolerance is finite and not negative.")
         if how.get("size") is not None:
             raise TypeError("diff takes no size. With an offset, `expected` decides it.")
         options = _arrays.keywords(how, Reading)
-        options.update(tolerance=tolerance, relative_tolerance=relative_tolerance)
+        options.update(tolerance=tolerance, relative_tolerance=relative_tolerance, array=array)
         with self._holding(allocation) as held:
             if not isinstance(expected, str | Allocation):
                 return _native.diff(held, _arrays.payload(expected), options)
