@@ -313,6 +313,7 @@ REFUSED = [
         "struct S { float e[COUNT]; };\nStructuredBuffer<S> s;",
         '"COUNT" is not a known integer',
     ),
+    ("a.hlsl", "cbuffer C { float a; float k[0]; };", "an array cannot have 0 elements"),
     ("a.hlsl", "BIND(0) StructuredBuffer<float> s;", '"BIND" starts a declaration'),
     (
         "a.hlsl",

@@ -256,7 +256,10 @@ class Parser : private TokenCursor {
       while (Peek(1).Is(".") && AtWord(2)) at_ += 2;  // Slang's way to name an enum's constant.
       if (AtWord() && !IsConstant(Peek().text) && !Peek(1).Is("("))
         return Error(Peek(), Quote(Peek().text) + " is not a known integer constant.");
-      ASSIGN_OR_RETURN(counts.emplace_back(), Peek().Is("]") ? 0 : ParseInteger());
+      const Token size = Peek();
+      ASSIGN_OR_RETURN(counts.emplace_back(), size.Is("]") ? 0 : ParseInteger());
+      if (counts.back() == 0 && !size.Is("]"))
+        return Error(size, "an array cannot have 0 elements.");
       RETURN_IF_ERROR(Expect("]"));
     }
     for (; !counts.empty(); counts.pop_back()) {
