@@ -1,6 +1,7 @@
 #include "client/src/analysis.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "client/src/session.h"
 #include "proto/wire/answers.h"
@@ -125,7 +126,10 @@ absl::StatusOr<data::Picture> Analyst::Reduce(const data::Surface& surface,
                         data::Reduced(surface.lines(), side),
                         {data::Scalar::kU8, "rgb"}};
   const uint64_t pixels = uint64_t{picture.width} * picture.height;
-  if (pixels > data::kMaxReducedPixels) return NotRemotely();
+  // An older daemon takes a magenta texel for a NaN.
+  if (pixels > data::kMaxReducedPixels ||
+      (side > 1 && Session::Of(allocation_.client()).revision() < 3))
+    return NotRemotely();
   v1::AnalyzeRequest request;
   v1::AnalyzeRequest::Reduce& question = *request.mutable_reduce();
   wire::Encode(allocation_, question.mutable_allocation());
@@ -157,6 +161,11 @@ absl::StatusOr<data::Envelope> Analyst::Thin(const data::RowSet& set, size_t col
   for (const uint64_t size : {got.lows_size(), got.highs_size(), got.not_finite_size()}) {
     if (size != data::RunCount(set.rows, run_rows)) return MalformedResponse();
   }
+  const data::ScalarInfo& scalar = InfoOf(set.stored.columns[column].scalar);
+  const auto rounded = [](double value) { return std::abs(value) >= 0x1p53; };
+  if (scalar.size == 8 && scalar.numpy_kind != 'f' &&
+      (std::ranges::any_of(got.lows(), rounded) || std::ranges::any_of(got.highs(), rounded)))
+    return NotRemotely();
   return data::Envelope{{got.lows().begin(), got.lows().end()},
                         {got.highs().begin(), got.highs().end()},
                         {got.not_finite().begin(), got.not_finite().end()}};

@@ -28,6 +28,7 @@ class VKMAP_API Analyst {
                                          const data::Hashing& hashing) const;
   absl::StatusOr<data::Picture> Reduce(const data::Surface& surface,
                                        const data::Reduction& how) const;
+  // Also unimplemented if the answer has rounded some integers.
   absl::StatusOr<data::Envelope> Thin(const data::RowSet& set, size_t column,
                                       uint64_t run_rows) const;
 

@@ -12,9 +12,11 @@ namespace {
 using inspect::Output;
 
 std::string FileName(const Allocation& allocation, const char* extension) {
-  std::string name = allocation.info().name.substr(0, 100);
+  std::string name = Printable(allocation.info().name).substr(0, 100);
+  while (!IsUtf8(name)) name.pop_back();
   std::ranges::replace_if(
-      name, [](char c) { return !absl::ascii_isalnum(c) && c != '-'; }, '_');
+      name, [](char c) { return absl::ascii_isascii(c) && !absl::ascii_isalnum(c) && c != '-'; },
+      '_');
   return (name.empty() ? "allocation" : name) + extension;
 }
 

@@ -2,12 +2,15 @@
 #include <algorithm>
 #include <cmath>
 
+#include "absl/strings/str_cat.h"
 #include "client/cli/terminal.h"
 #include "client/inspect/reducing.h"
 #include "client/web/answers.h"
 
 namespace vkmap::web {
 namespace {
+
+constexpr uint64_t kMostPixels = 1 << 25;  // An 8K screen has fewer.
 
 // Fills in what is missing for a buffer to be a picture: from its type and shape if those suggest
 // one, and otherwise a square of 8-bit RGBA.
@@ -25,11 +28,16 @@ absl::Status Suggest(const AllocationInfo& info, inspect::TexelChoice& choice) {
     if (row->stride == row->columns.size() * InfoOf(scalar).size)
       own = data::FindFormat(data::ToVulkan({scalar, std::string("rgba", channels)}));
   }
-  if (!choice.width && !choice.format && own != nullptr && shape.size() >= 2)
-    choice.width = shape.back();
   const data::Format format = choice.format.value_or(
       own != nullptr ? *own : *data::FindFormat(info.size < 4 ? "R8_UNORM" : "R8G8B8A8_UNORM"));
   const data::Plane& plane = format.planes.front();
+  // Whatever the format, a line of the picture is a line of the array.
+  if (!choice.width && row && shape.size() >= 2 && (own != nullptr || choice.format)) {
+    const uint64_t line = shape.back() * row->stride * channels / row->columns.size();
+    choice.width = std::max<uint64_t>(line / plane.block_size, 1) * plane.block_width;
+    if (!choice.pitch && line > plane.block_size && line % plane.block_size != 0)
+      choice.pitch = line;
+  }
   const double texels =
       static_cast<double>(info.size) / plane.block_size * plane.block_width * plane.block_height;
   choice.format = format;
@@ -56,22 +64,11 @@ Cutting Fit(const data::Surface& surface, const Cutting& wanted) {
   for (uint64_t side = std::clamp<uint64_t>(wanted.side, 1, 65536);; ++side) {
     Cutting cut{Cover(wanted.across, side * plane.block_width, surface.width),
                 Cover(wanted.down, side * plane.block_height, surface.height), side};
-    // The other planes lie after all of the first, so they cannot be cut.
-    if (surface.planes.size() > 1) cut = {{0, surface.width}, {0, surface.height}, side};
+    if (!surface.cuttable()) cut = {{0, surface.width}, {0, surface.lines()}, side};
     if (uint64_t{data::Reduced(cut.across.size, side)} * data::Reduced(cut.down.size, side) <=
-        data::kMaxReducedPixels)
+        kMostPixels)
       return cut;
   }
-}
-
-data::Surface Cut(data::Surface surface, const Cutting& cut) {
-  const data::Plane& plane = surface.format.planes.front();
-  data::Surface::Rows& rows = surface.planes.front();
-  rows.offset += cut.down.offset / plane.block_height * rows.pitch +
-                 cut.across.offset / plane.block_width * plane.block_size;
-  surface.width = cut.across.size;
-  surface.height = cut.down.size;
-  return surface;
 }
 
 }  // namespace
@@ -97,14 +94,12 @@ absl::StatusOr<Reply> AnswerPicture(const Client& client, const Parameters& para
   if (!info.image) RETURN_IF_ERROR(Suggest(info, texels));
   ASSIGN_OR_RETURN(const data::Surface surface,
                    FindSurface(*query.allocation, texels, query.rows.within()));
-  if (surface.layers > 1)
-    return cli::BadInput("The picture shows one layer at a time. Choose one.");
   inspect::Remarks remarks = inspect::Describe(surface, info.image, texels);
   RETURN_IF_ERROR(CheckDrawable(surface, remarks));
 
   wanted.side =
       std::max({wanted.side, data::RunCount(surface.width, std::max<uint64_t>(fit_width, 1)),
-                data::RunCount(surface.height, std::max<uint64_t>(fit_height, 1))});
+                data::RunCount(surface.lines(), std::max<uint64_t>(fit_height, 1))});
   const Cutting cut = Fit(surface, wanted);
   data::Reduction how{cut.side, query.levels};
   Json channels = Json::array();
@@ -113,12 +108,15 @@ absl::StatusOr<Reply> AnswerPicture(const Client& client, const Parameters& para
   if (channel < channels.size()) how.channel = channel;
   ASSIGN_OR_RETURN(
       const data::Picture picture,
-      inspect::FetchReduced(*query.allocation, Cut(surface, cut), how, cli::Interruptible()));
+      inspect::FetchReduced(*query.allocation,
+                            surface.cuttable() ? surface.Cut(cut.across, cut.down) : surface, how,
+                            cli::Interruptible()));
   Reply reply =
       JsonReply({{"buffer", !info.image},
                  {"format", surface.format.name},
                  {"width", surface.width},
-                 {"height", surface.height},
+                 {"pitch", texels.pitch ? absl::StrCat(*texels.pitch) : ""},
+                 {"height", surface.lines()},
                  {"channels", channels},
                  {"floats", InfoOf(DecodedFormat(surface.format).scalar).numpy_kind == 'f'},
                  {"left", cut.across.offset},

@@ -4,8 +4,10 @@
 
 #include <future>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
 #include "common/base/status_macros.h"
 
 namespace vkmap::web {
@@ -43,10 +45,23 @@ bool IsFromOurPage(const httplib::Request& request, int port) {
          (!request.has_header("Origin") || request.get_header_value("Origin") == "http://" + host);
 }
 
+// RFC 6266 has the name in UTF-8 with escapes, after one in ASCII for programs that know no better.
+std::string Attachment(const std::string& name) {
+  std::string plain;
+  std::string escaped;
+  for (const char c : name) {
+    const bool safe = absl::ascii_isalnum(c) || c == '-' || c == '_' || c == '.';
+    plain += safe ? c : '_';
+    escaped += safe ? std::string(1, c) : absl::StrFormat("%%%02X", static_cast<uint8_t>(c));
+  }
+  return absl::StrCat("attachment; filename=\"", plain, "\"",
+                      plain == name ? "" : "; filename*=UTF-8''" + escaped);
+}
+
 void Send(Reply reply, httplib::Response& response) {
   response.status = reply.status;
   if (!reply.file_name.empty())
-    response.set_header("Content-Disposition", "attachment; filename=\"" + reply.file_name + "\"");
+    response.set_header("Content-Disposition", Attachment(reply.file_name));
   if (!reply.stream) return response.set_content(reply.body, reply.type);
   response.set_chunked_content_provider(
       reply.type, [stream = std::move(reply.stream)](size_t /*offset*/, httplib::DataSink& sink) {

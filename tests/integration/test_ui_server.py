@@ -89,7 +89,9 @@ def test_bad_questions_get_errors_and_read_no_file(daemon, ui):
     assert ui.json("rows", expect=404, name="b")["kind"] == "gone"
     huge = 2**64 - 1
     assert ui.json("rows", name="a", row=huge, count=huge, column=huge)["total"] == 4
-    assert ui.json("series", name="a", row=huge, field=huge, runs=0)["highs"] == [0]
+    assert ui.json("series", name="a", count=huge, field=huge, runs=0)["highs"] == [0]
+    assert "no row" in ui.json("series", expect=400, name="a", row=huge)["message"]
+    assert ui.json("summary", name="a", row=60, count=huge)["total"] == 4
     assert ui.picture(name="a", left=huge, down=0, side=huge, fit_width=0)[1].shape == (1, 1, 3)
 
 
@@ -112,6 +114,54 @@ def test_a_plot_loses_no_spike(both):
         assert len(runs) <= 500 and got["not_finite"] == [not np.isfinite(r).all() for r in runs]
         assert got["lows"] == [min(r[np.isfinite(r)], default=None) for r in runs]
         assert got["highs"] == [max(r[np.isfinite(r)], default=None) for r in runs]
+
+
+def test_a_plot_has_exact_values(both):
+    daemon, ui = both
+    for kind, first in [("i8", 2**60), ("i8", -(2**63)), ("u8", 2**64 - 100), ("i8", -50)]:
+        put_array(daemon, "a", np.array([first + row for row in range(100)], kind), "--replace")
+        got = ui.json("series", name="a", runs=50)
+        assert got["low_texts"] == [str(first + row) for row in range(0, 100, 2)]
+        assert got["high_texts"] == [str(first + row) for row in range(1, 100, 2)]
+        assert set(ui.json("summary", name="a")["fields"][0]["histogram"]) == {6, 7}
+    put_array(daemon, "a", 1e9 + np.arange(100) / 100, "--replace")
+    assert ui.json("summary", name="a")["fields"][0]["mean"] == "1000000000.495"
+    for kind, text in [("f8", "1000000000.47"), ("f4", "0.1"), ("f2", "0.1")]:
+        put_array(daemon, "a", np.array([text, "nan"], kind), "--replace")
+        assert ui.json("series", name="a")["low_texts"] == [text, None]
+
+
+@pytest.mark.parametrize("kind, full", [("u1", 255), ("u2", 65535), ("f4", 1)])
+def test_only_a_nan_is_drawn_as_one(both, kind, full):
+    daemon, ui = both
+    texels = np.zeros((4, 8, 4), kind)
+    texels[1, 1] = full, 0, full, full
+    if kind == "f4":
+        texels[3, 7, 1] = np.nan
+    put_array(daemon, "a", texels)
+    second = [255, 0, 255] if kind == "f4" else [0, 0, 0]
+    assert ui.picture(name="a", side=4)[1].tolist() == [[[16, 0, 16], second]]
+
+
+def test_a_large_screen_gets_a_pixel_for_each_texel(both):
+    daemon, ui = both
+    texels = np.random.default_rng(1).integers(0, 256, (1300, 2000), "u1")
+    put_array(daemon, "a", texels)
+    facts, pixels = ui.picture(name="a", left=50, top=60, across=1921, down=1201)
+    assert facts["side"] == 1
+    assert_array_equal(pixels[..., 0], texels[60:1261, 50:1971])
+
+
+def test_another_format_keeps_the_lines_of_an_array(daemon, ui):
+    put_array(daemon, "a", np.zeros((100, 300), "f4"))
+    for name, width in [
+        ("R32_UINT", 300),
+        ("r16", 600),
+        ("rgba32f", 75),
+        ("R64G64B64A64_UINT", 37),
+    ]:
+        facts, _ = ui.picture(name="a", format=name)
+        assert (facts["width"], facts["height"]) == (width, 100)
 
 
 def test_a_part_of_a_picture_and_a_channel(both):
@@ -166,4 +216,6 @@ def test_downloads_are_the_commands_files(daemon, ui):
     )
     (entry,) = json.loads(ui.get("list"))["entries"]
     saved = ui.request(f"{ui.prefix}npy?id={entry['id']}")
-    assert saved.headers["Content-Disposition"] == 'attachment; filename="a________.npy"'
+    assert saved.headers["Content-Disposition"] == (
+        "attachment; filename=\"a___x0d_x0a____.npy\"; filename*=UTF-8''a___x0d_x0a__%C3%A9.npy"
+    )

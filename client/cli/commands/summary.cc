@@ -59,7 +59,7 @@ std::vector<std::string> CellsOf(const Selection& selection, const data::Column&
   return {column.name,
           extreme(summary.min),
           extreme(summary.max),
-          summary.mean ? data::FormatBrief(*summary.mean) : "-",
+          summary.mean ? FormatMean(summary) : "-",
           count(summary.zeros),
           count(summary.nans),
           count(summary.infinities),

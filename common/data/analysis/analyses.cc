@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 
 #include "common/base/status_macros.h"
 
@@ -20,10 +21,14 @@ class Reducer {
         result_{Reduced(width, side), Reduced(height, side), {Scalar::kU8, "rgb"}},
         squares_(result_.width) {}
 
-  void Add(const Picture& lines) {
+  // `nans` is as FindNans gives it.
+  void Add(const Picture& lines, const std::vector<bool>& nans) {
     const uint64_t size = uint64_t{lines.width} * lines.format.size();
     for (uint64_t y = 0; y < lines.height; ++y) {
       AddLine(Bytes(lines.texels).subspan(y * size, size), lines.format);
+      for (uint64_t x = 0; x < lines.width && !nans.empty(); ++x) {
+        if (nans[y * lines.width + x]) squares_[x / side_].nan = true;
+      }
       if (--lines_left_ == 0 || ++lines_in_squares_ == side_) EndSquares();
     }
   }
@@ -34,7 +39,7 @@ class Reducer {
   struct Square {
     std::array<uint64_t, 3> sum{};
     uint64_t count = 0;
-    bool magenta = false;
+    bool nan = false;
   };
 
   void AddLine(Bytes line, const TexelFormat& format) {
@@ -47,7 +52,6 @@ class Reducer {
       for (const uint64_t end = std::min(at + side_ * size, line.size()); at < end; at += size) {
         const auto* texel = reinterpret_cast<const uint8_t*>(&line[at + high_byte]);
         for (size_t c = 0; c < 3; ++c) square.sum[c] += texel[c * step];
-        square.magenta |= (texel[0] & ~texel[step] & texel[2 * step]) == 255;
         ++square.count;
       }
       kept = square;
@@ -56,7 +60,7 @@ class Reducer {
 
   void EndSquares() {
     for (Square& square : squares_) {
-      if (square.magenta) square = {{255, 0, 255}, 1};
+      if (square.nan) square = {{255, 0, 255}, 1};
       for (const uint64_t sum : square.sum)
         result_.texels.push_back(static_cast<std::byte>((sum + square.count / 2) / square.count));
       square = {};
@@ -84,18 +88,20 @@ void KeepChannel(Bytes texels, uint64_t texel_size, uint32_t channel, Picture& g
 
 template <typename Stored>
 void Enclose(Strided<Stored> values, uint64_t run, Envelope& envelope) {
-  double low = envelope.lows[run];
-  double high = envelope.highs[run];
+  using Limits = std::numeric_limits<Loaded<Stored>>;
+  auto low = Limits::max();
+  auto high = Limits::lowest();
   for (uint64_t i = 0; i < values.count; ++i) {
-    if (const auto value = static_cast<double>(values[i]); std::isfinite(value)) {
+    if (const auto value = values[i]; std::isfinite(value)) {
       low = std::min(low, value);
       high = std::max(high, value);
     } else {
       envelope.not_finite[run] = true;
     }
   }
-  envelope.lows[run] = low;
-  envelope.highs[run] = high;
+  if (low > high) return;
+  envelope.lows[run] = std::min<long double>(envelope.lows[run], low);
+  envelope.highs[run] = std::max<long double>(envelope.highs[run], high);
 }
 
 }  // namespace
@@ -168,14 +174,17 @@ absl::StatusOr<Picture> Reduce(const Surface& surface, const Fetch& fetch, Reduc
     how.levels = {finder.range()};
   }
   Reducer reducer(surface.width, surface.lines(), how.side);
-  RETURN_IF_ERROR(for_each_band([&] { reducer.Add(Develop(band, how.levels)); }));
+  RETURN_IF_ERROR(for_each_band([&] {
+    const std::vector<bool> nans = FindNans(band);
+    reducer.Add(Develop(band, how.levels, nans), nans);
+  }));
   return reducer.Finish();
 }
 
 absl::StatusOr<Envelope> Thin(const RowSet& set, const Fetch& fetch, size_t column,
                               uint64_t run_rows) {
   const uint64_t runs = RunCount(set.rows, run_rows);
-  Envelope envelope{std::vector(runs, HUGE_VAL), std::vector(runs, -HUGE_VAL),
+  Envelope envelope{std::vector(runs, HUGE_VALL), std::vector(runs, -HUGE_VALL),
                     std::vector(runs, false)};
   RowReader reader(set, fetch);
   const Column& wanted = reader.plain().columns[column];

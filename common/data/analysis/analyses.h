@@ -51,15 +51,17 @@ struct Reduction {
 };
 
 // A picture of 8-bit RGB, in which each pixel is the mean of `side` by `side` developed texels.
-// Magenta, which marks a NaN, is never averaged away. `surface` is decodable.
+// If one of those has a NaN, the pixel is magenta. `surface` is decodable.
 absl::StatusOr<Picture> Reduce(const Surface& surface, const Fetch& fetch, Reduction how);
 
 // One column's extremes in each run of rows, so that a plot of them loses no spike.
 struct Envelope {
   static constexpr uint64_t kMaxRuns = 65536;
 
-  std::vector<double> lows;  // Of the finite values. Without any, the low lies above the high.
-  std::vector<double> highs;
+  // Of the finite values. Without any, the low lies above the high. A double would round a large
+  // 64-bit integer.
+  std::vector<long double> lows;
+  std::vector<long double> highs;
   std::vector<bool> not_finite;
 };
 

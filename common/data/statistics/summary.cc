@@ -135,22 +135,30 @@ void Merge(const Totals<T>& totals, Strided<Stored> values, uint64_t first_row,
   column.zeros.count += totals.zeros;
 }
 
-void FillHistogram(const std::vector<double>& samples, ColumnSummary& column) {
+void FillHistogram(const std::vector<long double>& samples, ColumnSummary& column) {
   if (!column.min || !column.max) return;
   std::array<uint64_t, 16>& bins = column.histogram;
-  // Halved where the width would overflow.
-  const double scale =
-      std::isinf(ToDouble(column.max->value) - ToDouble(column.min->value)) ? 0.5 : 1;
-  const double low = scale * ToDouble(column.min->value);
-  const double width = scale * ToDouble(column.max->value) - low;
-  for (const double sample : samples) {
+  const long double low = ToExact(column.min->value);
+  const long double width = ToExact(column.max->value) - low;
+  for (const long double sample : samples) {
     // Live memory may have changed between the two looks at a value.
-    const double place = width > 0 ? std::clamp((scale * sample - low) / width, 0.0, 1.0) : 0;
+    const auto place =
+        static_cast<double>(width > 0 ? std::clamp((sample - low) / width, 0.0L, 1.0L) : 0);
     ++bins[std::min(static_cast<int>(place * 16), 15)];
   }
 }
 
 }  // namespace
+
+std::string FormatMean(const ColumnSummary& summary) {
+  const double mean = summary.mean.value_or(0);
+  const Value least = summary.min.value_or(Extreme()).value;
+  const long double width = ToExact(summary.max.value_or(Extreme()).value) - ToExact(least);
+  if (width == 0) return FormatExact(least);
+  const long double digits = std::ceil(std::log10(std::abs(mean) / width)) + 3;
+  return digits > 15 ? FormatExact(mean)
+                     : FormatBrief(mean, digits > 7 ? static_cast<int>(digits) : 7);
+}
 
 Summarizer::Summarizer(const RowType& row, uint64_t rows)
     : row_(row),
@@ -208,7 +216,7 @@ void Summarizer::AddColumns(const Tiling& tiling, Bytes block, Range& ahead) {
     const size_t c = tiling.columns[i];
     const Strided<Stored> values{&block[row_.columns[c].offset], row_.stride, count};
     for (const uint64_t row : sampled_) {
-      if (const auto value = static_cast<double>(values[row]); std::isfinite(value))
+      if (const auto value = values[row]; std::isfinite(value))
         tallies_[c].samples.push_back(value);
     }
     if (!std::isfinite(all[i].sum)) all[i] = TotalFinite(values, rows_seen_, tallies_[c].summary);

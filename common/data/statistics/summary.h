@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <optional>
 #include <random>
+#include <string>
 #include <vector>
 
 #include "common/base/ranges.h"
@@ -40,6 +41,9 @@ struct ColumnSummary {
   std::array<uint64_t, 16> histogram{};  // Equal bins from the minimum to the maximum.
 };
 
+// The mean as text, with enough digits to tell where it lies between the extremes. It has one.
+std::string FormatMean(const ColumnSummary& summary);
+
 struct Statistics {
   std::vector<ColumnSummary> columns;  // In the order of the row's.
   // The range is known only at the end, so a large buffer's histogram is of a sample.
@@ -60,7 +64,7 @@ class Summarizer {
   struct Tally {
     ColumnSummary summary;
     long double sum = 0;
-    std::vector<double> samples;
+    std::vector<long double> samples;  // These hold 64-bit integers exactly.
   };
 
   void AddBlock(Bytes block);

@@ -36,21 +36,6 @@ void WithChannel(const Picture& picture, size_t c, Visit visit) {
   });
 }
 
-// Which texels have a NaN. Empty if none has.
-std::vector<bool> FindNans(const Picture& picture) {
-  std::vector<bool> nans;
-  for (size_t c = 0; c < ShownChannels(picture.format); ++c) {
-    WithChannel(picture, c, [&](auto values) {
-      for (uint64_t i = 0; i < values.count; ++i) {
-        if (!std::isnan(values[i])) continue;
-        nans.resize(values.count);
-        nans[i] = true;
-      }
-    });
-  }
-  return nans;
-}
-
 // Writes a channel of the developed picture, whose texels lie `step` bytes apart.
 template <typename Stored>
 void DevelopChannel(Strided<Stored> values, ValueRange range, std::byte* out, uint64_t step) {
@@ -114,7 +99,21 @@ ValueRange RangeFinder::range() const {
   return low < high ? found_ : ValueRange{low - 1, high + 1};
 }
 
-Picture Develop(const Picture& picture, Levels levels) {
+std::vector<bool> FindNans(const Picture& picture) {
+  std::vector<bool> nans;
+  for (size_t c = 0; c < ShownChannels(picture.format); ++c) {
+    WithChannel(picture, c, [&](auto values) {
+      for (uint64_t i = 0; i < values.count; ++i) {
+        if (!std::isnan(values[i])) continue;
+        nans.resize(values.count);
+        nans[i] = true;
+      }
+    });
+  }
+  return nans;
+}
+
+Picture Develop(const Picture& picture, Levels levels, const std::vector<bool>& nans) {
   if (levels.automatic) {
     RangeFinder finder;
     finder.Add(picture);
@@ -123,7 +122,6 @@ Picture Develop(const Picture& picture, Levels levels) {
   const Scalar from = picture.format.scalar;
   const bool deep = from == Scalar::kU16 || from == Scalar::kI16;
   const size_t shown = ShownChannels(picture.format);
-  const std::vector<bool> nans = FindNans(picture);
   const char* const order = shown == 4 ? "rgba" : shown > 1 || !nans.empty() ? "rgb" : "r";
   Picture out{picture.width, picture.height, {deep ? Scalar::kU16 : Scalar::kU8, order}};
   const uint64_t size = out.format.size();

@@ -63,9 +63,15 @@ struct Levels {
   bool given() const { return range || automatic; }
 };
 
+// Which texels have a NaN. Empty if none has.
+std::vector<bool> FindNans(const Picture& picture);
+
 // Grey, RGB or RGBA, in u16 for 16-bit integers and else in u8. A texel with a NaN becomes opaque
 // magenta.
-Picture Develop(const Picture& picture, Levels levels);
+Picture Develop(const Picture& picture, Levels levels, const std::vector<bool>& nans);
+inline Picture Develop(const Picture& picture, Levels levels) {
+  return Develop(picture, levels, FindNans(picture));
+}
 
 }  // namespace vkmap::data
 

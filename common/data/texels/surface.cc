@@ -56,6 +56,16 @@ Range Surface::BytesOf(Range lines) const {
   return {begin, std::min(end - begin, kWholeSize - 1)};  // Too large, and not the whole size.
 }
 
+Surface Surface::Cut(Range across, Range down) const {
+  const Plane& plane = format.planes.front();
+  Surface part = *this;
+  part.planes.front().offset += down.offset / plane.block_height * planes.front().pitch +
+                                across.offset / plane.block_width * plane.block_size;
+  part.width = across.size;
+  part.height = down.size;
+  return part;
+}
+
 std::vector<Range> Surface::RangesOf(Range lines) const {
   std::vector<Range> ranges;
   while (lines.size > 0) {

@@ -35,6 +35,10 @@ struct Surface {
   Range BytesOf(Range lines) const;
   // Just the bytes that they need, without padding or other lines between them.
   std::vector<Range> RangesOf(Range lines) const;
+  // Only one plane of one layer can be cut, as the others lie after all of it.
+  bool cuttable() const { return planes.size() == 1 && layers == 1; }
+  // A rectangle of it, which starts at a block.
+  Surface Cut(Range across, Range down) const;
   // Those at the start of `lines` that are in one layer, by their numbers in that layer.
   Range InFirstLayer(Range lines) const {
     return Intersect({lines.offset % height, lines.size}, {0, height});

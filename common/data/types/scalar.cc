@@ -33,8 +33,7 @@ Value LoadValue(Scalar scalar, const std::byte* at) {
 }
 
 bool StoreValue(const Value& value, Scalar scalar, std::byte* at) {
-  const long double exact =
-      std::visit([](auto number) { return static_cast<long double>(number); }, value);
+  const long double exact = ToExact(value);
   return WithStoredType(scalar, [&]<typename Stored>(Stored stored) {
     if constexpr (std::is_integral_v<Stored>) {
       const long double most = scalar == Scalar::kB8 ? 1 : std::numeric_limits<Stored>::max();
@@ -86,9 +85,9 @@ std::string FormatAs(Scalar scalar, const Value& value, bool hex) {
   return FormatExact(value);
 }
 
-std::string FormatBrief(double value) {
+std::string FormatBrief(double value, int digits) {
   std::string exact = FormatExact(value);
-  return exact.size() <= 8 ? exact : absl::StrFormat("%.7g", value);
+  return exact.size() <= 8 ? exact : absl::StrFormat("%.*g", digits, value);
 }
 
 }  // namespace vkmap::data

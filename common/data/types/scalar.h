@@ -147,14 +147,17 @@ Value LoadValue(Scalar scalar, const std::byte* at);
 // fraction that an integer would lose.
 bool StoreValue(const Value& value, Scalar scalar, std::byte* at);
 double ToDouble(const Value& value);
+inline long double ToExact(const Value& value) {
+  return std::visit([](auto number) { return static_cast<long double>(number); }, value);
+}
 
 // The shortest text that reads back as the same value; or "nan", "inf", "-inf".
 std::string FormatExact(const Value& value);
 // The same for a value of `scalar`, so a 16-bit float takes fewer digits. With `hex`, an integer's
 // bits.
 std::string FormatAs(Scalar scalar, const Value& value, bool hex = false);
-// Seven digits, for what is computed from values, such as a mean.
-std::string FormatBrief(double value);
+// For what is computed from values, such as a mean.
+std::string FormatBrief(double value, int digits = 7);
 
 }  // namespace vkmap::data
 

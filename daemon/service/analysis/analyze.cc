@@ -134,8 +134,8 @@ class Analysis {
     ASSIGN_OR_RETURN(const data::Envelope envelope,
                      data::Thin(source.set, source.fetch, question.column(), question.run_rows()));
     v1::AnalyzeResponse::Envelope& out = *answer_.mutable_envelope();
-    out.mutable_lows()->Assign(envelope.lows.begin(), envelope.lows.end());
-    out.mutable_highs()->Assign(envelope.highs.begin(), envelope.highs.end());
+    for (const long double low : envelope.lows) out.add_lows(static_cast<double>(low));
+    for (const long double high : envelope.highs) out.add_highs(static_cast<double>(high));
     for (const bool any : envelope.not_finite) out.add_not_finite(any);
     return absl::OkStatus();
   }
