@@ -1,5 +1,6 @@
 """The page, in headless Chromium."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -110,6 +111,46 @@ def test_a_row_is_found_by_its_label(daemon, page):
     assert page.text("#found") == "There is no such row."
 
 
+def test_what_is_not_a_row_is_not_taken_for_one(daemon, page):
+    def go_to(typed):
+        page["#jump"].clear()
+        page["#jump"].send_keys(typed, Keys.ENTER)
+        return page.text("#found")
+
+    put_array(daemon, "flat", np.arange(5000, dtype="u4"))
+    page.open(name="flat")
+    eventually(page.rows)
+    for typed in ("[2, 5]", "2,5", "[2,500]", "2 5", "1e3", "2.5", "-1", "5,000"):
+        assert go_to(typed) and "mark" not in page.view(), typed
+    put_array(daemon, "shaped", np.arange(5000, dtype="u4").reshape(50, 100))
+    daemon.put("bytes", bytes(5000))
+    for name, typed, label in [
+        ("flat", "2,500", "2500"),
+        ("shaped", "1,000", "[10, 0]"),
+        ("bytes", "00000100", "00000100"),
+    ]:
+        page.open(name=name)
+        eventually(page.rows)
+        assert go_to(typed) == ""
+        eventually(lambda: page.text("tr.marked > th") == label)
+
+
+def test_first_nan_offers_an_infinity(daemon, page):
+    put_array(daemon, "a", np.where(np.arange(500) == 321, -np.inf, 1))
+    page.open(name="a")
+    eventually(page.rows)
+    page["#first-nan"].click()
+    eventually(lambda: page.text("#found button"))
+    page["#found button"].click()
+    eventually(lambda: page.texts("tr.marked > *") == ["321", "-inf"])
+
+
+def test_a_type_that_is_larger_than_the_data(daemon, page):
+    daemon.put("a", bytes(16))
+    page.open(name="a", **{"as": "mat4"})
+    eventually(lambda: page.text("#warnings").startswith("The type is larger than the data"))
+
+
 def test_the_box_takes_another_type(daemon, page):
     daemon.put("a", np.uint32([0x3F800000, 2**32 - 1] * 100).tobytes())
     page.open(name="a")
@@ -164,8 +205,22 @@ def test_without_live_the_table_stays_as_it_was(daemon, page):
     wait_for_the_list()
     wait_for_the_list()
     assert page.rows() == [["0", "1"]]
+    assert re.match(r"Not live since [\d:]+\. The rows were read", page.text("#moment"))
     page["#live"].click()
-    eventually(lambda: page.rows() == [["0", "2"]])
+    eventually(lambda: page.rows() == [["0", "2"]] and not page.text("#moment"))
+
+
+def test_without_live_a_later_moment_is_said_to_be_one(daemon, page):
+    put_array(daemon, "a", np.zeros((100, 100), "u1"))
+    for view, selector, what in [
+        ("table", "#grid", "rows were"),
+        ("picture", "#texels", "texel was"),
+    ]:
+        page.open(name="a", view=view)
+        eventually(lambda: page.rows() or page.text("#zoom"))
+        page["#live"].click()
+        page[selector].send_keys(Keys.DOWN)
+        eventually(lambda: f"The {what} read again at" in page.text("#moment.later"))
 
 
 def test_the_wheel_zooms_around_the_pointer(daemon, page):
@@ -206,6 +261,25 @@ def test_a_picture(daemon, page):
     eventually(lambda: "16 by 64" in page.text("#source") and "zoom" not in page.view())
 
 
+def test_a_picture_counts_its_nans_and_leads_to_the_first(daemon, page):
+    texels = np.zeros((2000, 3000), "f2")
+    texels[[1500, 1900], [2345, 7]] = np.nan
+    put_array(daemon, "a", texels)
+    page.open(name="a", view="picture")
+    eventually(lambda: page.text("#nans") == "2 NaNs")
+    page["#nans"].click()
+    eventually(lambda: page.text("#texel").split() == ["(2345,", "1500)", "r", "nan"])
+    eventually(lambda: page.pixel("#texels") == MAGENTA != page.pixel("#texels", 32))
+
+
+def test_a_large_window_shows_each_texel_at_full_size(daemon, page):
+    put_array(daemon, "a", (np.indices((2000, 3000)).sum(0) % 2 * 255).astype("u1"))
+    with page.window(1920, 1200):
+        page.open(name="a", view="picture", zoom=1, x=1500, y=1000)
+        eventually(lambda: {page.pixel("#texels", x)[0] for x in (0, 1)} == {0, 255})
+        assert not page.text("#legend")
+
+
 def test_mips_layers_thumbnails_and_saving(daemon, page, tmp_path):
     session = Session(daemon.unix)
     image = dict(format=37, width=8, height=8, depth=1, mip_levels=2, array_layers=2)
@@ -220,14 +294,19 @@ def test_mips_layers_thumbnails_and_saving(daemon, page, tmp_path):
     enter(page, "mip", "1")
     enter(page, "layer", "1")
     eventually(lambda: page.pixel("#texels") == [0, 0, 255, 255])
-    saving = {"behavior": "allow", "downloadPath": str(tmp_path)}
-    page.driver.execute_cdp_cmd("Browser.setDownloadBehavior", saving)
+    assert page.text("#downloads").startswith("Save mip 1 of 2, layer 1 of 2 as")
+    page.save_into(tmp_path)
     for kind in ("png", "npy", "csv"):
         page[f"#{kind}"].click()
         eventually(Path(f"a.{kind}").exists)
     blue = [[[0, 0, 255, 255]] * 4] * 4
     assert np.asarray(Image.open("a.png")).tolist() == np.load("a.npy").tolist() == blue
     assert Path("a.csv").read_text().splitlines() == ["r,g,b,a"] + ["0,0,255,255"] * 16
+    page["#all-layers"].click()
+    eventually(
+        lambda: "all 2 layers" in page.text("#source") and page.pixel("#texels", 0, 20)[2] == 255
+    )
+    assert page.pixel("#texels", 0, -20) == [0, 0, 0, 255]
 
 
 # Where the plot is blue, and where it is magenta, as shares of its width and height.
@@ -267,6 +346,76 @@ def test_plots(daemon, page):
     eventually(lambda: page.texts("#grid tr.marked > *") == ["750000", "750000", "nan"])
 
 
+# Keeps what is written on a canvas in window.written.
+RECORD_LABELS = """
+const {prototype} = CanvasRenderingContext2D, {fillText} = prototype;
+window.written = [];
+prototype.fillText = function(text, ...place) {
+  if (this.textAlign === 'right') written.push(text);
+  fillText.call(this, text, ...place);
+};
+"""
+
+
+def point_along_the_plot(page, row):
+    """Returns what the line below the plot says of this row."""
+    x = 0
+    for _ in range(8):
+        ActionChains(page.driver).move_to_element_with_offset(page["#series"], x, 0).perform()
+        x += 5 * (row - int(page.text("#run").split()[1].replace(",", "")))
+    return page.text("#run")
+
+
+@pytest.mark.parametrize(
+    "values, text",
+    [
+        (2**60 + np.arange(100), "1152921504606847023"),
+        (1e9 + np.arange(100) / 100, "1000000000.47"),
+        (np.arange(100) * 1e-300, "4.7000000000000003e-299"),
+    ],
+    ids=["i64", "f64", "tiny"],
+)
+def test_a_plot_is_exact_and_leads_to_its_rows(daemon, page, values, text):
+    put_array(daemon, "a", values)
+    page.open(name="a", view="plots")
+    eventually(lambda: page.script(PROFILE)[0])
+    page.script(RECORD_LABELS)
+    assert point_along_the_plot(page, 47).split() == ["Row", "47", "value", text]
+    labels = sorted({values.dtype.type(label) for label in page.script("return written")})
+    assert len(labels) >= 3 and values[0] <= labels[0] and labels[-1] <= values[-1]
+    ActionChains(page.driver).click().perform()
+    eventually(lambda: page.texts("#grid tr.marked > *") == ["47", text])
+
+
+def test_a_click_finds_the_row_of_a_spike_or_a_nan(daemon, page):
+    values = np.zeros(1000000, "f4")
+    values[[234567, 765432]] = 9, np.nan
+    put_array(daemon, "a", values)
+    for found, expected in [(0, ["234567", "9"]), (1, ["765432", "nan"])]:
+        page.open(name="a", view="plots")
+        x, y = min(eventually(lambda: page.script(PROFILE)[found]), key=lambda place: place[1])
+        size = page["#series"].size
+        offset = round((x - 0.5) * size["width"]), round((y - 0.5) * size["height"])
+        ActionChains(page.driver).move_to_element_with_offset(
+            page["#series"], *offset
+        ).click().perform()
+        eventually(lambda: page.texts("#grid tr.marked > *") == expected)
+
+
+def test_the_rows_of_a_plot_are_typed_as_the_page_prints_them(daemon, page):
+    put_array(daemon, "a", np.arange(1100))
+    page.open(name="a", view="plots")
+    enter(page, "from", "1,000")
+    eventually(lambda: page.view().get("from") == "1000" and page.script(PROFILE)[0])
+    assert point_along_the_plot(page, 1047).split() == ["Row", "1,047", "value", "1047"]
+    for typed, message in [
+        ("1100", "There is no row 1100: it has 1100 rows."),
+        ("x", "From row: "),
+    ]:
+        enter(page, "from", typed)
+        eventually(lambda: page.text("#run").startswith(message))
+
+
 def test_it_follows_and_controls_vkcube(daemon, page, display):
     Running(daemon, "vkcube", flags=["--at", "frame:5"], name="cube", env=display).paused()
 
@@ -302,7 +451,10 @@ def test_a_step_lights_up_what_it_changed(daemon, page):
     eventually(lambda: page.texts("tr:nth-child(4) .changed") == ["6", "2"])
     page[".program button"].click()
     program.finish()
-    eventually(lambda: "not there" in page.text("#problem") and not page.text(".program"))
+    eventually(lambda: page.text("#problem").startswith("Its program has ended."))
+    assert page.text(".program").startswith("appHas ended")
+    page[".program button"].click()
+    assert not page.text(".program")
 
 
 def test_it_says_when_the_daemon_has_gone_and_finds_the_next(start, daemon, ui, page):
@@ -314,8 +466,52 @@ def test_it_says_when_the_daemon_has_gone_and_finds_the_next(start, daemon, ui, 
     eventually(lambda: "Cannot reach vkmapd" in page.text("#banner"))
     start(socket=daemon.socket).put("a", b"\2", "--as", "u8")
     eventually(lambda: page.rows() == [["0", "2"]] and not page.text("#banner, #problem"))
+    assert "restarted" in page.text("#programs")
     ui.process.terminate()
     eventually(lambda: "has stopped" in page.text("#banner"))
+
+
+def test_it_says_why_something_is_not_there(start, daemon, page):
+    page.open(name="a")
+    eventually(lambda: page.text("#problem").startswith("Nothing has this name"))
+    daemon.put("a", b"\1")
+    eventually(page.rows)
+    daemon.run("free", "a")
+    eventually(lambda: page.text("#problem").startswith("It has been freed."))
+    daemon.put("a", b"\1")
+    eventually(lambda: not page.text("#problem"))
+    daemon.process.terminate()
+    daemon.process.wait()
+    start(socket=daemon.socket)
+    eventually(lambda: page.text("#problem").startswith("The daemon has restarted"))
+
+
+def test_names_in_any_script(daemon, page, tmp_path):
+    for name in ("温度", "café", "other"):
+        put_array(daemon, name, np.float32([1]))
+    for typed in ("cafe", "CAFE\u0301", "café"):
+        page.open(filter=typed)
+        eventually(
+            lambda: page.text("#count") == "1 of 3 entries" and "café" in page.text(".entry")
+        )
+    page.open(name="温度")
+    eventually(page.rows)
+    page.save_into(tmp_path)
+    page["#npy"].click()
+    eventually(Path("温度.npy").exists)
+
+
+def test_in_a_narrow_window_the_chosen_view_comes_into_sight(daemon, page):
+    put_array(daemon, "a", np.arange(1000))
+    with page.window(700, 500):
+        page.open()
+        eventually(lambda: page.texts(".entry"))
+        page[".entry"].click()
+        eventually(page.rows)
+        assert (
+            abs(page.script("return document.querySelector('main').getBoundingClientRect().top"))
+            < 1
+        )
 
 
 def test_names_stay_text(daemon, page):

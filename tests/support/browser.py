@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import contextmanager
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from selenium import webdriver
@@ -47,6 +48,19 @@ class Page:
     def open(self, **view):
         self.driver.get("about:blank")
         self.driver.get(f"{self.url}#{urlencode(view)}")
+
+    @contextmanager
+    def window(self, width, height):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        try:
+            yield
+        finally:
+            self.driver.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+    def save_into(self, folder):
+        saving = {"behavior": "allow", "downloadPath": str(folder)}
+        self.driver.execute_cdp_cmd("Browser.setDownloadBehavior", saving)
 
     def view(self):
         return dict(parse_qsl(urlsplit(self.driver.current_url).fragment))

@@ -8,6 +8,15 @@ export class Failure extends Error {
   }
 }
 
+let sessionLost = false;
+
+// Whether an answer has said, since the last call, that the session with the daemon was lost.
+export function takeSessionLoss() {
+  const lost = sessionLost;
+  sessionLost = false;
+  return lost;
+}
+
 export function address(path, parameters) {
   const given = Object.entries(parameters).filter(([, value]) => value !== '');
   return `${path}?${new URLSearchParams(given)}`;
@@ -27,6 +36,7 @@ async function request(path, parameters, method) {
     throw new Failure('input', `The request failed: ${response.statusText}.`);
   }
   const {kind, message} = parse(bytes);
+  if (kind === 'daemon') sessionLost = true;
   throw new Failure(kind, message);
 }
 

@@ -31,6 +31,10 @@ export function setChoices(select, choices, chosen) {
 
 export const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
 export const grouped = (number) => number.toLocaleString('en-US');
+// Takes the commas, spaces or underscores out of such as 1,000. Any other text stays as it is.
+export const ungrouped = (text) => (
+  /^[1-9]\d{0,2}([,_\s]\d{3})+$/.test(text) ? text.replace(/\D/g, '') : text);
+export const timeOfDay = () => new Date().toLocaleTimeString('en-GB');
 export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
 export const hasModifier = (event) => event.ctrlKey || event.metaKey || event.altKey;
 

@@ -29,6 +29,12 @@ function choose(entry) {
   state.go({[entry.name ? 'name' : 'id']: entry.name || entry.id, view}, ['filter']);
 }
 
+// In a narrow window, the view lies below the list.
+function openEntry(entry) {
+  choose(entry);
+  document.querySelector('main').scrollIntoView();
+}
+
 function makeItem(entry) {
   const thumbnail = make(entry.image ? 'canvas' : 'span', {className: 'thumbnail'});
   const detail = [entry.size, entry.unreadable ? 'unreadable' : entry.contents];
@@ -37,7 +43,7 @@ function makeItem(entry) {
     className: 'entry',
     role: 'option',
     title: [entry.label, entry.contents, entry.unreadable].filter(Boolean).join('\n'),
-    onclick: () => choose(entry),
+    onclick: () => openEntry(entry),
   }, thumbnail, make('div', {}, make('div', {}, entry.label),
     make('div', {className: 'dim'}, detail.filter(Boolean).join(' · '))));
   return {signature: JSON.stringify(entry), entry, element, thumbnail, due: 0};
@@ -68,11 +74,14 @@ function draw() {
   thumbnails.refresh();
 }
 
+// So that "cafe" finds "Café", in whichever way its accent is encoded.
+const folded = (text) => text.normalize('NFKD').toLowerCase().replace(/\p{Mn}/gu, '');
+
 function filter() {
   if (!all) return;
-  const words = state.get('filter').toLowerCase().split(/\s+/);
+  const words = folded(state.get('filter')).split(/\s+/);
   matching = all.filter((entry) => {
-    const text = `${entry.label} ${entry.contents}`.toLowerCase();
+    const text = folded(`${entry.label} ${entry.contents}`);
     return words.every((word) => text.includes(word));
   });
   const part = matching.length < all.length ? `${grouped(matching.length)} of ` : '';
@@ -125,6 +134,7 @@ async function loadThumbnail() {
 const thumbnails = new Follower({load: loadThumbnail, show() {}, fail() {}, interval: 50});
 
 function onKey(event) {
+  if (event.key === 'Enter' && chosenEntry()) openEntry(chosenEntry());
   const page = Math.max(Math.floor(list.clientHeight / HEIGHT) - 1, 1);
   const step = {
     ArrowDown: 1, ArrowUp: -1, PageDown: page, PageUp: -page, End: Infinity, Home: -Infinity,

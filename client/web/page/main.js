@@ -1,18 +1,20 @@
 // Keeps the page's parts and boxes in step with the view that the URL holds.
 
-import {byId, hasModifier, say, setChoices, setText} from './dom.js';
+import {byId, hasModifier, say, setChoices, setText, ungrouped} from './dom.js';
 import {chosenEntry, refreshList, startList} from './list.js';
+import {forgetMoments} from './moments.js';
 import {picture} from './picture.js';
 import {plots} from './plots.js';
 import {startPrograms} from './programs.js';
 import * as state from './state.js';
-import {anyOf, showProblem} from './subject.js';
+import {anyOf, showProblem, showProblemAgain} from './subject.js';
 import {table} from './table.js';
 
 const views = new Map(Object.entries({table, picture, plots}));
 // What a box's change leaves without meaning.
 const PLACES = ['row', 'mark', 'column', 'field', 'from', 'count', 'zoom', 'x', 'y'];
 const RESHAPING = ['as', 'layout', 'block', 'mip', 'format', 'width', 'height', 'pitch', 'offset'];
+const NUMBERS = ['from', 'count', 'width', 'height', 'pitch', 'offset'];
 
 const boxes = [...document.querySelectorAll('[data-key]')];
 const hasSubject = () => state.get('name') !== '' || state.get('id') !== '';
@@ -47,8 +49,10 @@ function showReading() {
 function update(changed) {
   for (const box of boxes.filter(({dataset}) => !changed || changed.has(dataset.key))) {
     if (box.type === 'checkbox') box.checked = state.get(box.dataset.key) !== '';
+    else if (box.type === 'number' && state.get(box.dataset.key) === 'all') box.value = '';
     else box.value = state.get(box.dataset.key);
   }
+  byId('all-layers').checked = state.get('layer') === 'all';
   const fresh = !changed || anyOf(['name', 'id', 'view'], changed);
   if (fresh) {
     byId('welcome').hidden = hasSubject();
@@ -59,7 +63,9 @@ function update(changed) {
       view.followers.forEach((follower) => follower.stop());
     }
     showProblem(null);
+    forgetMoments();
     setText(byId('source'), '');
+    setText(byId('saved-part'), '');
     say(byId('warnings'), '');
     showReading();
   }
@@ -68,9 +74,14 @@ function update(changed) {
 
 function take(box) {
   const {key} = box.dataset;
-  const value = box.type === 'checkbox' ? (box.checked ? '1' : '') : box.value.trim();
+  const text = box.type === 'checkbox' ? (box.checked ? '1' : '') : box.value.trim();
+  change(key, NUMBERS.includes(key) ? ungrouped(text) : text);
+}
+
+function change(key, value) {
   if (value === state.get(key)) return;
-  const dropped = RESHAPING.includes(key) ? PLACES : [];
+  const restacked = key === 'layer' && [value, state.get(key)].includes('all');
+  const dropped = RESHAPING.includes(key) || restacked ? PLACES : [];
   const block = key === 'as' ? {block: ''} : key === 'block' ? {as: ''} : {};
   state.go({...Object.fromEntries(dropped.map((one) => [one, ''])), ...block, [key]: value});
 }
@@ -90,6 +101,7 @@ function onKey(event) {
 }
 
 for (const box of boxes) box.onchange = () => take(box);
+byId('all-layers').onchange = ({target}) => change('layer', target.checked ? 'all' : '');
 document.querySelector('[data-key=as]').onkeydown = (event) => {
   if (event.key !== 'Enter' || event.shiftKey) return;
   event.preventDefault();
@@ -104,5 +116,6 @@ update(null);
 startList(showReading);
 startPrograms(() => {
   refreshList();
+  showProblemAgain();
   if (hasSubject() && byId('live').checked) views.get(viewName()).followers[0].refresh();
 });

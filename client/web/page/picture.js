@@ -1,9 +1,10 @@
 // A picture, of which only the part that shows is fetched, at the size at which it shows.
 
 import {ask, askPicture} from './api.js';
-import {byId, clamp, freshContext, hasModifier, setChoices, setText} from './dom.js';
+import {byId, clamp, freshContext, grouped, hasModifier, setChoices, setText} from './dom.js';
 import * as state from './state.js';
 import {TEXEL_KEYS, anyOf, follow, followQuietly, offerDownloads, showProblem} from './subject.js';
+import {fieldWithFirst} from './table.js';
 
 const HINT = 'Point at a texel, or use the arrow keys. Drag to pan, and scroll to zoom.';
 // Pixels come as the means of whole texels, so up to this many are squeezed into one.
@@ -91,12 +92,15 @@ function draw() {
 
 // With what the server has chosen for a buffer.
 function texelParameters() {
-  const {format, width} = shown;
-  return {...state.pick(TEXEL_KEYS), ...(shown.buffer ? {format, width} : {})};
+  const {format, width, pitch} = shown;
+  return {...state.pick(TEXEL_KEYS), ...(shown.buffer ? {format, width, pitch} : {})};
 }
 
 function show(answer) {
+  const first = !shown;
   shown = answer;
+  byId('legend').hidden = !answer.floats;
+  if (first && answer.floats) counter.restart();
   if (answer.pixels[0] * answer.side >= answer.width &&
       answer.pixels[1] * answer.side >= answer.height) whole = answer;
   for (const key of ['format', 'width', 'height']) {
@@ -114,9 +118,37 @@ function show(answer) {
   draw();
 }
 
-const follower = follow({load, show, interval: 100});
+const follower = follow({what: 'The picture was', load, show, interval: 100});
+
+// Brings a texel to the middle, large enough to be seen, and shows its values.
+function goToTexel(index) {
+  const [x, y] = [index % shown.width, Math.floor(index / shown.width)];
+  moveCamera({zoom: Math.max(camera().zoom, 16), x: x + 0.5, y: y + 0.5});
+  point([x, y]);
+  canvas.focus();
+}
+
+const counter = followQuietly({
+  what: 'The NaNs were',
+  load: () => ask('summary', texelParameters()),
+  show(summary) {
+    const count = summary.fields.reduce((sum, field) => sum + field.nans.count, 0);
+    setText(byId('nans'), count === 0 ? 'No NaN' : `${grouped(count)} NaN${count > 1 ? 's' : ''}`);
+    byId('nans').disabled = count === 0;
+    byId('nans').onclick = () => goToTexel(fieldWithFirst(summary, 'nans').nans.first);
+  },
+  fail: forgetNans,
+  interval: 1000,
+});
+
+function forgetNans() {
+  setText(byId('nans'), 'NaN');
+  byId('nans').disabled = true;
+}
 
 const reader = followQuietly({
+  what: 'The texel was',
+  onDemand: true,
   load: () => ask('rows', {...texelParameters(), row: texel[1] * shown.width + texel[0], count: 1}),
   show({fields, rows: [[place, ...values]]}) {
     const named = values.map((value, c) => `${fields[c].name} ${value}`);
@@ -223,11 +255,13 @@ new ResizeObserver(() => {
 }).observe(canvas);
 
 export const picture = {
-  followers: [follower, reader],
+  followers: [follower, reader, counter],
   update(changed) {
     if (!changed || anyOf(TEXEL_KEYS, changed)) {
       shown = whole = texel = drag = null;
       reader.stop();
+      counter.stop();
+      forgetNans();
       setText(byId('texel'), HINT);
       offerDownloads(state.pick(TEXEL_KEYS), null);
       follower.restart();

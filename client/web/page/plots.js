@@ -4,51 +4,67 @@ import {ask} from './api.js';
 import {byId, clamp, colour, freshContext, grouped, setChoices, setText} from './dom.js';
 import * as state from './state.js';
 import {showStatistics} from './statistics.js';
-import {ROW_KEYS, anyOf, follow, followQuietly, offerDownloads, showProblem} from './subject.js';
+import {
+  ROW_KEYS, anyOf, follow, followQuietly, inWords, offerDownloads, showProblem,
+} from './subject.js';
+import {jumpToValue} from './table.js';
+import {floatTicks, integerTicks} from './ticks.js';
 
-const HINT = 'Point at the plot to read it, and drag across it to zoom.';
-const MARGIN = {left: 96, right: 24, top: 24, bottom: 30};
+const HINT = 'Point at the plot to read it, click to go to the row, and drag across it to zoom.';
+const MARGIN = {left: 96, right: 24, top: 24, bottom: 30}; // Long labels widen the left one.
+const REACH = 4; // A click takes the nearest value within this many pixels to either side.
 const canvas = byId('series');
 let summary = null;
 let series = null;
+let scale = null; // Of the series.
 let failed = null; // Why there is no series.
 let pointed = null; // A run.
 let dragged = null; // The run where a drag began.
 
-const plotWidth = () => Math.max(canvas.clientWidth - MARGIN.left - MARGIN.right, 1);
-const xOf = (run) => MARGIN.left + run / series.lows.length * plotWidth();
+const left = () => (scale ? scale.left : MARGIN.left);
+const plotWidth = () => Math.max(canvas.clientWidth - left() - MARGIN.right, 1);
+const plotHeight = () => canvas.clientHeight - MARGIN.top - MARGIN.bottom;
+const xOf = (run) => left() + run / series.lows.length * plotWidth();
 const rowOf = (run) => series.row + Math.min(run * series.run_rows, series.count);
-const brief = (value, digits = 7) => `${Number(value.toPrecision(digits))}`;
+const yOf = (value) => MARGIN.top + scale.shareOf(value) * plotHeight();
+const labelFont = () => `12px ${colour('mono')}`;
 
-// About five round numbers from `low` to `high`, at least `least` apart.
-function ticks(low, high, least) {
-  const rough = Math.max(high / 5 - low / 5, least);
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
-  const first = Math.ceil(low / step);
-  return Array.from({length: 7}, (_, i) => (first + i) * step).filter((tick) => tick <= high);
+// The values and the vertical axis. Integers are BigInts, as a double would round large ones.
+function makeScale() {
+  const {integers} = series;
+  const exact = (texts) => texts.map((text) => (text === null ? null : BigInt(text)));
+  const lows = integers ? exact(series.low_texts) : series.lows;
+  const highs = integers ? exact(series.high_texts) : series.highs;
+  const finite = [...lows, ...highs].filter((value) => value !== null);
+  let low = finite.reduce((a, b) => (b < a ? b : a), finite[0] || 0);
+  let high = finite.reduce((a, b) => (b > a ? b : a), finite[0] || 0);
+  if (integers) [low, high] = [BigInt(low), BigInt(high)];
+  if (low === high) {
+    const room = integers ? 1n : Math.max(Math.abs(low) / 2, 1);
+    [low, high] = [low - room, high + room].map(
+      (end) => (integers ? end : clamp(end, -Number.MAX_VALUE, Number.MAX_VALUE)));
+  }
+  const ticks = integers ? integerTicks(low, high) : floatTicks(low, high);
+  // The difference of two doubles can overflow.
+  const gap = integers || Number.isFinite(high - low)
+    ? (value) => Number(high - value) : (value) => high / 2 - value / 2;
+  const context = Object.assign(canvas.getContext('2d'), {font: labelFont()});
+  const widths = ticks.map(([, label]) => Math.ceil(context.measureText(label).width) + 16);
+  const shareOf = (value) => gap(value) / gap(low);
+  return {lows, highs, ticks, shareOf, left: Math.max(MARGIN.left, ...widths)};
 }
 
-function extent() {
-  const finite = [...series.lows, ...series.highs].filter((value) => value !== null);
-  const [low, high] = finite.length > 0 ? [Math.min(...finite), Math.max(...finite)] : [0, 1];
-  const room = Math.max(Math.abs(low) / 2, 1);
-  return low < high ? [low, high] : [low - room, high + room];
-}
-
-function drawAxes(context, low, high, yOf) {
-  Object.assign(context, {font: `12px ${colour('mono')}`, textBaseline: 'middle'});
-  context.textAlign = 'right';
-  for (const tick of ticks(low, high, Number.MIN_VALUE)) {
+function drawAxes(context) {
+  Object.assign(context, {font: labelFont(), textBaseline: 'middle', textAlign: 'right'});
+  for (const [tick, label] of scale.ticks) {
     context.fillStyle = colour('line');
-    context.fillRect(MARGIN.left, Math.round(yOf(tick)), plotWidth(), 1);
+    context.fillRect(left(), Math.round(yOf(tick)), plotWidth(), 1);
     context.fillStyle = colour('dim');
-    const text = Math.abs(tick) >= 1e9 ? Number(brief(tick)).toExponential() : brief(tick, 10);
-    context.fillText(text, MARGIN.left - 8, yOf(tick), MARGIN.left - 12);
+    context.fillText(label, left() - 8, yOf(tick));
   }
   context.textAlign = 'center';
-  for (const row of ticks(series.row, series.row + series.count - 1, 1)) {
-    const x = xOf((row - series.row + 0.5) / series.run_rows);
+  for (const [row] of integerTicks(BigInt(series.row), BigInt(series.row + series.count - 1))) {
+    const x = xOf((Number(row) - series.row + 0.5) / series.run_rows);
     context.fillText(grouped(row), x, canvas.clientHeight - MARGIN.bottom / 2);
   }
 }
@@ -57,29 +73,25 @@ function draw() {
   const context = freshContext(canvas);
   if (!series) return;
   context.scale(devicePixelRatio, devicePixelRatio);
-  const height = canvas.clientHeight - MARGIN.top - MARGIN.bottom;
-  const [low, high] = extent();
-  // In halves, since the difference of two doubles can overflow.
-  const yOf = (value) => MARGIN.top + (high / 2 - value / 2) / (high / 2 - low / 2) * height;
   if (pointed !== null) {
     const [first, last] = span();
     context.fillStyle = colour('chosen');
-    context.fillRect(xOf(first), MARGIN.top, Math.max(xOf(last + 1) - xOf(first), 1), height);
+    context.fillRect(xOf(first), MARGIN.top, Math.max(xOf(last + 1) - xOf(first), 1), plotHeight());
   }
-  drawAxes(context, low, high, yOf);
+  drawAxes(context);
 
   const sparse = xOf(1) - xOf(0) > 5;
   const thickness = sparse ? 4 : 2;
   context.strokeStyle = colour('accent');
   context.beginPath();
-  series.lows.forEach((least, run) => {
+  scale.lows.forEach((least, run) => {
     const x = Math.round(xOf(run + 0.5));
     if (series.not_finite[run]) {
       context.fillStyle = '#f0f';
       context.fillRect(x - 2, 4, 4, 12);
     }
     if (least === null) return;
-    const [top, bottom] = [yOf(series.highs[run]), yOf(least)];
+    const [top, bottom] = [yOf(scale.highs[run]), yOf(least)];
     context.fillStyle = context.strokeStyle;
     context.fillRect(x - thickness / 2, top - thickness / 2, thickness, bottom - top + thickness);
     const joined = run > 0 && series.lows[run - 1] !== null;
@@ -92,12 +104,11 @@ function draw() {
 const span = () => [pointed, dragged === null ? pointed : dragged].sort((a, b) => a - b);
 
 function describe() {
-  if (failed) return failed.message;
+  if (failed) return inWords(failed.message);
   if (pointed === null || !series) return HINT;
   const [first, last] = [rowOf(pointed), rowOf(pointed + 1) - 1];
-  const ends = [...new Set([series.lows[pointed], series.highs[pointed]])];
-  const values = ends.filter((value) => value !== null)
-    .map((value) => (Number.isSafeInteger(value) ? `${value}` : brief(value))).join(' to ');
+  const ends = [...new Set([series.low_texts[pointed], series.high_texts[pointed]])];
+  const values = ends.filter((text) => text !== null).join(' to ');
   const parts = [values, series.not_finite[pointed] ? 'NaN or infinity' : ''].filter(Boolean);
   const rows = first === last
     ? `Row ${grouped(first)}` : `Rows ${grouped(first)} to ${grouped(last)}`;
@@ -107,10 +118,41 @@ function describe() {
 function redraw() {
   if (!series || pointed >= series.lows.length) pointed = dragged = null;
   setText(byId('run'), describe());
+  byId('run').classList.toggle('refused', Boolean(failed));
   draw();
 }
 
+// The mark that is nearest to a click: its run, and whether it is a low, a high or not finite.
+function nearestMark(y) {
+  const reach = Math.floor(REACH / (xOf(1) - xOf(0)));
+  const marks = [];
+  for (let run = pointed - reach; run <= pointed + reach; run += 1) {
+    const add = (kind, at) => marks.push(
+      {run, kind, distance: Math.hypot(xOf(run) - xOf(pointed), at - y)});
+    if (series.not_finite[run]) add('not finite', MARGIN.top / 2);
+    if (run < 0 || run >= series.lows.length || scale.lows[run] === null) continue;
+    add('first_min', yOf(scale.lows[run]));
+    add('first_max', yOf(scale.highs[run]));
+  }
+  return marks.reduce((a, b) => (b.distance < a.distance ? b : a));
+}
+
+// A run's own statistics say which of its rows has the value.
+async function goToRow(y) {
+  const {run, kind} = nearestMark(y);
+  const about = () => JSON.stringify(state.pick([...ROW_KEYS, 'view']));
+  const [before, row] = [about(), rowOf(run)];
+  const part = await ask('summary', {...state.pick(ROW_KEYS), row, count: rowOf(run + 1) - row})
+    .catch(showProblem);
+  if (!part || about() !== before) return;
+  const column = clamp(state.number('field', 0), 0, part.fields.length - 1);
+  const field = part.fields[column];
+  const {first} = field.nans.count > 0 ? field.nans : field.infinities;
+  jumpToValue(part, column, row + (kind === 'not finite' ? first : field[kind]));
+}
+
 const summaries = follow({
+  what: 'The statistics were',
   load: () => ask('summary', state.pick(ROW_KEYS)),
   show(answer) {
     summary = answer;
@@ -122,15 +164,18 @@ const summaries = follow({
 });
 
 const follower = followQuietly({
+  what: 'The plot was',
   load: () => ask('series', {
     ...state.pick([...ROW_KEYS, 'field', 'count']), row: state.get('from'), runs: plotWidth(),
   }),
   show(answer) {
     [series, failed] = [answer, null];
+    scale = makeScale();
     redraw();
   },
   fail(failure) {
-    if (summary && failure.kind === 'input' && byId('problem').hidden) {
+    // What is wrong with the data or its type is said above, by the statistics.
+    if (failure.kind === 'input') {
       [series, failed] = [null, failure];
       redraw();
     } else {
@@ -140,25 +185,31 @@ const follower = followQuietly({
   interval: 500,
 });
 
-canvas.onpointermove = (event) => {
+function pointAt(event) {
   if (!series) return;
-  const run = Math.floor((event.offsetX - MARGIN.left) / plotWidth() * series.lows.length);
+  const run = Math.floor((event.offsetX - left()) / plotWidth() * series.lows.length);
   pointed = clamp(run, 0, series.lows.length - 1);
   redraw();
-};
+}
+
+let pressedAt = 0; // The x at which a click or a drag began.
+canvas.onpointermove = pointAt;
 canvas.onpointerleave = () => {
   pointed = dragged = null;
   redraw();
 };
 canvas.onpointerdown = (event) => {
-  dragged = pointed;
+  if (event.button !== 0) return;
+  pointAt(event); // A finger has not moved there first.
+  [dragged, pressedAt] = [pointed, event.offsetX];
   canvas.setPointerCapture(event.pointerId);
 };
-canvas.onpointerup = () => {
+canvas.onpointerup = (event) => {
+  if (dragged === null) return;
   const [first, last] = span();
-  const moved = dragged !== null && first < last;
   dragged = null;
-  if (moved) state.go({from: rowOf(first), count: rowOf(last + 1) - rowOf(first)});
+  if (Math.abs(event.offsetX - pressedAt) < REACH || first === last) goToRow(event.offsetY);
+  else state.go({from: rowOf(first), count: rowOf(last + 1) - rowOf(first)});
 };
 byId('all-rows').onclick = () => state.go({from: '', count: ''});
 new ResizeObserver(() => series && canvas.clientHeight > 0 && redraw()).observe(canvas);

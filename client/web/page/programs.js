@@ -1,8 +1,10 @@
 // The programs and their buttons. Its questions also show whether the daemon is there.
 
-import {ask} from './api.js';
-import {byId, make, say, setText} from './dom.js';
+import {noteProgram, noteReconnection} from './absence.js';
+import {ask, takeSessionLoss} from './api.js';
+import {byId, make, say, setText, timeOfDay} from './dom.js';
 import {Follower} from './follower.js';
+import {addNotice, removeNotice} from './notices.js';
 
 const PATIENCE = 4000; // Milliseconds.
 const cards = new Map(); // By name. They are changed in place, so that a button keeps the focus.
@@ -15,7 +17,10 @@ function banner(text) {
 }
 
 function makeCard(program) {
-  const card = {counts: make('div', {className: 'dim'}), state: make('div'), paused: false};
+  const card = {
+    label: program.label, paused: false,
+    counts: make('div', {className: 'dim'}), state: make('div'),
+  };
   const problem = make('div', {className: 'not-finite', role: 'alert', hidden: true});
   const button = (label, action) => make('button', {
     async onclick() {
@@ -31,18 +36,30 @@ function makeCard(program) {
   buttons[1].title = 'Go on for one submit';
   card.element = make('div', {className: 'program'}, make('b', {}, program.label), card.state,
     card.counts, make('div', {className: 'buttons'}, ...buttons), problem);
-  byId('programs').append(card.element);
+  byId('programs').insertBefore(card.element, byId('programs').querySelector('[role=status]'));
+  removeNotice(program.name);
+  noteProgram(program.name, false);
   return card;
 }
 
 function show({device, programs}) {
-  const returned = !byId('banner').hidden;
+  const reconnected = takeSessionLoss();
+  const returned = reconnected || !byId('banner').hidden;
   banner('');
+  if (reconnected) {
+    noteReconnection();
+    addNotice(null, 'The daemon is back',
+      `It restarted or was out of reach until ${timeOfDay()}. A restart frees all allocations.`);
+  }
   setText(byId('device'), device);
   for (const [name, card] of cards) {
     if (programs.some((program) => program.name === name)) continue;
     card.element.remove();
     cards.delete(name);
+    // A program outlives the daemon, but does not come back to the next one.
+    noteProgram(name, !reconnected);
+    addNotice(name, card.label, reconnected
+      ? 'Lost with the daemon. It may still be running.' : `Has ended, at ${timeOfDay()}.`);
   }
   for (const program of programs) {
     if (!cards.has(program.name)) cards.set(program.name, makeCard(program));

@@ -1,19 +1,30 @@
 // What the views share: which data they are about, and what there is to say of their answers.
 
+import {explainAbsence, noteAnswer} from './absence.js';
 import {address} from './api.js';
 import {byId, say, setText} from './dom.js';
 import {Follower} from './follower.js';
+import {noteMoment} from './moments.js';
 import * as state from './state.js';
 
 export const ROW_KEYS = ['name', 'id', 'mip', 'layer', 'as', 'layout', 'block'];
 export const TEXEL_KEYS = ['name', 'id', 'mip', 'layer', 'format', 'width', 'height', 'pitch',
   'offset'];
 
+const BOXES = {as: 'Type', row: 'From row', count: 'Rows'};
+const boxOf = (option) => BOXES[option] || option[0].toUpperCase() + option.slice(1);
+
 // The messages are the command's. Its options are boxes here, and quoted text is the user's.
-const inWords = (message) => message.replace(/"(?:\\.|[^"\n])*"|--([a-z]+)/g,
-  (whole, option) => (option === 'as' ? 'Type' : option || whole));
+export const inWords = (message) => message.replace(/"(?:\\.|[^"\n])*"|--([a-z]+)( N\b| all\b)?/g,
+  (whole, option, value) => (!option ? whole : value === ' all' ? 'All' : boxOf(option)));
+
+let problem = null;
+
+// For when more has become known about its cause.
+export const showProblemAgain = () => showProblem(problem);
 
 export function showProblem(failure) {
+  problem = failure;
   let text = '';
   const box = document.querySelector('[data-key=as]');
   const place = failure && /^--as:(\d+):(\d+): /.exec(failure.message);
@@ -21,7 +32,7 @@ export function showProblem(failure) {
     const line = box.value.includes('\n') ? `line ${place[1]}, ` : '';
     text = `Type, ${line}column ${place[2]}: ${failure.message.slice(place[0].length)}`;
   } else if (failure && failure.kind === 'gone') {
-    text = 'It is not there any more, or not yet. It shows here if it comes back.';
+    text = explainAbsence();
   } else if (failure && failure.kind === 'input') {
     text = inWords(failure.message);
   }
@@ -31,13 +42,16 @@ export function showProblem(failure) {
 }
 
 // For the main answer of a view.
-export function follow({load, show, interval}) {
+export function follow({show, ...how}) {
   return followQuietly({
-    load,
-    interval,
+    ...how,
     show(answer) {
+      noteAnswer();
       showProblem(null);
       setText(byId('source'), answer.source && `Read as ${answer.source}`);
+      // Any part of an image follows its size.
+      const [, part] = /\d by \d+, ((?:mip|layer|slice|all) .*)$/.exec(answer.source) || [];
+      setText(byId('saved-part'), part ? ` ${part}` : '');
       say(byId('warnings'), answer.warnings.map(inWords).join('\n'));
       show(answer);
     },
@@ -45,7 +59,17 @@ export function follow({load, show, interval}) {
   });
 }
 
-export const followQuietly = (how) => new Follower({repeats: () => byId('live').checked, ...how});
+// `what` and `onDemand` are for noteMoment.
+export function followQuietly({what, onDemand = false, show, ...how}) {
+  return new Follower({
+    ...how,
+    repeats: () => byId('live').checked,
+    show(answer) {
+      noteMoment(what, onDemand);
+      show(answer);
+    },
+  });
+}
 
 // `texels` has the parameters of the picture, or is null.
 export function offerDownloads(rows, texels) {

@@ -2,6 +2,7 @@
 
 import {ask} from './api.js';
 import {byId, clamp, grouped, hasModifier, make, say, setText} from './dom.js';
+import {parseRow} from './row_labels.js';
 import * as state from './state.js';
 import {ROW_KEYS, anyOf, follow, offerDownloads, showProblem} from './subject.js';
 
@@ -77,6 +78,7 @@ function placeScrollbar() {
 }
 
 const follower = follow({
+  what: 'The rows were',
   load: () => ask('rows', {
     ...state.pick([...ROW_KEYS, 'hex', 'column']), row: top(), count: fitting(),
   }),
@@ -90,23 +92,35 @@ function jumpTo(row, more = {}) {
   grid.focus();
 }
 
-// A number; or where there are several axes, also a label such as [2, 5] or a texel's (5, 2).
-function parseRow(text) {
-  const {shape = [], label} = shown;
-  const parts = text.replace(/[[\]()_]/g, '').split(',');
-  if (shape.length < 2 || parts.length === 1) return Number(parts.join('').replace(/\s/g, ''));
-  const place = (label === 'row' ? parts : parts.reverse()).map(Number);
-  const inside = (at, axis) => Number.isInteger(at) && at >= 0 && at < shape[axis];
-  if (place.length !== shape.length || !place.every(inside)) return NaN;
-  return place.reduce((row, at, axis) => row * shape[axis] + at);
-}
-
 function onJump() {
   const text = byId('jump').value.trim();
-  const row = shown && text !== '' ? parseRow(text) : NaN;
-  const exists = Number.isInteger(row) && row >= 0 && row < shown.total;
-  setText(byId('found'), exists || text === '' ? '' : 'There is no such row.');
-  if (exists) jumpTo(row);
+  const row = shown && text !== '' ? parseRow(text, shown) : '';
+  setText(byId('found'), typeof row === 'string' ? row : '');
+  if (typeof row === 'number') jumpTo(row);
+}
+
+// `key` is "nans" or "infinities". Returns the field that has the first of them, if any has one.
+export function fieldWithFirst(summary, key) {
+  return summary.fields.filter((field) => field[key].count > 0)
+    .sort((a, b) => a[key].first - b[key].first)[0];
+}
+
+function goToFirst(summary, key) {
+  const field = fieldWithFirst(summary, key);
+  jumpToValue(summary, summary.fields.indexOf(field), field[key].first);
+  setText(byId('found'), `It is in ${field.name}.`);
+}
+
+// Says that the rows have no NaN, and what there is instead.
+function showNoNan(summary) {
+  const part = byId('saved-part').textContent;
+  const inHeader = shown && /= -?nan$/m.test(shown.header);
+  const words = inHeader ? 'The header has a NaN, and the rows have none.'
+    : `There is no NaN${part && ` in${part}`}.`;
+  const offer = make('button', {onclick: () => goToFirst(summary, 'infinities')},
+    'Go to the first infinity');
+  byId('found').replaceChildren(words,
+    ...(fieldWithFirst(summary, 'infinities') ? [' There is an infinity. ', offer] : []));
 }
 
 async function onFirstNan() {
@@ -114,16 +128,10 @@ async function onFirstNan() {
   setText(byId('found'), 'Searching…');
   const summary = await ask('summary', about).catch(showProblem);
   if (JSON.stringify(about) !== JSON.stringify(state.pick(ROW_KEYS))) return;
-  const fields = summary ? summary.fields.filter((field) => field.nans.count > 0) : [];
-  if (fields.length === 0) {
-    const why = summary && summary.typed ? 'There is no NaN.' : 'Bytes have no NaN. Give a type.';
-    setText(byId('found'), summary ? why : '');
-    return;
-  }
-  const first = fields.reduce((a, b) => (b.nans.first < a.nans.first ? b : a));
-  if (byId('table').hidden) return;
-  jumpToValue(summary, summary.fields.indexOf(first), first.nans.first);
-  setText(byId('found'), `It is in ${first.name}.`);
+  if (!summary || byId('table').hidden) setText(byId('found'), '');
+  else if (!summary.typed) setText(byId('found'), 'Bytes have no NaN. Give a type.');
+  else if (fieldWithFirst(summary, 'nans')) goToFirst(summary, 'nans');
+  else showNoNan(summary);
 }
 
 // `column` and `row` count as in `summary`. Bytes lie 16 to a line, and a lone row stands upright.
