@@ -145,6 +145,7 @@ def test_bad_questions_are_refused(daemon):
     a = {"allocation": {"name": "a"}}
     rows = {**a, **BYTES}
     grey = {"format": 9, "width": 100, "height": 100}
+    wide = {**rows, "surface": {**grey, "width": 65536, "height": 1}}
     shared_exponent = {"numeric": 9, "bit_offset": 0, "bits": 9}
     for question in [
         {},
@@ -162,7 +163,7 @@ def test_bad_questions_are_refused(daemon):
                 "columns": [{"scalar": "f32", "channel": shared_exponent}],
             }
         },
-        {"summarize": {**rows, "surface": {**grey, "format": 157}}},
+        {"summarize": {**rows, "surface": {**grey, "format": 1000054001}}},
         {"summarize": {**rows, "surface": {**grey, "width": 0}}},
         {"summarize": {**rows, "surface": {**grey, "format": 37}}},
         {"summarize": {**rows, "surface": {**grey, "format": 139}, "undecoded": True}},
@@ -173,6 +174,7 @@ def test_bad_questions_are_refused(daemon):
         {"hash": {"rows": rows, "parts": [{}], "block_rows": 15}},
         {"hash": {"rows": rows, "parts": [{}], "block_rows": 16 * MIB + 1}},
         {"hash": {"rows": rows, "parts": [span(MIB, 1)], "block_rows": 1}},
+        {"hash": {"rows": wide, "parts": [span(0, 1)] * 2000, "block_rows": 1}},
         {"reduce": {**a, "surface": grey}},
         {"reduce": {**a, "surface": {**grey, "width": 20000}, "side": 1}},
         {"reduce": {**a, "surface": grey, "side": 1, "black": 0}},

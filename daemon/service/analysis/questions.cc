@@ -117,6 +117,14 @@ absl::StatusOr<data::Hashing> CheckHashing(const v1::AnalyzeRequest::Hash& messa
     part = Resolve(part, reader.set().rows);
     if (!EndsBy(part, reader.set().rows)) return Malformed("a part lies outside the rows.");
   }
+  if (reader.set().surface) {
+    // Each part decodes whole rows of the format's blocks, however few texels it has.
+    constexpr uint64_t kAlwaysAllowed = 1 << 26;
+    const uint64_t decoded =
+        TotalSize(hashing.parts) + hashing.parts.size() * reader.set().RowsFor(1);
+    if (decoded > 2 * reader.set().rows + kAlwaysAllowed)
+      return Malformed("the parts would decode the surface many times over.");
+  }
   if (hashing.BlockCount() > hashing.kMaxBlocks) return Malformed("it has more than 65536 blocks.");
   return hashing;
 }

@@ -4,6 +4,7 @@
 #include <squish.h>
 
 #include <algorithm>
+#include <mutex>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
@@ -53,6 +54,57 @@ absl::Status AstcStatus(astcenc_error error) {
   return absl::InternalError(
       absl::StrCat("The ASTC decoder failed with ", astcenc_get_error_string(error), "."));
 }
+
+// Making a context takes up to 20 ms, so the last few that were in use are kept.
+class AstcContexts {
+ public:
+  // The caller has it alone, until it lets go of the result.
+  absl::StatusOr<std::shared_ptr<astcenc_context>> Borrow(const Format& format) {
+    const std::lock_guard lock(mutex_);  // Making one also fills tables that all of them share.
+    astcenc_context* context = nullptr;
+    if (const auto found = std::ranges::find(idle_, format.number, &Idle::format);
+        found != idle_.end()) {
+      context = found->context;
+      idle_.erase(found);
+    } else {
+      RETURN_IF_ERROR(Make(format, context));
+    }
+    return std::shared_ptr<astcenc_context>(context,
+                                            [this, number = format.number](astcenc_context* used) {
+                                              Keep({number, used});
+                                            });
+  }
+
+ private:
+  struct Idle {
+    uint32_t format;
+    astcenc_context* context;
+  };
+
+  static absl::Status Make(const Format& format, astcenc_context*& context) {
+    const astcenc_profile profile = absl::StrContains(format.name, "SFLOAT") ? ASTCENC_PRF_HDR
+                                    : absl::StrContains(format.name, "SRGB") ? ASTCENC_PRF_LDR_SRGB
+                                                                             : ASTCENC_PRF_LDR;
+    const Plane& plane = format.planes.front();
+    astcenc_config config{};
+    RETURN_IF_ERROR(
+        AstcStatus(astcenc_config_init(profile, plane.block_width, plane.block_height, 1,
+                                       ASTCENC_PRE_FASTEST, ASTCENC_FLG_DECOMPRESS_ONLY, &config)));
+    return AstcStatus(astcenc_context_alloc(&config, 1, &context));
+  }
+
+  void Keep(Idle one) {
+    constexpr size_t kMostIdle = 4;
+    const std::lock_guard lock(mutex_);
+    idle_.push_back(one);
+    if (idle_.size() <= kMostIdle) return;
+    astcenc_context_free(idle_.front().context);
+    idle_.erase(idle_.begin());
+  }
+
+  std::mutex mutex_;
+  std::vector<Idle> idle_;
+};
 
 }  // namespace
 
@@ -122,17 +174,9 @@ absl::StatusOr<Bytes> Decompressor::DecodeRow(Bytes blocks) {
 absl::Status Decompressor::DecodeAstcRow(Bytes blocks) {
   const Plane& plane = format_.planes.front();
   const bool floats = decoded_.scalar == Scalar::kF16;
+  static AstcContexts& contexts = *new AstcContexts;
   if (!astc_) {
-    const astcenc_profile profile = floats                                    ? ASTCENC_PRF_HDR
-                                    : absl::StrContains(format_.name, "SRGB") ? ASTCENC_PRF_LDR_SRGB
-                                                                              : ASTCENC_PRF_LDR;
-    astcenc_config config{};
-    RETURN_IF_ERROR(
-        AstcStatus(astcenc_config_init(profile, plane.block_width, plane.block_height, 1,
-                                       ASTCENC_PRE_FASTEST, ASTCENC_FLG_DECOMPRESS_ONLY, &config)));
-    astcenc_context* context = nullptr;
-    RETURN_IF_ERROR(AstcStatus(astcenc_context_alloc(&config, 1, &context)));
-    astc_.reset(context, astcenc_context_free);
+    ASSIGN_OR_RETURN(astc_, contexts.Borrow(format_));
   }
   void* slice = lines_.data();
   astcenc_image image{static_cast<unsigned>(blocks.size() / plane.block_size * plane.block_width),

@@ -14,7 +14,6 @@ namespace vkmap::data {
 // Floats become half floats, EAC becomes 16-bit integers, and all else becomes 8-bit integers.
 TexelFormat DecompressedFormat(const Format& format);
 
-// The first use of one for ASTC takes milliseconds, so keep it for all of an image's blocks.
 class Decompressor {
  public:
   // `format` is compressed, and outlives it.
