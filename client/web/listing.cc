@@ -24,7 +24,9 @@ Json EntryOf(const AllocationInfo& info) {
       {"size", FormatSize(info.size)},
       {"contents", Printable(cli::DescribeContents(info))}};
   if (const std::optional<ImageInfo>& image = info.image)
-    entry["image"] = {{"mips", image->mip_levels}, {"layers", inspect::SliceCount(*image, 0)}};
+    entry["image"] = {{"mips", image->mip_levels},
+                      {"layers", inspect::SliceCount(*image, 0)},
+                      {"volume", image->three_dimensional}};
   if (!info.resource) return entry;
   entry["unreadable"] = Printable(info.resource->unreadable_reason);
   for (const Block& block : info.resource->blocks) {

@@ -264,8 +264,10 @@ def test_a_picture(daemon, page):
 def test_a_picture_counts_its_nans_and_leads_to_the_first(daemon, page):
     texels = np.zeros((2000, 3000), "f2")
     texels[[1500, 1900], [2345, 7]] = np.nan
-    put_array(daemon, "a", texels)
+    put_array(daemon, "a", np.zeros((2, 2), "u1"))
     page.open(name="a", view="picture")
+    eventually(lambda: "R8_UNORM" in page.text("#source"))
+    put_array(daemon, "a", texels, "--replace")
     eventually(lambda: page.text("#nans") == "2 NaNs")
     page["#nans"].click()
     eventually(lambda: page.text("#texel").split() == ["(2345,", "1500)", "r", "nan"])

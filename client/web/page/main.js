@@ -78,12 +78,21 @@ function take(box) {
   change(key, NUMBERS.includes(key) ? ungrouped(text) : text);
 }
 
+// A 3D image's smaller levels have fewer slices, so the chosen one may have to move.
+function sliceAt(mip) {
+  const {image} = chosenEntry() || {};
+  const last = image && image.volume ? Math.max(image.layers >> mip, 1) - 1 : Infinity;
+  return state.number('layer', 0) > last ? {layer: last} : {};
+}
+
 function change(key, value) {
   if (value === state.get(key)) return;
   const restacked = key === 'layer' && [value, state.get(key)].includes('all');
   const dropped = RESHAPING.includes(key) || restacked ? PLACES : [];
   const block = key === 'as' ? {block: ''} : key === 'block' ? {as: ''} : {};
-  state.go({...Object.fromEntries(dropped.map((one) => [one, ''])), ...block, [key]: value});
+  const slice = key === 'mip' ? sliceAt(Number(value)) : {};
+  const cleared = Object.fromEntries(dropped.map((one) => [one, '']));
+  state.go({...cleared, ...block, ...slice, [key]: value});
 }
 
 function onKey(event) {

@@ -3,7 +3,7 @@
 import {ask, askPicture} from './api.js';
 import {byId, clamp, freshContext, grouped, hasModifier, setChoices, setText} from './dom.js';
 import * as state from './state.js';
-import {TEXEL_KEYS, anyOf, follow, followQuietly, offerDownloads, showProblem} from './subject.js';
+import {TEXEL_KEYS, anyOf, follow, followQuietly, offerDownloads, summarize} from './subject.js';
 import {fieldWithFirst} from './table.js';
 
 const HINT = 'Point at a texel, or use the arrow keys. Drag to pan, and scroll to zoom.';
@@ -97,10 +97,11 @@ function texelParameters() {
 }
 
 function show(answer) {
-  const first = !shown;
+  const hadFloats = Boolean(shown) && shown.floats;
   shown = answer;
   byId('legend').hidden = !answer.floats;
-  if (first && answer.floats) counter.restart();
+  if (!answer.floats) counter.stop();
+  else if (!hadFloats) counter.restart();
   if (answer.pixels[0] * answer.side >= answer.width &&
       answer.pixels[1] * answer.side >= answer.height) whole = answer;
   for (const key of ['format', 'width', 'height']) {
@@ -210,9 +211,8 @@ function onKey(event) {
 
 async function stretch() {
   if (!shown) return;
-  const about = `${Object.values(texelParameters())}`;
-  const summary = await ask('summary', texelParameters()).catch(showProblem);
-  if (!summary || !shown || about !== `${Object.values(texelParameters())}`) return;
+  const summary = await summarize(texelParameters());
+  if (!summary) return;
   const channel = state.number('channel');
   const visible = (field, c) => (channel === undefined
     ? c === 0 || !['a', 'stencil'].includes(field.name) : c === channel);

@@ -5,7 +5,7 @@ import {byId, clamp, colour, freshContext, grouped, setChoices, setText} from '.
 import * as state from './state.js';
 import {showStatistics} from './statistics.js';
 import {
-  ROW_KEYS, anyOf, follow, followQuietly, inWords, offerDownloads, showProblem,
+  ROW_KEYS, anyOf, follow, followQuietly, inWords, offerDownloads, showProblem, summarize,
 } from './subject.js';
 import {jumpToValue} from './table.js';
 import {floatTicks, integerTicks} from './ticks.js';
@@ -97,7 +97,7 @@ function draw() {
     const joined = run > 0 && series.lows[run - 1] !== null;
     context[joined ? 'lineTo' : 'moveTo'](x, top / 2 + bottom / 2);
   });
-  if (series.run_rows === 1) context.stroke();
+  if (series.run_rows <= 2) context.stroke();
 }
 
 // The first and the last run that are pointed at.
@@ -140,11 +140,9 @@ function nearestMark(y) {
 // A run's own statistics say which of its rows has the value.
 async function goToRow(y) {
   const {run, kind} = nearestMark(y);
-  const about = () => JSON.stringify(state.pick([...ROW_KEYS, 'view']));
-  const [before, row] = [about(), rowOf(run)];
-  const part = await ask('summary', {...state.pick(ROW_KEYS), row, count: rowOf(run + 1) - row})
-    .catch(showProblem);
-  if (!part || about() !== before) return;
+  const row = rowOf(run);
+  const part = await summarize({...state.pick(ROW_KEYS), row, count: rowOf(run + 1) - row});
+  if (!part) return;
   const column = clamp(state.number('field', 0), 0, part.fields.length - 1);
   const field = part.fields[column];
   const {first} = field.nans.count > 0 ? field.nans : field.infinities;

@@ -1,7 +1,7 @@
 // What the views share: which data they are about, and what there is to say of their answers.
 
 import {explainAbsence, noteAnswer} from './absence.js';
-import {address} from './api.js';
+import {address, ask} from './api.js';
 import {byId, say, setText} from './dom.js';
 import {Follower} from './follower.js';
 import {noteMoment} from './moments.js';
@@ -69,6 +69,19 @@ export function followQuietly({what, onDemand = false, show, ...how}) {
       show(answer);
     },
   });
+}
+
+let latestSearch = 0;
+
+// Asks for a summary that a click needs. It gives null if that fails, or if the view has changed or
+// another such click has come meanwhile.
+export async function summarize(parameters) {
+  const keys = [...ROW_KEYS, ...TEXEL_KEYS, 'view', 'field', 'from', 'count'];
+  const [number, view] = [latestSearch += 1, JSON.stringify(state.pick(keys))];
+  const isCurrent = () => number === latestSearch && view === JSON.stringify(state.pick(keys));
+  const summary = await ask('summary', parameters)
+    .catch((failure) => isCurrent() && showProblem(failure));
+  return (isCurrent() && summary) || null;
 }
 
 // `texels` has the parameters of the picture, or is null.

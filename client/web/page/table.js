@@ -4,7 +4,7 @@ import {ask} from './api.js';
 import {byId, clamp, grouped, hasModifier, make, say, setText} from './dom.js';
 import {parseRow} from './row_labels.js';
 import * as state from './state.js';
-import {ROW_KEYS, anyOf, follow, offerDownloads, showProblem} from './subject.js';
+import {ROW_KEYS, anyOf, follow, offerDownloads, summarize} from './subject.js';
 
 const HEIGHT = 22; // Of a row, and of the heading, as in style.css.
 const HEADING = 40;
@@ -124,11 +124,9 @@ function showNoNan(summary) {
 }
 
 async function onFirstNan() {
-  const about = state.pick(ROW_KEYS);
   setText(byId('found'), 'Searching…');
-  const summary = await ask('summary', about).catch(showProblem);
-  if (JSON.stringify(about) !== JSON.stringify(state.pick(ROW_KEYS))) return;
-  if (!summary || byId('table').hidden) setText(byId('found'), '');
+  const summary = await summarize(state.pick(ROW_KEYS));
+  if (!summary) setText(byId('found'), '');
   else if (!summary.typed) setText(byId('found'), 'Bytes have no NaN. Give a type.');
   else if (fieldWithFirst(summary, 'nans')) goToFirst(summary, 'nans');
   else showNoNan(summary);
