@@ -126,6 +126,8 @@ def test_a_plot_has_exact_values(both):
         assert set(ui.json("summary", name="a")["fields"][0]["histogram"]) == {6, 7}
     put_array(daemon, "a", 1e9 + np.arange(100) / 100, "--replace")
     assert ui.json("summary", name="a")["fields"][0]["mean"] == "1000000000.495"
+    put_array(daemon, "a", 2**62 + np.arange(8), "--replace")
+    assert ui.json("summary", name="a")["fields"][0]["mean"] == "4.61168601842739e+18"
     for kind, text in [("f8", "1000000000.47"), ("f4", "0.1"), ("f2", "0.1")]:
         put_array(daemon, "a", np.array([text, "nan"], kind), "--replace")
         assert ui.json("series", name="a")["low_texts"] == [text, None]

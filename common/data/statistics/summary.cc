@@ -156,8 +156,7 @@ std::string FormatMean(const ColumnSummary& summary) {
   const long double width = ToExact(summary.max.value_or(Extreme()).value) - ToExact(least);
   if (width == 0) return FormatExact(least);
   const long double digits = std::ceil(std::log10(std::abs(mean) / width)) + 3;
-  return digits > 15 ? FormatExact(mean)
-                     : FormatBrief(mean, digits > 7 ? static_cast<int>(digits) : 7);
+  return FormatBrief(mean, static_cast<int>(std::clamp(digits, 7.0L, 15.0L)));
 }
 
 Summarizer::Summarizer(const RowType& row, uint64_t rows)
