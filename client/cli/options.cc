@@ -26,7 +26,10 @@ absl::StatusOr<data::MatrixOrder> ParseMatrixOrder(const std::string& text) {
 absl::StatusOr<std::vector<uint64_t>> ParseShape(const std::string& text) {
   std::vector<uint64_t> shape;
   for (const auto axis : absl::StrSplit(text, ',')) {
-    ASSIGN_OR_RETURN(shape.emplace_back(), ParseNumber(std::string(axis)));
+    const absl::StatusOr<uint64_t> length = ParseNumber(std::string(axis));
+    if (!length.ok())
+      return NotA(text, "a shape, which is numbers with commas between them, such as 5,256");
+    shape.push_back(*length);
   }
   return shape;
 }

@@ -4,6 +4,7 @@
 #include <memory>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "client/inspect/bad_input.h"
@@ -37,6 +38,62 @@ absl::StatusOr<RowSet> Reorder(const Selection& from, const Selection& to) {
   return reordered;
 }
 
+// Integers are compared as they are stored, though a shader may read other values from them.
+void NoteKinds(const data::Format& theirs, Selection& own) {
+  if (!own.surface || own.reinterpreted) return;
+  const data::Format& format = own.surface->format;
+  const auto agree_on = [&](const char* kind) {
+    return absl::StrContains(format.name, kind) == absl::StrContains(theirs.name, kind);
+  };
+  if (InfoOf(DecodedFormat(format).scalar).numpy_kind == 'f' ||
+      (agree_on("SRGB") && agree_on("NORM") && agree_on("SCALED")))
+    return;
+  own.remarks.warnings.push_back(absl::StrCat(
+      "The formats are ", format.name, " and ", theirs.name,
+      ". Their stored integers are compared, from which a shader reads different values."));
+}
+
+// Adds up the comparisons of an image's slices, of which there is at least one.
+class SliceTotals {
+ public:
+  void Add(Comparison part, uint64_t mip, uint64_t layer) {
+    const Difference::Slice slice{mip, layer, part.rows.shape.back()};
+    for (Difference& one : part.first) {
+      one.slice = slice;
+      if (total_.first.size() < data::Differ::kExamples) total_.first.push_back(one);
+    }
+    if (part.largest && (!total_.largest || part.largest->error > total_.largest->error)) {
+      total_.largest = part.largest;
+      total_.largest->slice = slice;
+    }
+    total_.size += part.size;
+    total_.expected_size += part.expected_size;
+    total_.differences += part.differences;
+    const bool equal = part.equal();
+    if (slices_++ == 0 || (!equal && unequal_ == 0)) {
+      total_.rows = std::move(part.rows);
+      total_.shape = std::move(part.shape);
+      total_.expected_shape = std::move(part.expected_shape);
+    }
+    unequal_ += equal ? 0 : 1;
+  }
+
+  uint64_t unequal() const { return unequal_; }
+
+  Comparison Take() {
+    if (slices_ == 1) {
+      for (Difference& one : total_.first) one.slice.reset();
+      if (total_.largest) total_.largest->slice.reset();
+    }
+    return std::move(total_);
+  }
+
+ private:
+  Comparison total_;
+  uint64_t slices_ = 0;
+  uint64_t unequal_ = 0;
+};
+
 class Job {
  public:
   Job(const std::shared_ptr<const Allocation>& allocation, const RowChoice& choice,
@@ -50,7 +107,7 @@ class Job {
   absl::StatusOr<Comparison> Run() {
     const AllocationInfo& info = allocation_->info();
     if (!choice_.shape.empty() && expected_.row && !choice_.as.type && !info.image) {
-      ASSIGN_OR_RETURN(const std::optional<RowType> own, OwnType(info));
+      ASSIGN_OR_RETURN(const std::optional<Block> own, ChooseBlock(info, choice_.as.source.block));
       if (!own) choice_.as = {expected_.row->declaration, {.layout = expected_.row->layout}};
     }
     ASSIGN_OR_RETURN(Selection selection, Select(allocation_, choice_));
@@ -86,8 +143,8 @@ class Job {
                      FindDifferences(*allocation_, actual.Part({0, expected.rows}), payload,
                                      expected.Part({0, actual.rows}), tolerance_, options_));
     result.differences = found.count + result.outside;
-    result.first = std::move(found.first);
-    result.largest = found.largest;
+    for (const data::Difference& one : found.first) result.first.push_back({one});
+    if (found.largest) result.largest = {*found.largest};
     return absl::OkStatus();
   }
 
@@ -144,15 +201,19 @@ class Job {
       if (own && !choice_.offset && !selection.typed && !choice_.raw &&
           own->format == theirs.format && !own->optimal_tiling) {
         ASSIGN_OR_RETURN(Comparison result, WithBytes(std::move(selection)));
-        SetShapes(PartsOf(*own), PartsOf(theirs), result);
+        SetParts(PartsOf(*own), PartsOf(theirs), result);
         return result;
       }
       return BadInput(
           "A picture compares only with an image's texels, with no --as or --offset. --raw "
           "compares the file's bytes.");
     }
-    if (theirs.mip_levels == 1 && SliceCount(theirs, 0) == 1)
+    if (theirs.mip_levels == 1 && SliceCount(theirs, 0) == 1) {
+      if (!expected_.linear && !choice_.texels.mip && own && own->mip_levels > 1)
+        selection.remarks.warnings.emplace_back(
+            "The file has no mip levels, so only the image's first is compared.");
       return WithPicture(std::move(selection), theirs, 0, 0);
+    }
     const ImageInfo buffer{.width = selection.surface->width, .height = selection.surface->height};
     return SliceBySlice(own.value_or(buffer), theirs, [&](Selection slice, const RowChoice& which) {
       return WithPicture(std::move(slice), theirs, which.texels.mip.value_or(0),
@@ -165,6 +226,7 @@ class Job {
                                          uint64_t layer) const {
     if (!selection.surface) return BadInput("The image has no texels.");
     const std::vector<uint64_t> shape = {selection.surface->lines(), selection.surface->width};
+    if (!expected_.linear) NoteKinds(*data::FindFormat(theirs.format), selection);
     ASSIGN_OR_RETURN(const data::Picture picture,
                      ReadTexelsAs(expected_, theirs, mip, layer,
                                   DecodedFormat(selection.surface->format), selection.remarks));
@@ -201,6 +263,7 @@ class Job {
   // The expected bytes lie as `theirs` says.
   absl::StatusOr<Comparison> WithTexels(Selection selection, const Selection& theirs) const {
     ASSIGN_OR_RETURN(const RowSet texels, Reorder(theirs, selection));
+    if (theirs.surface) NoteKinds(theirs.surface->format, selection);
     Comparison result = Measure(std::move(selection), theirs.rows * theirs.row.stride);
     RETURN_IF_ERROR(CompareRows(result.rows, expected_, texels, result));
     SetShapes(result.rows.shape, theirs.shape, result);
@@ -224,57 +287,58 @@ class Job {
     return {image.mip_levels, SliceCount(image, 0), image.height, image.width};
   }
 
+  static void SetParts(std::vector<uint64_t> parts, std::vector<uint64_t> expected,
+                       Comparison& result) {
+    result.shapes_are_parts = parts != expected;
+    SetShapes(std::move(parts), std::move(expected), result);
+  }
+
   // Compares every level and layer that both have, unless one is chosen.
   absl::StatusOr<Comparison> SliceBySlice(
       const ImageInfo& image, const ImageInfo& theirs,
       absl::FunctionRef<absl::StatusOr<Comparison>(Selection, const RowChoice&)> compare) const {
     TexelChoice wanted = choice_.texels;
     if (wanted.all_layers()) wanted.layer.reset();
-    std::optional<Comparison> total;
+    SliceTotals totals;
     RowChoice slice = choice_;
+    const uint64_t first_mip = wanted.mip.value_or(0);
     const uint64_t last_mip =
         wanted.mip.value_or(std::min(image.mip_levels, theirs.mip_levels) - 1);
-    for (uint64_t mip = wanted.mip.value_or(0); mip <= last_mip; ++mip) {
-      const uint64_t last_layer =
-          wanted.layer.value_or(std::min(SliceCount(image, mip), SliceCount(theirs, mip)) - 1);
-      for (uint64_t layer = wanted.layer.value_or(0); layer <= last_layer; ++layer) {
+    for (uint64_t mip = first_mip; mip <= last_mip; ++mip) {
+      const uint64_t count = std::min(SliceCount(image, mip), SliceCount(theirs, mip));
+      if (mip > first_mip && wanted.layer >= count) break;  // A 3D image's smaller levels lack it.
+      for (uint64_t layer = wanted.layer.value_or(0); layer <= wanted.layer.value_or(count - 1);
+           ++layer) {
         slice.texels.mip = mip;
         slice.texels.layer = layer;
         ASSIGN_OR_RETURN(Selection own, Select(allocation_, slice));
         ASSIGN_OR_RETURN(Comparison result, compare(std::move(own), slice));
-        Add(std::move(result), total);
+        totals.Add(std::move(result), mip, layer);
       }
     }
-    if (!total) return BadInput("The image has no texels.");
+    Comparison total = totals.Take();
     // The axes that were chosen need not agree.
     const auto parts = [&](const ImageInfo& info) {
       std::vector<uint64_t> shape = PartsOf(info);
       if (wanted.mip)
-        shape = {1, SliceCount(info, *wanted.mip), total->rows.shape[0], total->rows.shape[1]};
+        shape = {1, SliceCount(info, *wanted.mip), total.rows.shape[0], total.rows.shape[1]};
       if (wanted.layer) shape[1] = 1;
       return shape;
     };
-    if (total->same_shape()) SetShapes(parts(image), parts(theirs), *total);
-    if (total->equal()) {
+    if (total.same_shape()) SetParts(parts(image), parts(theirs), total);
+    Remarks& remarks = total.rows.remarks;
+    if (image.three_dimensional != theirs.three_dimensional && !wanted.layer &&
+        SliceCount(image, 0) > 1)
+      remarks.warnings.emplace_back(
+          "One image is 3D and the other is not. Its slices are compared with the other's layers.");
+    if (totals.unequal() != 1) {
       // No slice stands out, so it names just what was chosen.
       std::vector<std::string> chosen;
       if (wanted.mip) chosen.push_back(absl::StrCat("mip ", *wanted.mip, " of ", image.mip_levels));
-      if (wanted.layer)
-        chosen.push_back(DescribeLayer(image, wanted.mip.value_or(0), *wanted.layer));
-      total->rows.remarks.source = absl::StrJoin(chosen, ", ");
+      if (wanted.layer) chosen.push_back(DescribeLayer(image, first_mip, *wanted.layer));
+      remarks.source = absl::StrJoin(chosen, ", ");
     }
-    return *std::move(total);
-  }
-
-  static void Add(Comparison part, std::optional<Comparison>& total) {
-    if (total && total->equal() && !part.equal()) std::swap(*total, part);
-    if (!total) {
-      total = std::move(part);
-      return;
-    }
-    total->size += part.size;
-    total->expected_size += part.expected_size;
-    total->differences += part.differences;
+    return total;
   }
 
   absl::StatusOr<Comparison> WithBytes(Selection selection) const {

@@ -11,6 +11,16 @@
 
 namespace vkmap::inspect {
 
+struct Difference : data::Difference {
+  struct Slice {
+    uint64_t mip = 0;
+    uint64_t layer = 0;
+    uint64_t width = 0;
+  };
+
+  std::optional<Slice> slice;  // Which one `row` is in, where several were compared.
+};
+
 struct Comparison {
   // As they were compared, which may be by the expected data's type. Of an image, the first slice
   // that differs.
@@ -19,10 +29,11 @@ struct Comparison {
   uint64_t expected_size = 0;
   std::vector<uint64_t> shape;  // These two are set only if both are known, and differ.
   std::vector<uint64_t> expected_shape;
-  uint64_t differences = 0;  // Of values, and of what lies outside the rows,
-  uint64_t outside = 0;      // which are these: a header's values, and bytes after the last row.
-  std::vector<data::Difference> first;
-  std::optional<data::Difference> largest;
+  bool shapes_are_parts = false;  // Their axes are mip levels, layers, height and width.
+  uint64_t differences = 0;       // Of values, and of what lies outside the rows,
+  uint64_t outside = 0;  // which are these: a header's values, and bytes after the last row.
+  std::vector<Difference> first;
+  std::optional<Difference> largest;
 
   // A flat list may be the same as an array of any shape.
   bool same_shape() const { return shape.size() < 2 || expected_shape.size() < 2; }

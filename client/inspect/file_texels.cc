@@ -4,7 +4,9 @@
 #include <cstring>
 #include <limits>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "client/inspect/bad_input.h"
 #include "client/inspect/differing.h"
 #include "client/inspect/surfaces.h"
@@ -52,6 +54,24 @@ std::string LettersOf(const TexelFormat& has, const TexelFormat& wanted) {
                                                                                   : has.order;
 }
 
+// The picture's channels that `wanted` lacks, but for those with just what a shader then reads: an
+// opaque alpha, and otherwise 0.
+std::string ChannelsThatMatter(const data::Picture& picture, const std::string& letters,
+                               const TexelFormat& wanted) {
+  const TexelFormat& format = picture.format;
+  std::vector<std::string> names;
+  for (size_t c = 0; c < letters.size(); ++c) {
+    if (absl::StrContains(wanted.order, letters[c])) continue;
+    const double implied = letters[c] == 'a' ? data::ToDouble(Opaque(format.scalar)) : 0;
+    size_t at = c * InfoOf(format.scalar).size;
+    while (at < picture.texels.size() &&
+           data::ToDouble(LoadValue(format.scalar, &picture.texels[at])) == implied)
+      at += format.size();
+    if (at < picture.texels.size()) names.emplace_back(1, letters[c]);
+  }
+  return absl::StrJoin(names, " or ");
+}
+
 }  // namespace
 
 absl::StatusOr<data::Picture> ReadTexelsAs(const Payload& file, const ImageInfo& image,
@@ -67,20 +87,18 @@ absl::StatusOr<data::Picture> ReadTexelsAs(const Payload& file, const ImageInfo&
   if ((has.scalar != wanted.scalar && !floats) ||
       wanted.order.find_first_not_of(letters + "a") != std::string::npos ||
       (wanted.channels() == 1 && has.channels() > 1)) {
-    return BadInput(
-        absl::StrCat("The picture is ", has.Name(), " and the image ", wanted.Name(),
-                     ". Compare with a .npy file instead; --raw compares the file's bytes."));
+    return BadInput(absl::StrCat("The picture is ", has.Name(), " and the image ", wanted.Name(),
+                                 ". A .npy file of the image's own channels and type can be "
+                                 "compared; --raw compares the file's bytes."));
   }
   if (new_scalar.size < old_scalar.size) {
     remarks.warnings.push_back(absl::StrCat("The file's ", old_scalar.name,
                                             " values are first rounded to the image's ",
                                             new_scalar.name, "."));
   }
-  // A PNG is always read as grey or as RGBA, so it is expected to have more.
-  if (!file.linear && letters.find_first_not_of(wanted.order) != std::string::npos) {
-    remarks.warnings.push_back(absl::StrCat("The file has the channels ", letters,
-                                            ", and only the image's, ", wanted.order,
-                                            ", are compared."));
+  if (const std::string unmatched = ChannelsThatMatter(from, letters, wanted); !unmatched.empty()) {
+    remarks.warnings.push_back(absl::StrCat("The image has no channel ", unmatched,
+                                            ", so what the file has there is not compared."));
   }
 
   const uint64_t count = uint64_t{from.width} * from.height;

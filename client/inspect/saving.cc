@@ -116,8 +116,7 @@ absl::Status CheckDrawable(const data::Surface& surface, Remarks& remarks) {
   if (!surface.format.per_texel() && !surface.format.channels.empty()) {
     remarks.warnings.emplace_back(
         "The colour model is the sampler's and not the image's, so the channels are shown as "
-        "stored: "
-        "Y as green, Cb as blue and Cr as red.");
+        "stored: Y as green, Cb as blue and Cr as red.");
   }
   return absl::OkStatus();
 }

@@ -80,7 +80,8 @@ absl::Status TakeShape(const RowChoice& choice, Selection& selection) {
   const uint64_t fit = stored.RowsIn(size);
   const uint64_t count = data::ElementCount(choice.shape);
   const std::string shape = absl::StrCat("shape (", absl::StrJoin(choice.shape, ", "), ")");
-  if (count == 0 || count > fit) {
+  if (count == 0) return BadInput(absl::StrCat("The ", shape, " has no elements."));
+  if (count > fit) {
     return BadInput(absl::StrCat("The ", shape, " does not fit: the ", size, " bytes hold ",
                                  Counted(fit, "element"), " of ", stored.stride,
                                  " bytes, and it has ", count, "."));

@@ -24,11 +24,13 @@ absl::StatusOr<data::Surface> OfImage(const Allocation& allocation, const ImageI
   const data::Format* own = data::FindFormat(image.format);
   const data::Format* format = choice.format ? &*choice.format : own;
   if (format == nullptr || format->planes.front().block_size != layout.texel_size ||
-      (own != nullptr && (format->planes.size() != own->planes.size() ||
-                          format->planes[0].block_width != own->planes[0].block_width))) {
+      (own != nullptr && format->planes != own->planes)) {
     return BadInput(absl::StrCat(
         "The image has the format ", own != nullptr ? own->name : absl::StrCat(image.format),
-        ". Give a --format of ", layout.texel_size, " bytes a texel to read it as, or --raw."));
+        ". Give a --format of ", layout.texel_size,
+        own != nullptr && !own->per_texel() ? " bytes a block, and blocks of the same shape,"
+                                            : " bytes a texel",
+        " to read it as, or --raw."));
   }
   const uint64_t slice = first - layer;
   if (slice >= layout.depth)

@@ -56,11 +56,9 @@ device::Sharing WishedSharing(const DeviceInfo& device, const AllocateOptions& o
              : device::Sharing::kNone;
 }
 
-std::optional<rules::ImageLimits> PackedLimits(const ImageInfo& image) {
-  if (data::FindFormat(image.format) == nullptr) return std::nullopt;
-  constexpr uint32_t kMost = data::kMaxPackedExtent;
-  return rules::ImageLimits{kMost, kMost, kMost, std::bit_width(kMost), kMost};
-}
+constexpr rules::ImageLimits kPackedLimits{
+    data::kMaxPackedExtent, data::kMaxPackedExtent, data::kMaxPackedExtent,
+    std::bit_width(data::kMaxPackedExtent), data::kMaxPackedExtent};
 
 absl::Status AddHostView(Storage& storage, bool shared, uint64_t atom) {
   const MutableBytes device = storage.memory->host();
@@ -99,16 +97,17 @@ absl::StatusOr<std::shared_ptr<const Storage>> Storehouse::CreateStorage(
   const bool exportable = request.options.exportable;
   if (import && exportable)
     Malformed("exportable", "imported memory cannot be exportable.", findings);
-  if (request.packed && (!request.image || request.image->optimal_tiling || exportable))
-    Malformed("packed", "packed needs an image that has no tiling and is not exportable.",
+  if (request.packed && (!request.image || data::FindFormat(request.image->format) == nullptr ||
+                         request.image->optimal_tiling || exportable))
+    Malformed("packed",
+              "packed needs an image of a known format, which has no tiling and is not exportable.",
               findings);
   if (request.image) {
     const ImageInfo& image = *request.image;
     if (request.size != 0 || import) {
       Malformed("image", "an image takes neither a size nor imported memory.", findings);
     }
-    rules::CheckImage(image, request.packed ? PackedLimits(image) : device_.ImageLimits(image),
-                      findings);
+    rules::CheckImage(image, request.packed ? kPackedLimits : device_.ImageLimits(image), findings);
     if (!findings.ok()) {
       rules::CheckMemoryType(info, request.options.memory_type.value_or(0), findings);
       return findings.ToStatus(action);

@@ -12,7 +12,7 @@ from rpc import Session, rules
 from textures import dds, ktx2
 
 RED_BC1 = struct.pack("<2HI", 0xF800, 0, 0)
-RGBA8, BC7, PVRTC = 37, 145, 1000054001  # VkFormats.
+RGBA8, R32_SFLOAT, BC7, ASTC_10X10, PVRTC = 37, 100, 145, 179, 1000054001  # VkFormats.
 
 
 def write(name, data):
@@ -89,6 +89,51 @@ def test_every_level_and_layer_arrives_and_is_compared(daemon, name):
     assert daemon.json("diff", "t", name, "--mip", 0)["source"] == "mip 0 of 3"
 
 
+def test_the_differences_of_all_parts_are_listed_and_weighed(daemon):
+    levels = [np.zeros((3, 4 >> mip, 4 >> mip), "f4") for mip in range(2)]
+    daemon.run("put", "t", write("t.ktx2", ktx2(R32_SFLOAT, 4, 4, by_layer(levels))))
+    levels[0][0, 0, 0], levels[0][2, 3, 1], levels[1][1, 1, 0] = 1, 500, 2
+    write("other.ktx2", ktx2(R32_SFLOAT, 4, 4, by_layer(levels)))
+    result = daemon.json("diff", "t", "other.ktx2", expect=1)
+    places = [[one[key] for key in ("mip", "layer", "x", "y", "error")] for one in result["first"]]
+    assert places == [[0, 0, 0, 0, 1], [0, 2, 1, 3, 500], [1, 1, 0, 1, 2]]
+    assert result["largest"] == result["first"][1] and "source" not in result
+    text = daemon.text("diff", "t", "other.ktx2", "--tolerance", 500)
+    assert "The largest error is 500, at (1, 3) of mip 0, layer 2, r." in text
+
+
+def test_diff_says_what_it_has_not_compared(daemon):
+    def warning(*words):
+        (only,) = daemon.json("diff", *words)["warnings"]
+        return only["message"]
+
+    levels = chain()
+    daemon.run("put", "t", write("t.ktx2", ktx2(RGBA8, 6, 5, by_layer(levels))))
+    assert "only the image's first" in warning(
+        "t", write("one.dds", dds(6, 5, by_layer(levels[:1]), dxgi=28))
+    )
+    assert "R8G8B8A8_SRGB" in warning("t", write("srgb.dds", dds(6, 5, by_layer(levels), dxgi=29)))
+    daemon.run("put", "srgb", "srgb.dds")
+    assert "R8G8B8A8_SRGB" in warning("t", "srgb")
+
+    Image.fromarray(levels[0][0]).save("alpha.png")
+    Image.fromarray(levels[0][0, ..., :3]).save("rgb.dds")
+    daemon.run("put", "rgb", "rgb.dds")
+    assert "no channel a" in warning("rgb", "alpha.png")
+
+    slices = chain(depth=4)
+    daemon.run("put", "volume", write("v.dds", dds(6, 5, as_volume(slices), dxgi=28, depth=4)))
+    assert daemon.json("diff", "volume", "v.dds", "--layer", 3)["source"] == "slice 3 of 4"
+    write("array.dds", dds(6, 5, by_layer(slices[:1]), dxgi=28))
+    assert "One image is 3D" in warning("volume", "array.dds", "--mip", 0)
+
+
+def test_another_format_needs_blocks_of_the_same_shape(daemon):
+    daemon.run("put", "t", write("t.ktx2", ktx2(ASTC_10X10, 10, 10, [[bytes(16)] * 2])))
+    daemon.run("view", "t", "--format", "ASTC_10x10_SRGB_BLOCK", "--layer", "all")
+    assert "same shape" in refusal(daemon, "view", "t", "--format", "ASTC_10x5_UNORM_BLOCK")
+
+
 def test_a_file_with_other_levels_or_layers_differs(daemon):
     levels = by_layer(chain(3))
     daemon.run("put", "t", write("t.dds", dds(6, 5, levels, dxgi=28)))
@@ -110,7 +155,7 @@ def test_compressed_textures(daemon, remote):
     assert np.asarray(Image.open("red.png")).tolist() == [[[255, 0, 0, 255]] * 4] * 4
     daemon.run(*address, "diff", "red", "red.png")
 
-    # Pillow has a decoder of its own. It makes a block of the reserved mode opaque, so none is here.
+    # Pillow has a decoder of its own. It makes the reserved mode opaque, so no block has that.
     blocks = np.random.default_rng(1).integers(1, 256, (4, 2, 16 * 16), "u1")
     levels = [
         [layer.tobytes()[: 16 * count] for layer in level]
@@ -184,6 +229,7 @@ def test_what_cannot_be_read_is_refused_by_name(daemon):
         ("t.ktx2", ktx2(129, 1, 1, [[bytes(4)]]), "D24_UNORM_S8_UINT"),
         ("t.ktx2", ktx2(RGBA8, 2, 2, [[bytes(12)]], scheme=2), "does not hold the 16 bytes"),
         ("t.ktx2", ktx2(RGBA8, 1, 1, [[bytes(8)] * 2], depth=2), "which Vulkan cannot have"),
+        ("t.ktx2", ktx2(RGBA8, 16384, 16000, [[b""]], scheme=2), "cut short"),
         ("t.exr", red, "not a sound OpenEXR file"),
     ]:
         message = refusal(daemon, "put", "t", write(name, data))
@@ -205,7 +251,7 @@ def test_a_packed_image_is_checked_like_any_other(daemon):
         (dict(image=dict(image, optimal_tiling=True)), "VKMAP-request-valid"),
         (dict(image=dict(image, mip_levels=4)), "VUID-VkImageCreateInfo-mipLevels-00958"),
         (dict(image=dict(image, width=65537)), "VUID-VkImageCreateInfo-extent-02252"),
-        (dict(image=dict(image, format=0)), "VUID-VkImageCreateInfo-imageCreateMaxMipLevels-02251"),
+        (dict(image=dict(image, format=0)), "VKMAP-request-valid"),
         (dict(image=dict(image, **huge)), "VUID-vkAllocateMemory-pAllocateInfo-01713"),
     ]:
         assert rule in rules(lambda: session("Allocate", packed=True, **request))
@@ -242,7 +288,10 @@ def test_exr_from_other_programs(daemon):
     # A file without alpha is opaque.
     assert daemon.json("diff", "f", "h.exr", expect=1)["first"][0]["field"] == "a"
     rounded, unmatched = daemon.json("diff", "h", "f.exr")["warnings"]
-    assert "rounded to the image's f16" in rounded["message"] and "rgba" in unmatched["message"]
+    assert (
+        "rounded to the image's f16" in rounded["message"]
+        and "no channel a" in unmatched["message"]
+    )
 
     run("exrmaketiled", "-m", "-z", "piz", "-t", "4", "4", "f.exr", "mips.exr")
     daemon.run("put", "m", "mips.exr")
@@ -267,7 +316,7 @@ def test_the_layers_of_an_exr_file(daemon):
         assert "warnings" not in daemon.json("put", "t", "both.exr", "--array", wanted, "--replace")
         assert_array_equal(saved(daemon, "t"), expected)
         daemon.run("diff", "t", "both.exr", "--array", wanted)
-    assert '"colour, normal"' in refusal(daemon, "put", "u", "both.exr", "--array", "depth")
+    assert '"colour", "normal"' in refusal(daemon, "put", "u", "both.exr", "--array", "depth")
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Writes DDS and KTX 2 files. An image is a list of mip levels, and each a list of layers' bytes."""
+"""Writes DDS and KTX 2 files. An image is a list of mip levels, each a list of layers' bytes."""
 
 import struct
 import zlib

@@ -20,9 +20,23 @@ absl::StatusOr<double> ParseTolerance(const std::string& text) {
   return NotA(text, "a tolerance, such as 0.001 or 1e-6");
 }
 
-Json Describe(const inspect::Selection& selection, const data::Difference& found) {
+// Such as "17", "(5, 2)" or "(5, 2) of mip 1, layer 3".
+std::string LabelOf(const inspect::Selection& selection, const inspect::Difference& found) {
+  if (!found.slice) return selection.Label(found.row);
+  const auto [mip, layer, width] = *found.slice;
+  const bool volume = selection.allocation->info().image.value_or(ImageInfo()).three_dimensional;
+  return absl::StrCat("(", found.row % width, ", ", found.row / width, ") of mip ", mip,
+                      volume ? ", slice " : ", layer ", layer);
+}
+
+Json Describe(const inspect::Selection& selection, const inspect::Difference& found) {
   const data::Column& column = selection.stored.columns[found.column];
   Json fields = PlaceOf(selection, found.row);
+  if (found.slice) {
+    const auto [mip, layer, width] = *found.slice;
+    fields.update(
+        {{"x", found.row % width}, {"y", found.row / width}, {"mip", mip}, {"layer", layer}});
+  }
   fields["field"] = column.name;
   // For texels, as if they lay back to back.
   fields["offset"] = (selection.surface ? 0 : selection.range.offset) +
@@ -41,19 +55,19 @@ void ReportValues(const inspect::Comparison& result, bool hex, Json& fields, std
                "FIELD", "ACTUAL", "EXPECTED", "ERROR"},
               "rlr");
   fields["first"] = Json::array();
-  for (const data::Difference& found : result.first) {
+  for (const inspect::Difference& found : result.first) {
     const data::Column& column = selection.row.columns[found.column];
     fields["first"].push_back(Describe(selection, found));
-    table.AddText({selection.Label(found.row), selection.typed ? column.name : "byte",
+    table.AddText({LabelOf(selection, found), selection.typed ? column.name : "byte",
                    FormatAs(column.scalar, found.actual, hex),
                    FormatAs(column.scalar, found.expected, hex), data::FormatBrief(found.error)});
   }
   if (!result.first.empty()) text += table.Take();
-  const std::optional<data::Difference>& largest = result.largest;
+  const std::optional<inspect::Difference>& largest = result.largest;
   fields["largest"] = largest ? Describe(selection, *largest) : Json();
   if (!largest || !selection.typed) return;
   absl::StrAppend(&text, "The largest error is ", data::FormatBrief(largest->error),
-                  selection.surface ? ", at " : ", in row ", selection.Label(largest->row), ", ",
+                  selection.surface ? ", at " : ", in row ", LabelOf(selection, *largest), ", ",
                   Printable(selection.row.columns[largest->column].name), ".\n");
 }
 
@@ -124,8 +138,13 @@ class Diff final : public Command {
     if (!result.shape.empty())
       contrast("shapes", "(" + absl::StrJoin(result.shape, ", ") + ")",
                "(" + absl::StrJoin(result.expected_shape, ", ") + ")");
+    if (result.shapes_are_parts)
+      text +=
+          "Those are mip levels, layers, height and width. --mip and --layer compare one part.\n";
     if (!same_size)
-      contrast("sizes", absl::StrCat(result.size, " bytes"), absl::StrCat(result.expected_size));
+      contrast("sizes",
+               absl::StrCat(result.size, rows_.shape.empty() ? " bytes" : " bytes in that shape"),
+               absl::StrCat(result.expected_size));
     if (result.outside > 0)
       absl::StrAppend(&text, "In the header or after the last whole row, ", result.outside,
                       " differ.\n");

@@ -11,7 +11,7 @@
 namespace vkmap {
 
 // Texels of one mip level: row by row, slice by slice, then layer by layer. A compressed image
-// gives rows of its blocks.
+// gives rows of its blocks, and one with several planes gives only the first.
 struct TexelRegion {
   uint32_t mip_level = 0;
   uint32_t first_layer = 0;

@@ -164,14 +164,19 @@ py::object Diff(Held held, py::handle expected, const py::dict& keywords) {
         Scope::Warn(found.rows.remarks);
         return found;
       });
-  const auto describe = [&](const data::Difference& one) {
+  const auto describe = [&](const inspect::Difference& one) {
+    const auto of_slice = [&](auto member) {
+      return one.slice ? std::optional(*one.slice.*member) : std::nullopt;
+    };
     return ValueClass("Difference")("row"_a = result.rows.first_row + one.row,
                                     "field"_a = result.rows.row.columns[one.column].name,
                                     "actual"_a = one.actual, "expected"_a = one.expected,
-                                    "error"_a = one.error);
+                                    "error"_a = one.error,
+                                    "mip"_a = of_slice(&inspect::Difference::Slice::mip),
+                                    "layer"_a = of_slice(&inspect::Difference::Slice::layer));
   };
   py::list first;
-  for (const data::Difference& one : result.first) first.append(describe(one));
+  for (const inspect::Difference& one : result.first) first.append(describe(one));
   return ValueClass("Diff")("equal"_a = result.equal(), "differences"_a = result.differences,
                             "size"_a = result.size, "expected_size"_a = result.expected_size,
                             "shape"_a = result.shape, "expected_shape"_a = result.expected_shape,

@@ -253,13 +253,18 @@ class Summary:
 
 @dataclass(frozen=True)
 class Difference:
-    """Two values that differ. `row` counts as if the array were flat."""
+    """Two values that differ. `row` counts as if the array were flat.
+
+    Where several levels or layers of an image were compared, `row` counts in `mip` and `layer`.
+    """
 
     row: int
     field: str
     actual: float
     expected: float
     error: float
+    mip: int | None = None
+    layer: int | None = None
 
 
 @dataclass(frozen=True)

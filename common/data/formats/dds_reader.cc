@@ -213,9 +213,10 @@ absl::StatusOr<DdsFormat> FromMasks(const DdsHeader& header) {
         return DdsFormat{format, masks[3]};
     }
   }
-  return absl::InvalidArgumentError(absl::StrFormat(
-      "Vulkan has no format of %d bits with its channel masks, %#x, %#x, %#x and %#x.", bits,
-      header.masks[0], header.masks[1], header.masks[2], header.masks[3]));
+  return absl::InvalidArgumentError(
+      absl::StrFormat("Vulkan has no %s of %d bits with its channel masks, %#x, %#x, %#x and %#x.",
+                      (flags & kDdsLuminance) != 0 ? "luminance format" : "format", bits,
+                      header.masks[0], header.masks[1], header.masks[2], header.masks[3]));
 }
 
 absl::StatusOr<ImageInfo> ImageOf(const DdsHeader& header, const std::optional<Dx10Header>& dx10,

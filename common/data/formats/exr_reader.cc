@@ -6,10 +6,12 @@
 #include <ImfInputPart.h>
 #include <ImfMultiPartInputFile.h>
 #include <ImfPartType.h>
+#include <ImfStandardAttributes.h>
 #include <ImfTiledInputPart.h>
 
 #include <algorithm>
 #include <cstring>
+#include <mutex>
 #include <stdexcept>
 
 #include "absl/strings/match.h"
@@ -73,10 +75,15 @@ std::vector<ExrChannel> ListChannels(const Imf::MultiPartInputFile& file) {
 std::string ListChoices(const std::vector<ExrChannel>& channels) {
   std::vector<std::string> names;
   for (const ExrChannel& channel : channels) {
-    const std::string& name = channel.layer.empty() ? channel.suffix : channel.layer;
+    const std::string name = Quote(channel.layer.empty() ? channel.suffix : channel.layer);
     if (std::ranges::count(names, name) == 0) names.push_back(name);
   }
-  return Quote(absl::StrJoin(names, ", "));
+  constexpr size_t kMost = 40;
+  if (names.size() > kMost) {
+    names[kMost] = absl::StrCat("and ", names.size() - kMost, " more");
+    names.resize(kMost + 1);
+  }
+  return absl::StrJoin(names, ", ");
 }
 
 // Removes one layer's channels from `all`, or a single one.
@@ -96,13 +103,13 @@ absl::StatusOr<std::vector<ExrChannel>> TakeLayer(std::vector<ExrChannel>& all,
         wanted.empty() ? "it has no main layer" : "it has no layer or channel " + Quote(wanted),
         ". --array chooses one of ", ListChoices(all), "."));
   }
-  const auto taken =
-      std::ranges::stable_partition(all, [like = *first, whole_layer](const ExrChannel& channel) {
+  const auto taken = std::stable_partition(
+      all.begin(), all.end(), [like = *first, whole_layer](const ExrChannel& channel) {
         return channel.part != like.part || channel.layer != like.layer ||
                (!whole_layer && channel.name != like.name);
       });
-  std::vector<ExrChannel> layer(taken.begin(), taken.end());
-  all.erase(taken.begin(), taken.end());
+  std::vector<ExrChannel> layer(taken, all.end());
+  all.erase(taken, all.end());
   return layer;
 }
 
@@ -206,6 +213,9 @@ absl::StatusOr<Texture> ReadExr(Imf::MultiPartInputFile& file, const std::string
         absl::StrCat("The file also has ", ListChoices(layer),
                      ", which is left out. --array chooses a layer or a channel."));
   }
+  if (Imf::hasEnvmap(header) && Imf::envmap(header) == Imf::ENVMAP_CUBE)
+    texture.warnings.emplace_back(
+        "The faces of the file's cube stay one picture, one below the other.");
   if (window != header.displayWindow()) {
     texture.warnings.push_back(
         absl::StrCat("The image is the file's data window, whose first texel the file places at (",
@@ -222,8 +232,11 @@ absl::StatusOr<Texture> ReadExr(Imf::MultiPartInputFile& file, const std::string
 
 absl::StatusOr<Texture> DecodeExr(Bytes file, const std::string& wanted, uint64_t most) {
   // The library sizes its tables by the header, before we can look at that.
-  Imf::Header::setMaxImageSize(kMaxPackedExtent, kMaxPackedExtent);
-  Imf::Header::setMaxTileSize(kMaxPackedExtent, kMaxPackedExtent);
+  static std::once_flag limited;
+  std::call_once(limited, [] {
+    Imf::Header::setMaxImageSize(kMaxPackedExtent, kMaxPackedExtent);
+    Imf::Header::setMaxTileSize(kMaxPackedExtent, kMaxPackedExtent);
+  });
   try {
     ExrInput input(file);
     Imf::MultiPartInputFile parts(input, 0, false);

@@ -95,20 +95,24 @@ absl::StatusOr<Texture> DecodeKtx2(Bytes file, uint64_t most) {
                    .three_dimensional = header.depth > 0}};
   const ImageInfo& image = texture.image;
   ASSIGN_OR_RETURN(const uint64_t size, CheckTextureSize(image, most));
-  const bool uncompressed = header.supercompression == kKtxUncompressed;
-  if (sizeof header + image.mip_levels * sizeof(KtxLevel) + (uncompressed ? size : 0) > file.size())
+  std::vector<KtxLevel> levels(image.mip_levels);
+  if (sizeof header + levels.size() * sizeof(KtxLevel) > file.size())
+    return absl::InvalidArgumentError("it is cut short.");
+  std::memcpy(levels.data(), &file[sizeof header], levels.size() * sizeof(KtxLevel));
+  // Neither scheme compresses better, so a small file cannot make us fill much memory.
+  const uint64_t best_ratio = header.supercompression == kKtxUncompressed ? 1 : 1 << 15;
+  if (size / best_ratio > file.size() || std::ranges::any_of(levels, [&](KtxLevel level) {
+        return !EndsBy({level.offset, level.size}, file.size());
+      }))
     return absl::InvalidArgumentError("it is cut short.");
 
   texture.bytes.resize(size);
   for (uint32_t mip = 0; mip < image.mip_levels; ++mip) {
-    KtxLevel level{};
-    std::memcpy(&level, &file[sizeof header + mip * sizeof level], sizeof level);
-    if (!EndsBy({level.offset, level.size}, file.size()))
-      return absl::InvalidArgumentError("it is cut short.");
     const SubresourceLayout layout = PackedLayout(image, mip, 0);
     const MutableBytes out =
         MutableBytes(texture.bytes).subspan(layout.offset, layout.size * image.array_layers);
-    if (!Inflate(header.supercompression, file.subspan(level.offset, level.size), out)) {
+    if (!Inflate(header.supercompression, file.subspan(levels[mip].offset, levels[mip].size),
+                 out)) {
       return absl::InvalidArgumentError(absl::StrCat("its mip level ", mip, " does not hold the ",
                                                      out.size(),
                                                      " bytes that its header implies."));

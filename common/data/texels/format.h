@@ -47,6 +47,8 @@ struct Plane {
   uint32_t block_size = 0;   // In bytes.
   uint32_t block_width = 1;  // In texels.
   uint32_t block_height = 1;
+
+  friend bool operator==(const Plane&, const Plane&) = default;
 };
 
 // The compressed formats that vkmap decodes. BC5 counts as BC4, of which it has two blocks.
