@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "client/src/packed_image.h"
 #include "common/base/status_macros.h"
 #include "common/data/texels/packing.h"
 
@@ -45,6 +46,14 @@ absl::StatusOr<Allocation> Store(const Client& client, const AllocationInfo& inf
       return image;
     }
     options.contents = TexelsOf(*info.image);
+    if (!options.contents) {
+      // Compressed blocks and planes are no type. An older daemon gets them as plain bytes.
+      if (absl::StatusOr<Allocation> packed = internal::AllocatePacked(client, *info.image, {});
+          packed.ok()) {
+        RETURN_IF_ERROR(packed->Upload(0, bytes));
+        return packed;
+      }
+    }
   } else if (info.resource && !info.resource->blocks.empty() &&
              info.resource->blocks.front().offset == 0) {
     options.contents = info.resource->blocks.front().contents;

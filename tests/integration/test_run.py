@@ -252,6 +252,8 @@ def test_keep_outlives_the_program(daemon):
         "depth": 0.25,
         "stencil": 7,
     }
+    Running(daemon, SCENES, "images", flags=["--keep", "blocks"]).finish()
+    assert daemon.rows("app/blocks") == [{"r": 124}] * 16
     Running(daemon, SCENES, "names", "a", "a", flags=["--keep", "a"]).finish()
     assert [daemon.get(name)[0] for name in ("app/a", "app/a.2")] == [0, 1]
 
