@@ -53,6 +53,16 @@ void NoteKinds(const data::Format& theirs, Selection& own) {
       ". Their stored integers are compared, from which a shader reads different values."));
 }
 
+// Whether an array has a compressed slice's raw blocks, as rows, columns and bytes. That is how
+// `get` saves a format that its release does not decode.
+bool HoldsBlocks(const Payload& array, const Selection& own) {
+  if (!own.surface || own.surface->format.compression == data::Compression::kNone) return false;
+  const data::Plane& plane = own.surface->format.planes.front();
+  const std::vector<uint64_t> shape = {BlockRows(plane, {0, own.surface->height}).size,
+                                       own.surface->RowSize() / plane.block_size, plane.block_size};
+  return array.shape == shape && array.size == data::ElementCount(shape);
+}
+
 // Adds up the comparisons of an image's slices, of which there is at least one.
 class SliceTotals {
  public:
@@ -112,7 +122,8 @@ class Job {
     }
     ASSIGN_OR_RETURN(Selection selection, Select(allocation_, choice_));
     if (expected_.image) return WithFileImage(std::move(selection), *expected_.image);
-    if (expected_.row) return WithArray(std::move(selection), *expected_.row);
+    if (expected_.row && !HoldsBlocks(expected_, selection))
+      return WithArray(std::move(selection), *expected_.row);
     if (!selection.surface) return WithBytes(std::move(selection));
     const bool other_image = expected_.allocation && expected_.allocation->info().image;
     if (other_image || expected_.size == info.size) return WithAllocatedImage();

@@ -173,6 +173,11 @@ def test_compressed_textures(daemon, remote):
     daemon.run(*address, "get", "t", "small.bin", "--mip", 3, "--layer", 1)
     assert Path("small.bin").read_bytes() == levels[3][1]
 
+    # Release 2 saved BC7 as raw blocks.
+    np.save("blocks.npy", blocks[0, 1].reshape(4, 4, 16))
+    for layer, status in [(1, 0), (0, 1)]:
+        daemon.run(*address, "diff", "t", "blocks.npy", "--layer", layer, expect=status)
+
 
 def test_blocks_that_are_not_decoded_are_compared_as_bytes(daemon):
     daemon.run("put", "t", write("t.ktx2", ktx2(PVRTC, 8, 8, [[bytes(32)]])))
