@@ -12,6 +12,7 @@
 #include "layer/gate.h"
 #include "layer/hooks.h"
 #include "layer/lifetime.h"
+#include "layer/registry.h"
 
 namespace vkmap::layer {
 namespace {
@@ -95,19 +96,18 @@ bool HasImagelessFramebuffers(const VkDeviceCreateInfo& info) {
 }
 
 void LoadFunctions(Device& device, PFN_vkGetDeviceProcAddr find) {
-  // An extension's spelling is there only if that is enabled. The core's may be there in vain.
   const auto load = [&](const std::string& name) {
-    for (const char* suffix : {"KHR", "EXT"}) {
-      if (const PFN_vkVoidFunction function = find(device.handle, (name + suffix).c_str()))
+    for (const std::string& spelling : SpellingsOf(name)) {
+      if (const PFN_vkVoidFunction function = find(device.handle, ("vk" + spelling).c_str()))
         return function;
     }
-    if (const PFN_vkVoidFunction function = find(device.handle, name.c_str())) return function;
     // The loader gets these from the instance, and hands them out even if the extension is off.
     if (name.find("DebugUtils") == std::string::npos) return PFN_vkVoidFunction{};
-    return device.instance->next.GetInstanceProcAddr(device.instance->handle, name.c_str());
+    return device.instance->next.GetInstanceProcAddr(device.instance->handle,
+                                                     ("vk" + name).c_str());
   };
   device.next.GetDeviceProcAddr = find;
-#define VKMAP_LOAD(name) device.next.name = reinterpret_cast<PFN_vk##name>(load("vk" #name));
+#define VKMAP_LOAD(name) device.next.name = reinterpret_cast<PFN_vk##name>(load(#name));
   VKMAP_DEVICE_FUNCTIONS(VKMAP_LOAD)
 #undef VKMAP_LOAD
 }
@@ -235,8 +235,7 @@ PFN_vkVoidFunction FindHook(std::string_view name) {
   const auto find = [](std::string_view plain) {
     return Get(IsChecking() && checking->contains(plain) ? *checking : *always, plain);
   };
-  const bool has_suffix = name.ends_with("KHR") || name.ends_with("EXT");
-  return find(name) != nullptr || !has_suffix ? find(name) : find(name.substr(0, name.size() - 3));
+  return find(name) != nullptr ? find(name) : find(StemOf(name));
 }
 
 // What is not there below is not here either.

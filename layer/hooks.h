@@ -12,7 +12,7 @@
 namespace vkmap::layer {
 
 struct Hook {
-  std::string_view name;  // Without "vk", and it stands for the KHR and EXT spellings too.
+  std::string_view name;  // Without "vk", and a core name stands for its aliases too.
   PFN_vkVoidFunction function;
 };
 

@@ -4,7 +4,8 @@
 
 #include <vulkan/vk_layer.h>
 
-#include "layer/dispatch.h"
+#include "layer/chain.h"
+#include "layer/newer.h"
 
 namespace vkmap::layer {
 

@@ -1,0 +1,50 @@
+#include "layer/registry.h"
+
+#include <utility>
+
+#include "registry.inc"
+
+namespace vkmap::layer {
+namespace {
+
+// A function that is promoted keeps its name, but for this suffix.
+constexpr std::string_view WithoutSuffix(std::string_view name) {
+  if (name.ends_with("KHR") || name.ends_with("EXT")) name.remove_suffix(3);
+  return name;
+}
+
+// The aliases that differ from their targets in more than that, such as some of AMD's.
+const std::vector<std::pair<std::string_view, std::string_view>>& IrregularAliases() {
+  static const auto& aliases = *[] {
+    auto* found = new std::vector<std::pair<std::string_view, std::string_view>>{
+#define VKMAP_PAIR(alias, target) {#alias, WithoutSuffix(#target)},
+        VKMAP_ALIASES(VKMAP_PAIR)
+#undef VKMAP_PAIR
+    };
+    std::erase_if(*found, [](const auto& one) { return WithoutSuffix(one.first) == one.second; });
+    return found;
+  }();
+  return aliases;
+}
+
+}  // namespace
+
+std::string_view StemOf(std::string_view name) {
+  for (const auto& [alias, stem] : IrregularAliases()) {
+    if (alias == name) return stem;
+  }
+  return WithoutSuffix(name);
+}
+
+std::vector<std::string> SpellingsOf(std::string_view name) {
+  const std::string stem(StemOf(name));
+  if (stem != name) return {std::string(name)};
+  std::vector<std::string> spellings = {stem + "KHR", stem + "EXT"};
+  for (const auto& [alias, target] : IrregularAliases()) {
+    if (target == stem) spellings.emplace_back(alias);
+  }
+  spellings.push_back(stem);
+  return spellings;
+}
+
+}  // namespace vkmap::layer
