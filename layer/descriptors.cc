@@ -81,10 +81,18 @@ uint64_t HashOf(VkDescriptorType type, std::string_view bytes) {
 }  // namespace
 
 ResourcePtr BufferAt(const Device& device, VkDeviceAddress address) {
-  auto found = device.addresses.upper_bound(address);
-  if (found == device.addresses.begin()) return nullptr;
-  --found;
-  return address - found->first < found->second->facts.size ? found->second : nullptr;
+  ResourcePtr best;
+  VkDeviceAddress best_end = address;
+  for (auto it = device.addresses.upper_bound(address); it != device.addresses.begin();) {
+    const auto& [start, buffer] = *--it;
+    if (start + device.largest_addressed <= best_end) break;  // None further down reaches further.
+    if (start + buffer->facts.size <= best_end) continue;
+    best = buffer;
+    best_end = start + buffer->facts.size;
+    // Only buffers in the same memory can overlap.
+    if (!buffer->memory.empty() && !buffer->memory.front()->aliased) break;
+  }
+  return best;
 }
 
 void Write(const Device& device, const VkWriteDescriptorSet& write, DescriptorSet& set) {

@@ -106,7 +106,8 @@ struct Device {
   Table<VkFramebuffer, Framebuffer> framebuffers;
   Table<VkCommandPool, std::unordered_set<VkCommandBuffer>> command_pools;
   Table<VkSemaphore, uint64_t> timelines;  // The value that each will reach without the program.
-  std::map<VkDeviceAddress, ResourcePtr> addresses;
+  std::multimap<VkDeviceAddress, ResourcePtr> addresses;  // Buffers may overlap.
+  VkDeviceSize largest_addressed = 0;
   DescriptorCache descriptor_bytes;
   Table<VkDescriptorType, size_t> descriptor_sizes;
   Flights flights;

@@ -14,8 +14,9 @@ void Forget(Device& device, Resource& resource) {
     while (entry != end && entry->second != &resource) ++entry;
     if (entry != end) bound.erase(entry);
   }
-  if (Get(device.addresses, resource.address).get() == &resource)
-    device.addresses.erase(resource.address);
+  auto [entry, end] = device.addresses.equal_range(resource.address);
+  while (entry != end && entry->second.get() != &resource) ++entry;
+  if (entry != end) device.addresses.erase(entry);
   TheProcess().Unlist(resource);
 }
 

@@ -120,8 +120,12 @@ VkDeviceAddress GetBufferDeviceAddress(VkDevice handle, const VkBufferDeviceAddr
   Device& device = DeviceOf(handle);
   const VkDeviceAddress address = device.next.GetBufferDeviceAddress(handle, info);
   const std::lock_guard lock(TheProcess().mutex);
-  if (const ResourcePtr buffer = Get(device.buffers, info->buffer))
-    device.addresses[buffer->address = address] = buffer;
+  if (const ResourcePtr buffer = Get(device.buffers, info->buffer);
+      buffer && buffer->address == 0) {
+    buffer->address = address;
+    device.addresses.emplace(address, buffer);
+    device.largest_addressed = std::max(device.largest_addressed, buffer->facts.size);
+  }
   return address;
 }
 
