@@ -1,6 +1,6 @@
 find_package(Vulkan REQUIRED)
 
-add_custom_command(OUTPUT registry.inc DEPENDS Registry.cmake newer.h ${VULKAN_REGISTRY}
+add_custom_command(OUTPUT registry.inc DEPENDS Registry.cmake commands.txt newer.h ${VULKAN_REGISTRY}
                    COMMAND ${CMAKE_COMMAND} -DREGISTRY=${VULKAN_REGISTRY} -DOUTPUT=registry.inc
                            -DHEADER=${Vulkan_INCLUDE_DIR}/vulkan/vulkan_core.h
                            -P ${CMAKE_CURRENT_SOURCE_DIR}/Registry.cmake
@@ -12,7 +12,7 @@ add_library(VkLayer_vkmap MODULE
             agent.cc command_hooks.cc descriptor_hooks.cc descriptors.cc device.cc draw_hooks.cc
             entry.cc frames.cc gate.cc image_copy.cc job.cc layout_hooks.cc lifetime.cc looking.cc
             memory_hooks.cc objects.cc pipeline_hooks.cc queue_hooks.cc recording.cc registry.cc
-            reports.cc resource_hooks.cc transfer_hooks.cc usage.cc
+            reports.cc resource_hooks.cc transfer_hooks.cc unfollowed.cc usage.cc
             check/batches.cc check/checking.cc check/draws.cc check/flights.cc check/footprints.cc
             check/host_pages.cc check/last_words.cc check/mapping_hooks.cc check/mirror.cc
             check/stack.cc check/stale_bytes.cc check/twins.cc check/type_hooks.cc

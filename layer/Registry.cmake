@@ -1,4 +1,4 @@
-# Writes the layer's lists of functions from Vulkan's registry. Usage:
+# Writes the layer's lists of functions and extensions, from Vulkan's registry and commands.txt. Usage:
 #   cmake -DREGISTRY=vk.xml -DHEADER=vulkan_core.h -DOUTPUT=FILE -P Registry.cmake
 cmake_minimum_required(VERSION 3.25)
 
@@ -49,5 +49,29 @@ endforeach()
 define(VKMAP_INSTANCE_FUNCTIONS "${typed_of_instance}")
 define(VKMAP_DEVICE_FUNCTIONS "${typed_of_device};${added}")
 define(VKMAP_ALIASES "${aliases}")
+
+file(STRINGS ${CMAKE_CURRENT_LIST_DIR}/commands.txt lines REGEX "^[^#]")
+string(REGEX MATCHALL "[][A-Za-z0-9_]+" words "${lines}")
+foreach(word IN LISTS words)
+  if(word MATCHES "^\\[(.+)\\]$")
+    set(group ${CMAKE_MATCH_1})
+  else()
+    list(APPEND ${group} ${word})
+  endif()
+endforeach()
+set(classified ${followed} ${harmless} ${unfollowed})
+find_all(commands "<name>vkCmd([A-Za-z0-9]+)</name></proto>" "${registry}")
+foreach(command IN LISTS commands)
+  string(REGEX REPLACE "(KHR|EXT)$" "" stem ${command})
+  if(NOT stem IN_LIST classified)
+    message(FATAL_ERROR "vk.xml has vkCmd${command}, which the layer does not know. Add ${stem} to "
+                       "layer/commands.txt. Under [unfollowed], it is always safe.")
+  endif()
+endforeach()
+define(VKMAP_HARMLESS_COMMANDS "${harmless}")
+
+# The registry also lists the names that are only reserved.
+find_all(registered "<extension name=\"(VK_[A-Za-z0-9_]+)\"[^>]* supported=\"vulkan" "${registry}")
+define(VKMAP_EXTENSIONS "${registered};${extensions}")
 
 file(WRITE ${OUTPUT} "// Made from vk.xml by layer/Registry.cmake.\n\n${output}")

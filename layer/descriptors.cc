@@ -154,15 +154,17 @@ void LearnBytes(Device& device, const VkDescriptorGetInfoEXT& info, std::string_
   device.descriptor_bytes.Put(HashOf(info.type, bytes), std::move(descriptor));
 }
 
-std::vector<Descriptor> ReadDescriptors(Device& device, VkDeviceAddress address,
-                                        const SetLayout::Binding& binding) {
+bool ReadDescriptors(Device& device, VkDeviceAddress address, const SetLayout::Binding& binding,
+                     std::vector<Descriptor>& found) {
   constexpr uint32_t kMaxElements = 64;  // Each must be hashed at every submit.
-  std::vector<Descriptor> found;
+  if (WhatHolds(binding.type) == Holds::kNothing)
+    return binding.type != VK_DESCRIPTOR_TYPE_MUTABLE_EXT;
   const size_t size = Get(device.descriptor_sizes, binding.type);
   const ResourcePtr buffer = BufferAt(device, address);
   const Bytes mapped =
       buffer ? buffer->FindMapped({address - buffer->address + binding.buffer_offset}) : Bytes();
   std::string_view bytes(reinterpret_cast<const char*>(mapped.data()), mapped.size());
+  const bool complete = binding.count <= kMaxElements && binding.count * size <= bytes.size();
   for (uint32_t i = 0;
        i < std::min(binding.count, kMaxElements) && size > 0 && size <= bytes.size(); ++i) {
     if (const Descriptor* known =
@@ -170,7 +172,7 @@ std::vector<Descriptor> ReadDescriptors(Device& device, VkDeviceAddress address,
       found.push_back(*known);
     bytes.remove_prefix(size);
   }
-  return found;
+  return complete;
 }
 
 }  // namespace vkmap::layer

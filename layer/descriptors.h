@@ -17,15 +17,16 @@ void Copy(const VkCopyDescriptorSet& copy, const DescriptorSet& from, Descriptor
 // Those of one binding that have been written.
 std::span<const Descriptor> DescriptorsOf(const DescriptorSet& set, uint32_t binding);
 
-// The buffer that has the byte at `address`, or null.
+// A buffer that has the byte at `address`, or null. Of several, it is the one that reaches
+// furthest.
 ResourcePtr BufferAt(const Device& device, VkDeviceAddress address);
 
 // Remembers what the bytes from vkGetDescriptorEXT stand for.
 void LearnBytes(Device& device, const VkDescriptorGetInfoEXT& info, std::string_view bytes);
-// The descriptors of one binding of the set at `address`. They are found only in memory that the
-// program has mapped.
-std::vector<Descriptor> ReadDescriptors(Device& device, VkDeviceAddress address,
-                                        const SetLayout::Binding& binding);
+// Adds the descriptors of one binding of the set at `address` to `found`. Returns false if there
+// may be more: they are read only from mapped memory, up to a number, and not for a mutable type.
+bool ReadDescriptors(Device& device, VkDeviceAddress address, const SetLayout::Binding& binding,
+                     std::vector<Descriptor>& found);
 
 }  // namespace vkmap::layer
 

@@ -83,10 +83,16 @@ struct Device {
   bool imports_pages = false;
   bool imageless_framebuffers = false;
   std::deque<Queue> queues;
+  UnfollowedSet unknown_extensions;
 
   // Shared by the host's work on images, and held by the layer while it copies such an image.
   std::shared_mutex host_images;
   std::atomic<bool> queues_wanted = false;  // By the layer, which the program should let in.
+
+  // The next layer's functions, by their number in unfollowed.h. Each is loaded at its first use.
+  std::array<std::atomic<PFN_vkVoidFunction>, link::Unfollowed::kMost> unfollowed_commands{};
+  // The program has recorded something that the layer does not follow, and that may use any buffer.
+  std::atomic<bool> may_use_any_buffer = false;
 
   // Guarded by Process::mutex.
   Table<VkDeviceMemory, std::shared_ptr<Memory>> memories;
@@ -113,7 +119,6 @@ struct Device {
   Flights flights;
   uint64_t batches = 0;
   uint64_t last_checked = 0;  // Of the submits.
-  std::atomic<bool> has_shader_objects = false;
 
   bool had_waited = false;  // Some batch did, at the last Advance.
   bool astray = false;      // A submit has failed, so the tables are ahead of the device.

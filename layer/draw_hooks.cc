@@ -21,7 +21,7 @@ constexpr auto kBindPipeline = [](CommandBuffer& commands, VkPipelineBindPoint p
 // Shader objects are not followed, but they end what a pipeline has said.
 constexpr auto kBindShaders = [](CommandBuffer& commands, uint32_t count,
                                  const VkShaderStageFlagBits* stages, auto) {
-  commands.device->has_shader_objects = true;
+  commands.NoteUnfollowed(kShaderObjects);
   for (const VkShaderStageFlagBits stage : std::span(stages, count)) {
     commands
         .At(stage == VK_SHADER_STAGE_COMPUTE_BIT ? VK_PIPELINE_BIND_POINT_COMPUTE
@@ -231,6 +231,7 @@ std::vector<Hook> DrawHooks() {
       VKMAP_NOTE(RecordLocked, CmdBeginConditionalRenderingEXT, kBeginCondition),
       VKMAP_NOTE(Record, CmdTraceRaysKHR, kTraceRays),
       VKMAP_NOTE(Record, CmdTraceRaysIndirectKHR, kTraceRays),
+      VKMAP_NOTE(Record, CmdTraceRaysIndirect2KHR, kTraceRays),
   };
 }
 

@@ -176,6 +176,9 @@ VkResult CreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info,
   FetchQueues(*device, *info);
   GuardExit();
   const std::lock_guard lock(TheProcess().mutex);
+  for (const char* extension : extensions) {
+    if (!IsKnownExtension(extension)) device->unknown_extensions.set(NumberUnfollowed(extension));
+  }
   TheProcess().devices[KeyOf(*out)] = std::move(device);
   return result;
 }
@@ -240,8 +243,11 @@ PFN_vkVoidFunction FindHook(std::string_view name) {
 
 // What is not there below is not here either.
 PFN_vkVoidFunction Intercept(PFN_vkVoidFunction next, const char* name) {
-  const PFN_vkVoidFunction hook = next != nullptr ? FindHook(name) : nullptr;
-  return hook != nullptr ? hook : next;
+  if (next == nullptr) return nullptr;
+  if (const PFN_vkVoidFunction hook = FindHook(name)) return hook;
+  if (!std::string_view(name).starts_with("vkCmd") || IsHarmless(name + 2)) return next;
+  const std::lock_guard lock(TheProcess().mutex);
+  return InterceptUnfollowed(name, next);
 }
 
 PFN_vkVoidFunction GetDeviceProcAddr(VkDevice device, const char* name) {

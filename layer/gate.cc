@@ -95,6 +95,8 @@ void PassDestruction(Lock& lock, const std::function<std::vector<uint64_t>()>& r
   if (!stop.subjects.empty()) Stop(lock, stop);
 }
 
+link::Panel* SharedPanel() { return TheGate().panel; }
+
 bool WantsLabels() {
   const link::Panel* panel = TheGate().panel;
   return panel != nullptr && (panel->trace_writes || panel->checks);

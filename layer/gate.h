@@ -24,6 +24,7 @@ void PassDestruction(std::unique_lock<std::mutex>& lock,
                      const std::function<std::vector<uint64_t>()>& resources);
 
 // These do not.
+link::Panel* SharedPanel();  // Null unless the gate is open.
 bool WantsLabels();
 bool CapturesFrames();
 

@@ -149,8 +149,10 @@ const char* FindObstacle(const Resource& resource) {
       "it has been released to another queue family or API, and not acquired.";
   if (!resource.facts.image()) {
     if (resource.owner == kInTransit) return in_transit;
-    return resource.written || resource.aliased || resource.memory.front()->exposed ? nullptr
-                                                                                    : never_written;
+    const bool may_be_written = resource.written || resource.aliased ||
+                                resource.memory.front()->exposed ||
+                                resource.device->may_use_any_buffer;
+    return may_be_written ? nullptr : never_written;
   }
   const char* obstacle = never_written;
   for (const Subresource& part : resource.parts) {

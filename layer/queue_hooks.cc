@@ -94,9 +94,10 @@ auto CommandsIn(const VkSubmitInfo2& info) {
   return std::span(info.pCommandBufferInfos, info.commandBufferInfoCount);
 }
 
-// Needs Process::mutex.
+// Needs Process::mutex. It adds to `unfollowed`.
 template <typename Info>
-Batch Prepare(const Info& info, const Queue& queue, const Passage& passage) {
+Batch Prepare(const Info& info, const Queue& queue, const Passage& passage,
+              UnfollowedSet& unfollowed) {
   Batch batch = BatchOf(info);
   std::string labels;
   for (size_t i = 0; WantsLabels() && i < queue.labels.size(); ++i)
@@ -106,8 +107,8 @@ Batch Prepare(const Info& info, const Queue& queue, const Passage& passage) {
     const auto found = known.find(HandleOf(entry));
     if (found == known.end()) continue;
     const CommandBuffer& commands = found->second;
-    NoteUses(commands, queue.family, passage.number(), labels, passage.writes(),
-             IsChecking() ? &batch.accesses : nullptr);
+    unfollowed |= NoteUses(commands, queue.family, passage.number(), labels, passage.writes(),
+                           IsChecking() ? &batch.accesses : nullptr);
     batch.transitions.insert(batch.transitions.end(), commands.recording.transitions.begin(),
                              commands.recording.transitions.end());
   }
@@ -125,7 +126,9 @@ VkResult Submit(VkQueue handle, uint32_t count, const Info* first, VkFence fence
   const Passage passage(device, Passage::Call::kSubmit);
   std::vector<Batch> batches(std::max(count, 1U));  // A fence alone still follows all before it.
   std::unique_lock lock(TheProcess().mutex);
-  for (uint32_t i = 0; i < count; ++i) batches[i] = Prepare(first[i], *queue, passage);
+  UnfollowedSet unfollowed = device.unknown_extensions;
+  for (uint32_t i = 0; i < count; ++i) batches[i] = Prepare(first[i], *queue, passage, unfollowed);
+  if (link::Panel* panel = SharedPanel()) CountUnfollowed(unfollowed, *panel);
   batches.back().fence = fence;
   lock.unlock();
   passage.StopBeforeWrites();

@@ -81,7 +81,9 @@ class Notary {
         use);
   }
 
-  void NoteSet(const Recording::SetUse& use) const {
+  // Returns false if it lies in a descriptor buffer, and could not be read in full.
+  bool NoteSet(const Recording::SetUse& use) const {
+    bool complete = true;
     const BoundSet& bound = use.bound;
     const auto& declared = use.pipeline->bindings;
     for (auto it = std::ranges::lower_bound(declared, std::pair{use.index, 0U});
@@ -90,9 +92,9 @@ class Notary {
       if (binding == bound.layout->bindings.end()) continue;
       const std::optional<Access::Reach> reach = FindReach(*use.pipeline, *it, binding->second);
       if (reach && !bound.set) NoteDescriptorBuffer(use, binding->second, *reach);
-      const std::vector<Descriptor> in_buffer =
-          bound.set ? std::vector<Descriptor>()
-                    : ReadDescriptors(*commands_.device, bound.address, binding->second);
+      std::vector<Descriptor> in_buffer;
+      if (!bound.set)
+        complete &= ReadDescriptors(*commands_.device, bound.address, binding->second, in_buffer);
       for (const Descriptor& descriptor :
            bound.set ? DescriptorsOf(*bound.set, it->second) : in_buffer) {
         const size_t dynamic = binding->second.first_dynamic + descriptor.element;
@@ -102,6 +104,7 @@ class Notary {
                            : 0);
       }
     }
+    return complete;
   }
 
  private:
@@ -186,7 +189,15 @@ void Recording::Clear() {
   transitions.clear();
   labels.resize(1);
   accesses.clear();
+  unfollowed_things.reset();
   runs_shaders = unfollowed = waits_for_host = false;
+}
+
+void CommandBuffer::NoteUnfollowed(size_t number) {
+  recording.unfollowed_things.set(number);
+  recording.unfollowed = true;
+  // Only the first writes, so that threads which record do not contend for it.
+  if (!device->may_use_any_buffer) device->may_use_any_buffer = true;
 }
 
 void Recording::AddWrite(const ResourcePtr& resource) {
@@ -214,11 +225,12 @@ void Recording::Append(const Recording& other) {
   for (const Access& access : other.accesses) accesses.emplace_back(access).label += first;
   runs_shaders |= other.runs_shaders;
   unfollowed |= other.unfollowed;
+  unfollowed_things |= other.unfollowed_things;
   waits_for_host |= other.waits_for_host;
 }
 
-void NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
-              const std::string& outer_labels, Writes* writes, Accesses* accesses) {
+UnfollowedSet NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
+                       const std::string& outer_labels, Writes* writes, Accesses* accesses) {
   const Recording& recording = commands.recording;
   const Notary notary(commands, family, outer_labels, writes, accesses);
   for (const auto& [resource, label] : recording.writes) {
@@ -227,21 +239,22 @@ void NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
   for (const auto& [resource, use] : recording.buffers) {
     if (notary.Touch(resource)) AddUse(*resource, use);
   }
+  UnfollowedSet unfollowed = recording.unfollowed_things;
   for (const Recording::SetUse& use : recording.sets) {
     const std::pair mark{submit, use.pipeline.get()};
     if (use.bound.set && use.bound.dynamic_offsets.empty() && writes == nullptr &&
         accesses == nullptr && std::exchange(use.bound.set->noted, mark) == mark)
       continue;
-    notary.NoteSet(use);
+    if (!notary.NoteSet(use)) unfollowed.set(kUnreadDescriptors);
   }
   if (accesses != nullptr) {
     for (const Access& access : recording.accesses) notary.NoteAccess(access);
     for (size_t i = 0; i < recording.labels.size(); ++i)
       accesses->labels.push_back(notary.LabelsAt(i));
-    accesses->unfollowed |= recording.unfollowed;
+    accesses->unfollowed |= recording.unfollowed || unfollowed.any();
     accesses->waits_for_host |= recording.waits_for_host;
   }
-  if (writes == nullptr || !recording.runs_shaders) return;
+  if (writes == nullptr || !(recording.runs_shaders || unfollowed.any())) return unfollowed;
   // A shader can reach these without a descriptor.
   for (const auto& [address, buffer] : commands.device->addresses) {
     const auto noted = writes->lower_bound({buffer->facts.id});
@@ -249,6 +262,7 @@ void NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
         (noted == writes->end() || noted->first.resource != buffer->facts.id))
       notary.NoteWrite(*buffer, 0);
   }
+  return unfollowed;
 }
 
 void Apply(const Transition& transition, uint32_t family) {

@@ -10,6 +10,7 @@
 
 #include "layer/check/access.h"
 #include "layer/objects.h"
+#include "layer/unfollowed.h"
 
 namespace vkmap::layer {
 
@@ -63,6 +64,7 @@ struct Recording {
   std::vector<Transition> transitions;
   std::vector<std::string> labels{""};
   bool runs_shaders = false;
+  UnfollowedSet unfollowed_things;
   // Under `vkmap check`: all but the descriptors', which may change until the submit.
   std::vector<Access> accesses;
   bool unfollowed = false;
@@ -107,15 +109,17 @@ struct CommandBuffer {
   State state;
   Recording recording;
 
+  // `number` is from unfollowed.h.
+  void NoteUnfollowed(size_t number);
   Bindings& At(VkPipelineBindPoint point) { return state.points[std::min<uint32_t>(point, 2)]; }
 };
 
 // These need Process::mutex. `family` is that of the queue.
 
 // Before a submit: notes how the resources are bound, and adds to those of `writes` and `accesses`
-// that are not null.
-void NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
-              const std::string& outer_labels, Writes* writes, Accesses* accesses);
+// that are not null. Returns what it has that is not followed.
+UnfollowedSet NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
+                       const std::string& outer_labels, Writes* writes, Accesses* accesses);
 // After it.
 void Apply(const Transition& transition, uint32_t family);
 

@@ -1,5 +1,6 @@
 #include "layer/registry.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "registry.inc"
@@ -46,5 +47,19 @@ std::vector<std::string> SpellingsOf(std::string_view name) {
   spellings.push_back(stem);
   return spellings;
 }
+
+#define VKMAP_TEXT(name) #name,
+
+bool IsHarmless(std::string_view command) {
+  static constexpr const char* kHarmless[] = {VKMAP_HARMLESS_COMMANDS(VKMAP_TEXT)};
+  return std::ranges::count(kHarmless, StemOf(command).substr(std::string_view("Cmd").size())) > 0;
+}
+
+bool IsKnownExtension(std::string_view name) {
+  static constexpr const char* kKnown[] = {VKMAP_EXTENSIONS(VKMAP_TEXT)};
+  return std::ranges::count(kKnown, name) > 0;
+}
+
+#undef VKMAP_TEXT
 
 }  // namespace vkmap::layer

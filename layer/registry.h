@@ -1,5 +1,5 @@
-// What Vulkan's registry says of functions. The driver may be years newer than the registry that
-// the layer was built with. Names here lack the "vk".
+// What Vulkan's registry says of functions and extensions. The driver may be years newer than the
+// registry that the layer was built with. The names of functions lack the "vk".
 #ifndef VKMAP_LAYER_REGISTRY_H_
 #define VKMAP_LAYER_REGISTRY_H_
 
@@ -16,6 +16,10 @@ std::string_view StemOf(std::string_view name);
 // come first, as they are there only if enabled, while the core's may be there without working. An
 // extension's name has no other spelling, as a later function of that stem may differ from it.
 std::vector<std::string> SpellingsOf(std::string_view name);
+
+// Whether commands.txt says that a command needs no hook.
+bool IsHarmless(std::string_view command);
+bool IsKnownExtension(std::string_view name);
 
 }  // namespace vkmap::layer
 

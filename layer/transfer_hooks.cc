@@ -123,10 +123,6 @@ constexpr auto kBindFeedback = [](CommandBuffer& commands, uint32_t, uint32_t co
   }
 };
 
-constexpr auto kBuild = [](CommandBuffer& commands, auto...) {
-  commands.recording.unfollowed = true;
-};
-
 }  // namespace
 
 std::vector<Hook> TransferHooks() {
@@ -151,7 +147,6 @@ std::vector<Hook> TransferHooks() {
       VKMAP_NOTE(RecordLocked, CmdUpdateBuffer, kFill),
       VKMAP_NOTE(RecordLocked, CmdWriteBufferMarkerAMD, kMark),
       VKMAP_NOTE(RecordLocked, CmdWriteBufferMarker2AMD, kMark),
-      VKMAP_NOTE(Record, CmdBuildAccelerationStructuresKHR, kBuild),
   };
 }
 

@@ -34,6 +34,7 @@ class Listener {
     if (!welcomed_) return;
     ++verdict.processes;
     verdict.submits += link_.panel().submits;
+    run::AddUnfollowed(link_.panel(), verdict.unfollowed);
     for (size_t i = 0; i < verdict.counts.size(); ++i) verdict.counts[i] += link_.panel().counts[i];
   }
 

@@ -9,6 +9,7 @@
 
 #include "client/check/ledger.h"
 #include "client/run/supervisor.h"
+#include "client/run/unfollowed.h"
 
 namespace vkmap::check {
 
@@ -29,6 +30,7 @@ struct Verdict : run::Ending {
   std::vector<Suppression> unused;
   uint64_t processes = 0;
   uint64_t submits = 0;
+  run::Unfollowed unfollowed;
   std::array<uint64_t, static_cast<size_t>(link::Count::kEnd)> counts{};
 
   uint64_t operator[](link::Count what) const { return counts[static_cast<size_t>(what)]; }

@@ -98,6 +98,9 @@ std::vector<std::string> ClosingLines(const Verdict& verdict) {
   }
   if (!doubts.empty())
     lines.push_back(absl::StrCat("Could not judge: ", absl::StrJoin(doubts, "; "), "."));
+  if (!verdict.unfollowed.empty())
+    lines.push_back(run::DescribeUnfollowed(verdict.unfollowed) +
+                    " Memory that is used through these was not checked.");
   if (verdict[Count::kDoubtfulFlushes] > 0) {
     lines.emplace_back(
         "What a doubtful flush moves is a guess, so the program may have got wrong data. "
@@ -164,6 +167,7 @@ Json ToJson(const Verdict& verdict) {
                  {"invalidates", verdict[Count::kSuppliedInvalidates]}}}};
   for (const Finding& finding : verdict.findings) json["findings"].push_back(ToJson(finding));
   for (const Doubt& doubt : kDoubts) json["unjudged"][doubt.key] = verdict[doubt.count];
+  json["unfollowed"] = verdict.unfollowed;
   return json;
 }
 

@@ -4,7 +4,7 @@ find_package(nlohmann_json CONFIG REQUIRED)
 add_library(vkmap_run STATIC
             archive.cc attachment.cc blocks.cc catalog.cc conductor.cc keeping.cc launch.cc
             layer_link.cc nan_watch.cc options.cc publisher.cc runner.cc snapshots.cc
-            supervisor.cc uplink.cc)
+            supervisor.cc unfollowed.cc uplink.cc)
 target_link_libraries(vkmap_run PUBLIC vkmap_inspect PRIVATE vkmap_link nlohmann_json::nlohmann_json)
 file(RELATIVE_PATH layer_folder ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/vkmap)
 target_compile_definitions(vkmap_run PRIVATE VKMAP_LAYER_FOLDER="${layer_folder}")

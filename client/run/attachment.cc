@@ -50,6 +50,7 @@ void Attachment::Finish(Tally& tally) {
   tally.name = tally_.name;
   tally.submits += link_.panel().submits;
   tally.frames += link_.panel().frames;
+  AddUnfollowed(link_.panel(), tally.unfollowed);
   tally.reached.merge(tally_.reached);
   tally.matched.merge(tally_.matched);
   tally.failed |= tally_.failed;

@@ -10,6 +10,7 @@
 
 #include "client/run/archive.h"
 #include "client/run/publisher.h"
+#include "client/run/unfollowed.h"
 
 namespace vkmap::run {
 
@@ -24,6 +25,7 @@ struct Tally {
   bool failed = false;            // To save or to keep something.
   uint64_t unread_count = 0;      // See NanWatch.
   std::string first_unread;
+  Unfollowed unfollowed;
 };
 
 // Thread-safe.

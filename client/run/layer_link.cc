@@ -18,7 +18,7 @@ absl::StatusOr<std::string> LayerLink::AwaitHello() {
         "A process has loaded a layer that is not of version " VKMAP_VERSION
         ", and is not inspected.");
   }
-  ASSIGN_OR_RETURN(SharedPages page, SharedPages::Create(PageSize()));
+  ASSIGN_OR_RETURN(SharedPages page, SharedPages::Create(RoundUp(sizeof(link::Panel), PageSize())));
   page_ = std::make_unique<SharedPages>(std::move(page));
   panel_ = new (page_->bytes().data()) link::Panel;
   return hello.program;

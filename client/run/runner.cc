@@ -11,7 +11,11 @@ namespace vkmap::run {
 namespace {
 
 std::string NoNanFound(const Tally& tally) {
-  if (tally.unread_count == 0) return "No submit left a new NaN or infinity.";
+  if (tally.unread_count == 0) {
+    return tally.unfollowed.empty()
+               ? "No submit left a new NaN or infinity."
+               : "No new NaN or infinity was seen in what the layer could follow.";
+  }
   return absl::StrCat(
       "No new NaN or infinity was seen, but this is not a pass: ", tally.unread_count,
       tally.unread_count == 1 ? " time" : " times",
@@ -20,6 +24,9 @@ std::string NoNanFound(const Tally& tally) {
 
 void TellWhatNeverHappened(const RunOptions& options, const Tally& tally) {
   if (tally.processes == 0) return options.tell(kNeverReportedIn);
+  if (!tally.unfollowed.empty())
+    options.tell(DescribeUnfollowed(tally.unfollowed) +
+                 " Types and writes that come from there are not known.");
   for (const Moment& moment : options.moments) {
     if (!tally.reached.contains(moment))
       options.tell(moment.kind == Moment::Kind::kNan

@@ -55,11 +55,20 @@ enum class Count : uint32_t {
   kEnd
 };
 
-// A page that both share, so that neither asks for these, and the counts outlast a crash.
+// A command, an extension or another way of using memory that the layer cannot follow.
+struct Unfollowed {
+  static constexpr size_t kMost = 128;
+
+  std::array<char, 120> name{};  // It is written before the first submit is counted.
+  std::atomic<uint64_t> submits = 0;
+};
+
+// Memory that both share, so that neither asks for these, and the counts outlast a crash.
 struct Panel {
   // The layer writes these,
   std::atomic<uint64_t> submits = 0;
   std::atomic<uint64_t> frames = 0;
+  std::array<Unfollowed, Unfollowed::kMost> unfollowed{};
   // and reads these.
   std::atomic<uint64_t> stop_at_submit = kNever;
   std::atomic<uint64_t> stop_at_frame = kNever;

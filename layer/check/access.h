@@ -43,7 +43,7 @@ struct Access {
 struct Accesses {
   std::vector<Access> list;
   std::vector<std::string> labels;
-  bool unfollowed = false;      // It also uses device addresses, or shaders that are not known.
+  bool unfollowed = false;      // It also uses device addresses, or something that is not followed.
   bool waits_for_host = false;  // On an event, so the host may still be preparing its data.
 };
 

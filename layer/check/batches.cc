@@ -152,7 +152,7 @@ std::vector<Flights::Write> FindWrites(const Batch& batch, bool late) {
 // Whether it is mapped, and an unfollowed batch could reach it.
 bool IsReachable(const Resource& buffer) {
   return buffer.mirror() != nullptr && buffer.mirror()->is_open() &&
-         (buffer.address != 0 || buffer.device->has_shader_objects);
+         (buffer.address != 0 || buffer.device->may_use_any_buffer);
 }
 
 void SupplyUnfollowed(const Device& device) {

@@ -17,13 +17,18 @@ constexpr VkDescriptorType kType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
 constexpr VkPipelineBindPoint kCompute = VK_PIPELINE_BIND_POINT_COMPUTE;
 constexpr VkBufferUsageFlags kAddressed = VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
 
-// A device with Vulkan 1.4 and descriptor buffers.
+// A device with Vulkan 1.4, and with either descriptor buffers or descriptor heaps.
 struct NewGpu {
+  bool heaps = false;
+  VkPhysicalDeviceDescriptorHeapFeaturesEXT descriptor_heap{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_FEATURES_EXT};
   VkPhysicalDeviceDescriptorBufferFeaturesEXT descriptor_buffer{
       VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_FEATURES_EXT};
-  VkPhysicalDeviceVulkan14Features features{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_4_FEATURES,
-                                            &descriptor_buffer};
-  Gpu gpu{{VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME, VK_KHR_MAINTENANCE_6_EXTENSION_NAME},
+  VkPhysicalDeviceVulkan14Features features{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_4_FEATURES,
+      heaps ? static_cast<void*>(&descriptor_heap) : &descriptor_buffer};
+  Gpu gpu{{heaps ? VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME : VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME,
+           VK_KHR_MAINTENANCE_6_EXTENSION_NAME},
           &features,
           VK_API_VERSION_1_4};
 };
@@ -35,7 +40,39 @@ struct NewGpu {
 // block is 256 bytes into the buffer "camera". Each public function binds it in another way.
 class CameraScene : private NewGpu {
  public:
-  explicit CameraScene(std::string unflushed) : unflushed_(std::move(unflushed)) {}
+  explicit CameraScene(std::string unflushed, bool with_heaps = false)
+      : NewGpu{with_heaps}, unflushed_(std::move(unflushed)) {}
+
+  // The pipeline has no layout. It takes the block's address from the pushed data.
+  void DescriptorHeap() {
+    const VkDescriptorSetAndBindingMappingEXT mapping{
+        .sType = VK_STRUCTURE_TYPE_DESCRIPTOR_SET_AND_BINDING_MAPPING_EXT,
+        .bindingCount = 1,
+        .resourceMask = VK_SPIRV_RESOURCE_TYPE_ALL_EXT,
+        .source = VK_DESCRIPTOR_MAPPING_SOURCE_PUSH_ADDRESS_EXT};
+    const VkShaderDescriptorSetAndBindingMappingInfoEXT mappings{
+        VK_STRUCTURE_TYPE_SHADER_DESCRIPTOR_SET_AND_BINDING_MAPPING_INFO_EXT, nullptr, 1, &mapping};
+    const VkPipelineCreateFlags2CreateInfo flags{
+        VK_STRUCTURE_TYPE_PIPELINE_CREATE_FLAGS_2_CREATE_INFO, nullptr,
+        VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT};
+    VkComputePipelineCreateInfo info{VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO, &flags};
+    info.stage = Stage(gpu.LoadShader(ShaderPath("camera.comp")));
+    info.stage.pNext = &mappings;
+    GpuPipeline pipeline;
+    Check(
+        vkCreateComputePipelines(gpu.device, VK_NULL_HANDLE, 1, &info, nullptr, &pipeline.handle));
+    const VkDeviceAddress address = gpu.AddressOf(block_.buffer) + block_.offset;
+    const VkPushDataInfoEXT data{
+        VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT, nullptr, 0, {&address, sizeof address}};
+    Shoot(pipeline, [&](VkCommandBuffer commands) { VK(CmdPushDataEXT)(commands, &data); });
+    vkDestroyPipeline(gpu.device, pipeline.handle, nullptr);
+  }
+
+  // Another buffer starts inside "camera", and ends before the block.
+  void OverlappingBuffers() {
+    gpu.AddressOf(pool_.Add("inner", kPage + 64, 64, kAddressed).buffer);
+    DescriptorBuffer(false);
+  }
 
   void BindSets2() {
     const GpuPipeline pipeline = MakePipeline(0, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC);
@@ -91,7 +128,7 @@ class CameraScene : private NewGpu {
 
   // The descriptor is 2,048 bytes into the buffer "descriptors", which is mapped from its middle by
   // vkMapMemory2.
-  void DescriptorBuffer(bool offsets2) {
+  void DescriptorBuffer(bool offsets2, bool unmap_first = false) {
     const GpuPipeline pipeline =
         MakePipeline(VK_DESCRIPTOR_SET_LAYOUT_CREATE_DESCRIPTOR_BUFFER_BIT_EXT);
     constexpr VkBufferUsageFlags kUsage =
@@ -100,6 +137,9 @@ class CameraScene : private NewGpu {
     gpu.Name(descriptors.handle, "descriptors");
     const VkDeviceSize offset = kPage / 2;
     WriteDescriptor(pipeline, descriptors.memory, offset);
+    const VkMemoryUnmapInfo unmap{.sType = VK_STRUCTURE_TYPE_MEMORY_UNMAP_INFO,
+                                  .memory = descriptors.memory};
+    if (unmap_first) Check(VK(UnmapMemory2)(gpu.device, &unmap));
 
     const VkDescriptorBufferBindingInfoEXT binding{
         VK_STRUCTURE_TYPE_DESCRIPTOR_BUFFER_BINDING_INFO_EXT, nullptr,
@@ -117,9 +157,7 @@ class CameraScene : private NewGpu {
       if (offsets2) return VK(CmdSetDescriptorBufferOffsets2EXT)(commands, &info);
       VK(CmdSetDescriptorBufferOffsetsEXT)(commands, kCompute, info.layout, 0, 1, &index, &offset);
     });
-    const VkMemoryUnmapInfo unmap{.sType = VK_STRUCTURE_TYPE_MEMORY_UNMAP_INFO,
-                                  .memory = descriptors.memory};
-    Check(VK(UnmapMemory2)(gpu.device, &unmap));
+    if (!unmap_first) Check(VK(UnmapMemory2)(gpu.device, &unmap));
   }
 
  private:
@@ -272,6 +310,9 @@ int main(int argc, char** argv) {
       {"push-template-2", [&] { CameraScene(unflushed).PushTemplate2(); }},
       {"descriptor-buffer", [&] { CameraScene(unflushed).DescriptorBuffer(false); }},
       {"descriptor-buffer-2", [&] { CameraScene(unflushed).DescriptorBuffer(true); }},
+      {"unmapped-descriptors", [&] { CameraScene(unflushed).DescriptorBuffer(false, true); }},
+      {"overlapping-buffers", [&] { CameraScene(unflushed).OverlappingBuffers(); }},
+      {"descriptor-heap", [&] { CameraScene(unflushed, true).DescriptorHeap(); }},
       {"host-image-copy", HostImageCopy},
       {"buffer-kinds", BufferKinds}};
   if (argc < 2 || !scenes.contains(argv[1])) return 2;

@@ -1,12 +1,13 @@
 """Features that Debian 12's lavapipe lacks, on a driver that really has them."""
 
 import pytest
+from harness import BUILD
 from programs import NEW_BIN, ON_LAVAPIPE, SUPPLY, VALIDATED, Checked, Running, reading, resources
 
 FEATURES = NEW_BIN / "features"
 FLUSH = "VKMAP-missing-flush"
 IN_DESCRIPTOR_BUFFER = ["descriptor-buffer", "descriptor-buffer-2"]
-WAYS = ["bind-sets-2", "push-2", "push-template-2", *IN_DESCRIPTOR_BUFFER]
+WAYS = ["bind-sets-2", "push-2", "push-template-2", "overlapping-buffers", *IN_DESCRIPTOR_BUFFER]
 
 
 def env_for(name):
@@ -29,6 +30,7 @@ def test_each_way_of_binding_gives_the_type_and_the_place(daemon, way):
 def test_each_way_of_binding_is_checked(way):
     right = Checked(FEATURES, way, env=env_for(way))
     assert right.output == "42\nready\n" and right.report["checked"]["submits"] == 1
+    assert right.report["unfollowed"] == {}
     wrong = Checked(FEATURES, way, "camera", flags=SUPPLY, env=env_for(way), expect=1)
     assert wrong.found()[0] == (FLUSH, "camera", 256, 12) and wrong.output == "42\nready\n"
 
@@ -38,6 +40,28 @@ def test_a_descriptor_that_is_not_flushed(way):
     checked = Checked(FEATURES, way, "descriptors", flags=SUPPLY, env=VALIDATED, expect=1)
     assert checked.found() == [(FLUSH, "descriptors", 2048, 16)]
     assert "as a descriptor buffer" in checked.errors and checked.output == "42\nready\n"
+
+
+@pytest.mark.parametrize(
+    "way, named",
+    [
+        ("descriptor-heap", "vkCmdPushDataEXT"),
+        ("unmapped-descriptors", "descriptors that could not be read from a descriptor buffer"),
+    ],
+)
+def test_what_is_not_followed_is_named_and_can_be_supplied(daemon, way, named):
+    """The program forgets to flush, which the layer cannot see."""
+    plain = Checked(FEATURES, way, "camera", env=VALIDATED)
+    assert plain.output != "42\nready\n" and f"{named} in 1 submit" in plain.errors
+    assert plain.report["unfollowed"][named] == plain.report["unjudged"]["device_addresses"] == 1
+    assert Checked(FEATURES, way, "camera", flags=SUPPLY, env=VALIDATED).output == "42\nready\n"
+    assert f"{named} in 1 submit" in Running(daemon, FEATURES, way).finish()
+
+
+def test_an_extension_that_is_newer_than_the_layer_is_named():
+    unfollowed = Checked(FEATURES, "descriptor-heap").report["unfollowed"]
+    built_with_old_headers = BUILD.name != "build-new-vulkan"
+    assert ("VK_EXT_descriptor_heap" in unfollowed) == built_with_old_headers
 
 
 def test_images_that_only_the_host_has_written(daemon):

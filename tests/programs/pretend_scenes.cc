@@ -184,4 +184,25 @@ void Newer(const Arguments& /*arguments*/) {
   AwaitLine();
 }
 
+// Records a command that only the pretending layer knows, in a secondary command buffer, and
+// submits that twice. A third submit does without it.
+void UnknownCommand(const Arguments& /*arguments*/) {
+  using Print = VkResult (*)(VkCommandBuffer, int, float, uint64_t, double, int, int, int, int,
+                             float, int, int, int, int, const char*);
+  Gpu gpu;
+  const GpuBuffer buffer = gpu.MakeBuffer(64, kStorage, false);
+  gpu.Name(buffer.handle, "unwritten");
+  VkCommandBuffer inner = gpu.Record(
+      [&](VkCommandBuffer commands) {
+        std::cout << gpu.Load<Print>("vkCmdPrintVKMAP")(commands, -1, 2.5F, UINT64_MAX, 0.125, 1, 2,
+                                                        3, 4, -7.5F, 5, 6, 7, 8, "last")
+                  << "\n";
+      },
+      0, VK_COMMAND_BUFFER_LEVEL_SECONDARY);
+  for (int i = 0; i < 2; ++i)
+    gpu.Run([&](VkCommandBuffer commands) { vkCmdExecuteCommands(commands, 1, &inner); });
+  gpu.Run([](VkCommandBuffer) {});
+  AwaitLine();
+}
+
 }  // namespace vkmap::test

@@ -47,6 +47,7 @@ void Fork(const Arguments& arguments);
 void Families(const Arguments& arguments);
 void Reordered(const Arguments& arguments);
 void Newer(const Arguments& arguments);
+void UnknownCommand(const Arguments& arguments);
 
 }  // namespace vkmap::test
 

@@ -6,6 +6,7 @@
 #include <array>
 #include <cstdio>
 #include <cstring>
+#include <iostream>
 #include <map>
 #include <mutex>
 #include <span>
@@ -205,6 +206,15 @@ void GetDescriptorSetLayoutBindingOffsetEXT(VkDevice /*device*/, VkDescriptorSet
 }
 
 int DoubleItVKMAP(VkDevice /*device*/, int value) { return 2 * value; }
+
+// A command that no registry has. Its arguments go in both kinds of register, and on the stack.
+VkResult CmdPrintVKMAP(VkCommandBuffer /*commands*/, int a, float b, uint64_t c, double d, int e,
+                       int f, int g, int h, float i, int j, int k, int l, int m, const char* n) {
+  std::cout << a << " " << b << " " << c << " " << d << " " << e << f << g << h << " " << i << " "
+            << j << k << l << m << " " << n << std::endl;
+  return VK_INCOMPLETE;
+}
+
 VkResult Nothing() { return VK_SUCCESS; }
 
 #define ENTRY(name) \
@@ -228,6 +238,7 @@ PFN_vkVoidFunction GetDeviceProcAddr(VkDevice device, const char* name) {
       ENTRY(GetDescriptorEXT),
       ENTRY(GetDescriptorSetLayoutBindingOffsetEXT),
       ENTRY(DoubleItVKMAP),
+      ENTRY(CmdPrintVKMAP),
       IGNORED(TransitionImageLayoutEXT),
       IGNORED(CmdBindDescriptorBuffersEXT),
       IGNORED(CmdSetDescriptorBufferOffsetsEXT)};
