@@ -156,7 +156,8 @@ std::string Folders::Choose(const std::string& program, const Moment& moment) {
 }
 
 absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& program,
-                                 const std::optional<NanFinding>& nan, const std::string& folder) {
+                                 uint64_t expected, const std::optional<NanFinding>& nan,
+                                 const std::string& folder) {
   RETURN_IF_ERROR(PrepareFolder(folder));
   ASSIGN_OR_RETURN(const std::vector<AllocationInfo> all, client.ListAllocations());
   Json index = {{"version", kIndexVersion},
@@ -183,6 +184,12 @@ absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& progra
                        ResourceWriter(*std::move(held), folder, FileStem(name, saved++)).Run());
     }
     resources.push_back(std::move(entry));
+  }
+  if (resources.size() < expected) {
+    return absl::ResourceExhaustedError(
+        absl::StrCat("The daemon lists only ", resources.size(), " of its ", expected,
+                     " resources, so the folder gets no index.json. Raise vkmapd's "
+                     "--max-allocations, or for long names its --max-name-length."));
   }
   RETURN_IF_ERROR(WriteIndex(index, folder));
   return saved;

@@ -31,8 +31,10 @@ class Folders {
 
 // `program` is held meanwhile. What cannot be read is only noted in the index. Returns how many
 // resources were saved.
+// It fails if the daemon lists fewer than the `expected` resources.
 absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& program,
-                                 const std::optional<NanFinding>& nan, const std::string& folder);
+                                 uint64_t expected, const std::optional<NanFinding>& nan,
+                                 const std::string& folder);
 
 }  // namespace vkmap::run
 

@@ -139,13 +139,14 @@ void Attachment::Save(Conductor& conductor, Publisher& publisher, const Moment& 
   link_.Ask<link::CopyResult>(link::Kind::kFinish);
   catalog_.Refresh();
   catalog_.Renumber();
+  const uint64_t expected = catalog_.size();  // None is destroyed while the program is held.
   const std::string folder = shared_.folders.Choose(wanted_name_, moment);
   const auto attempt = [&]() -> absl::StatusOr<uint64_t> {
     ASSIGN_OR_RETURN(const Client client, publisher.client());
     ProgramInfo program = conductor.status();
     program.name = publisher.name();
     program.reason = reason;
-    return SaveAll(client, program, nan, folder);
+    return SaveAll(client, program, expected, nan, folder);
   };
   absl::StatusOr<uint64_t> saved = attempt();
   if (!saved.ok() && !absl::IsInvalidArgument(saved.status()) && !link_.ended())

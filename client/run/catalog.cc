@@ -129,6 +129,11 @@ std::optional<Catalog::Entry> Catalog::Find(uint64_t id) {
   return found == entries_.end() ? std::nullopt : std::optional(found->second);
 }
 
+uint64_t Catalog::size() {
+  const std::lock_guard lock(mutex_);
+  return entries_.size();
+}
+
 void Catalog::TakeChanges(Answer& answer) {
   const std::lock_guard lock(mutex_);
   for (const uint64_t id : std::exchange(changed_, {})) {

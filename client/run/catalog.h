@@ -30,6 +30,7 @@ class Catalog {
   // Asks the layer what has changed.
   void Refresh();
   std::optional<Entry> Find(uint64_t id);
+  uint64_t size();
 
   // What the daemon has yet to hear. After Forget, that is everything.
   void TakeChanges(Answer& answer);

@@ -237,6 +237,12 @@ def test_a_stop_that_is_not_reached_leaves_no_index(daemon):
         assert Path("out/index.json").exists() == found
 
 
+def test_a_save_that_the_daemons_limits_cut_short_fails(start):
+    daemon = start("--max-allocations", "2")
+    app = Running(daemon, SCENES, "images", flags=["--at", "submit:1", "--save", "out"])
+    assert "--max-allocations" in app.finish(expect=3) and not Path("out/index.json").exists()
+
+
 def test_keep_outlives_the_program(daemon):
     for count in (3, 4):  # The second run's replaces the first's.
         said = Running(
