@@ -170,6 +170,11 @@ constexpr auto kSetOffsets = [](CommandBuffer& commands, VkPipelineBindPoint poi
   }
 };
 
+// The set then holds only samplers.
+constexpr auto kBindSamplers = [](CommandBuffer& commands, VkPipelineBindPoint point,
+                                  VkPipelineLayout,
+                                  uint32_t index) { Rebind(commands, point, index) = {}; };
+
 // The newer commands name stages, and mean each kind of pipeline that has any of them.
 template <typename Note, typename... Args>
 void ForStages(const Note& note, CommandBuffer& commands, VkShaderStageFlags stages, Args... args) {
@@ -191,6 +196,9 @@ constexpr auto kPush2 = [](CommandBuffer& commands, const PushSetInfo* info) {
 };
 constexpr auto kPushByTemplate2 = [](CommandBuffer& commands, const PushTemplateInfo* info) {
   kPushByTemplate(commands, info->update, info->layout, info->set, info->data);
+};
+constexpr auto kBindSamplers2 = [](CommandBuffer& commands, const BindSamplersInfo* info) {
+  ForStages(kBindSamplers, commands, info->stages, info->layout, info->set);
 };
 constexpr auto kSetOffsets2 = [](CommandBuffer& commands, const SetBufferOffsetsInfo* info) {
   ForStages(kSetOffsets, commands, info->stages, info->layout, info->first, info->count,
@@ -221,6 +229,8 @@ std::vector<Hook> DescriptorHooks() {
       VKMAP_NOTE(RecordLocked, CmdPushDescriptorSetWithTemplate, kPushByTemplate),
       VKMAP_NOTE(RecordLocked, CmdPushDescriptorSetWithTemplate2, kPushByTemplate2),
       VKMAP_NOTE(Record, CmdBindDescriptorBuffersEXT, kBindDescriptorBuffers),
+      VKMAP_NOTE(Record, CmdBindDescriptorBufferEmbeddedSamplersEXT, kBindSamplers),
+      VKMAP_NOTE(Record, CmdBindDescriptorBufferEmbeddedSamplers2EXT, kBindSamplers2),
       VKMAP_NOTE(RecordLocked, CmdSetDescriptorBufferOffsetsEXT, kSetOffsets),
       VKMAP_NOTE(RecordLocked, CmdSetDescriptorBufferOffsets2EXT, kSetOffsets2),
   };

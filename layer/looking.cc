@@ -149,7 +149,7 @@ const char* FindObstacle(const Resource& resource) {
       "it has been released to another queue family or API, and not acquired.";
   if (!resource.facts.image()) {
     if (resource.owner == kInTransit) return in_transit;
-    const bool may_be_written = resource.written || resource.aliased ||
+    const bool may_be_written = resource.written || resource.aliased || resource.address != 0 ||
                                 resource.memory.front()->exposed ||
                                 resource.device->may_use_any_buffer;
     return may_be_written ? nullptr : never_written;

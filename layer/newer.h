@@ -90,6 +90,14 @@ struct SetBufferOffsetsInfo {
   const VkDeviceSize* offsets;
 };
 
+struct BindSamplersInfo {
+  VkStructureType type;
+  const void* next;
+  VkShaderStageFlags stages;
+  VkPipelineLayout layout;
+  uint32_t set;
+};
+
 // These hide the headers' own, where those have them.
 using PFN_vkMapMemory2 = VkResult (*)(VkDevice, const MemoryMapInfo*, void**);
 using PFN_vkUnmapMemory2 = VkResult (*)(VkDevice, const MemoryUnmapInfo*);
@@ -108,6 +116,8 @@ using PFN_vkCmdPushDescriptorSetWithTemplate = PFN_vkCmdPushDescriptorSetWithTem
 using PFN_vkCmdPushDescriptorSetWithTemplate2 = void (*)(VkCommandBuffer, const PushTemplateInfo*);
 using PFN_vkCmdSetDescriptorBufferOffsets2EXT = void (*)(VkCommandBuffer,
                                                          const SetBufferOffsetsInfo*);
+using PFN_vkCmdBindDescriptorBufferEmbeddedSamplers2EXT = void (*)(VkCommandBuffer,
+                                                                   const BindSamplersInfo*);
 using PFN_vkGetGeneratedCommandsMemoryRequirements = void (*)(VkDevice, const void*,
                                                               VkMemoryRequirements2*);
 using PFN_vkGetPipelineIndirectMemoryRequirementsNV = PFN_vkGetGeneratedCommandsMemoryRequirements;

@@ -193,11 +193,11 @@ void Recording::Clear() {
   runs_shaders = unfollowed = waits_for_host = false;
 }
 
-void CommandBuffer::NoteUnfollowed(size_t number) {
+void CommandBuffer::NoteUnfollowed(size_t number, bool by_address) {
   recording.unfollowed_things.set(number);
   recording.unfollowed = true;
   // Only the first writes, so that threads which record do not contend for it.
-  if (!device->may_use_any_buffer) device->may_use_any_buffer = true;
+  if (!by_address && !device->may_use_any_buffer) device->may_use_any_buffer = true;
 }
 
 void Recording::AddWrite(const ResourcePtr& resource) {

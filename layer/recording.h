@@ -109,8 +109,8 @@ struct CommandBuffer {
   State state;
   Recording recording;
 
-  // `number` is from unfollowed.h.
-  void NoteUnfollowed(size_t number);
+  // `number` is from unfollowed.h. Unless it works `by_address`, it may use any buffer.
+  void NoteUnfollowed(size_t number, bool by_address = false);
   Bindings& At(VkPipelineBindPoint point) { return state.points[std::min<uint32_t>(point, 2)]; }
 };
 

@@ -28,6 +28,10 @@ const std::vector<std::pair<std::string_view, std::string_view>>& IrregularAlias
   return aliases;
 }
 
+std::string_view ListedName(std::string_view command) {
+  return StemOf(command).substr(std::string_view("Cmd").size());
+}
+
 }  // namespace
 
 std::string_view StemOf(std::string_view name) {
@@ -52,7 +56,12 @@ std::vector<std::string> SpellingsOf(std::string_view name) {
 
 bool IsHarmless(std::string_view command) {
   static constexpr const char* kHarmless[] = {VKMAP_HARMLESS_COMMANDS(VKMAP_TEXT)};
-  return std::ranges::count(kHarmless, StemOf(command).substr(std::string_view("Cmd").size())) > 0;
+  return std::ranges::count(kHarmless, ListedName(command)) > 0;
+}
+
+bool UsesOnlyAddresses(std::string_view command) {
+  static constexpr const char* kByAddress[] = {VKMAP_COMMANDS_BY_ADDRESS(VKMAP_TEXT)};
+  return std::ranges::count(kByAddress, ListedName(command)) > 0;
 }
 
 bool IsKnownExtension(std::string_view name) {

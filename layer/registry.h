@@ -17,8 +17,10 @@ std::string_view StemOf(std::string_view name);
 // extension's name has no other spelling, as a later function of that stem may differ from it.
 std::vector<std::string> SpellingsOf(std::string_view name);
 
-// Whether commands.txt says that a command needs no hook.
+// These say whether commands.txt has a command under [harmless], and under [by_address].
 bool IsHarmless(std::string_view command);
+bool UsesOnlyAddresses(std::string_view command);
+
 bool IsKnownExtension(std::string_view name);
 
 }  // namespace vkmap::layer

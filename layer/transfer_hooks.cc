@@ -123,10 +123,22 @@ constexpr auto kBindFeedback = [](CommandBuffer& commands, uint32_t, uint32_t co
   }
 };
 
+// Transform feedback reads its counters when it begins, and writes them when it ends.
+template <bool Ends>
+constexpr auto kUseCounters = [](CommandBuffer& commands, uint32_t, uint32_t count,
+                                 const VkBuffer* buffers, const VkDeviceSize* offsets) {
+  for (uint32_t i = 0; buffers != nullptr && i < count; ++i) {
+    const Range counter{offsets != nullptr ? offsets[i] : 0, sizeof(uint32_t)};
+    Ends ? Write(commands, buffers[i], counter) : Read(commands, buffers[i], counter);
+  }
+};
+
 }  // namespace
 
 std::vector<Hook> TransferHooks() {
   return {
+      VKMAP_NOTE(RecordLocked, CmdBeginTransformFeedbackEXT, kUseCounters<false>),
+      VKMAP_NOTE(RecordLocked, CmdEndTransformFeedbackEXT, kUseCounters<true>),
       VKMAP_NOTE(RecordLocked, CmdBindTransformFeedbackBuffersEXT, kBindFeedback),
       VKMAP_NOTE(RecordLocked, CmdBlitImage, kCopyImage),
       VKMAP_NOTE(RecordLocked, CmdBlitImage2, kCopyImage2),

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "layer/device.h"
+#include "layer/registry.h"
 
 namespace vkmap::layer {
 namespace {
@@ -15,6 +16,7 @@ namespace {
 struct UnfollowedNames {
   std::array<std::string, link::Unfollowed::kMost> names = {
       "shader objects", "descriptors that could not be read from a descriptor buffer", "others"};
+  std::array<bool, link::Unfollowed::kMost> by_address{};  // Each is set along with its name.
   size_t count = kOtherUnfollowed + 1;
   bool unseen_commands = false;  // Some were handed out without a function that notes them.
 };
@@ -29,8 +31,11 @@ void ForgetRebound(std::string_view command, CommandBuffer::State& state) {
   const auto binds = [&](std::string_view what) {
     return command.starts_with("vkCmdBind") && command.find(what) != std::string_view::npos;
   };
-  if (binds("Vertex")) state.vertices.clear();
-  if (binds("Index")) state.indices = {};
+  if (binds("Vertex")) {
+    for (CommandBuffer::BoundBuffer& bound : state.vertices)
+      bound.resource = nullptr;  // The strides stay.
+  }
+  if (binds("Index") || command.starts_with("vkCmdSetPrimitiveRestartIndex")) state.indices = {};
   if (!binds("Heap")) return;
   for (CommandBuffer::Bindings& bindings : state.points) bindings.sets.clear();
 }
@@ -39,7 +44,7 @@ void ForgetRebound(std::string_view command, CommandBuffer::State& state) {
 PFN_vkVoidFunction NoteUnfollowedCommand(size_t number, VkCommandBuffer handle) {
   CommandBuffer& commands = CommandsOf(handle);
   const std::string& name = TheUnfollowed().names[number];
-  commands.NoteUnfollowed(number);
+  commands.NoteUnfollowed(number, TheUnfollowed().by_address[number]);
   ForgetRebound(name, commands.state);
   Device& device = *commands.device;
   std::atomic<PFN_vkVoidFunction>& next = device.unfollowed_commands[number];
@@ -92,6 +97,7 @@ size_t NumberUnfollowed(std::string_view name) {
   if (found < known.count) return found;
   if (known.count == known.names.size()) return kOtherUnfollowed;
   known.names[known.count] = name;
+  known.by_address[known.count] = name.starts_with("vkCmd") && UsesOnlyAddresses(name.substr(2));
   return known.count++;
 }
 
@@ -104,6 +110,8 @@ PFN_vkVoidFunction InterceptUnfollowed(const char* command, PFN_vkVoidFunction n
   return Forwarders<std::make_index_sequence<23>, std::make_index_sequence<8>>::For(
       number, std::make_index_sequence<link::Unfollowed::kMost>());
 }
+
+bool HasUnseenCommands() { return TheUnfollowed().unseen_commands; }
 
 void CountUnfollowed(UnfollowedSet set, link::Panel& panel) {
   const UnfollowedNames& known = TheUnfollowed();

@@ -25,6 +25,8 @@ size_t NumberUnfollowed(std::string_view name);
 // A function that notes the use of a command, whatever its parameters, and passes the call on. If
 // there is none left, it gives `next`, and every later submit is counted.
 PFN_vkVoidFunction InterceptUnfollowed(const char* command, PFN_vkVoidFunction next);
+// Whether that has happened, so that any submit may have such a command.
+bool HasUnseenCommands();
 // For a submit that has these.
 void CountUnfollowed(UnfollowedSet set, link::Panel& panel);
 
