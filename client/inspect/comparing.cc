@@ -57,9 +57,7 @@ void NoteKinds(const data::Format& theirs, Selection& own) {
 // `get` saves a format that its release does not decode.
 bool HoldsBlocks(const Payload& array, const Selection& own) {
   if (!own.surface || own.surface->format.compression == data::Compression::kNone) return false;
-  const data::Plane& plane = own.surface->format.planes.front();
-  const std::vector<uint64_t> shape = {BlockRows(plane, {0, own.surface->height}).size,
-                                       own.surface->RowSize() / plane.block_size, plane.block_size};
+  const std::vector<uint64_t> shape = ShapeOfBlocks(*own.surface);
   return array.shape == shape && array.size == data::ElementCount(shape);
 }
 

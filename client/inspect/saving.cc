@@ -54,14 +54,12 @@ absl::StatusOr<Route> SaveTexelArray(const Allocation& allocation, const data::S
     return ForEachBandOfTexels(allocation, surface, choice.transfer,
                                [&](Bytes texels) { return file.Write(texels); });
   }
-  const data::Plane& plane = surface.format.planes.front();
-  remarks.warnings.push_back(absl::StrCat("vkmap does not decode ", surface.format.name, ", so ",
-                                          QuotePath(choice.path), " holds its raw blocks of ",
-                                          plane.block_size,
-                                          " bytes, and no picture. --raw asks for bytes."));
+  const std::vector<uint64_t> blocks = ShapeOfBlocks(surface);
+  remarks.warnings.push_back(absl::StrCat(
+      "vkmap does not decode ", surface.format.name, ", so ", QuotePath(choice.path),
+      " holds its raw blocks of ", blocks.back(), " bytes, and no picture. --raw asks for bytes."));
   shape.resize(shape.size() - 2);
-  shape.insert(shape.end(), {BlockRows(plane, {0, surface.height}).size,
-                             surface.RowSize() / plane.block_size, plane.block_size});
+  shape.insert(shape.end(), blocks.begin(), blocks.end());
   RETURN_IF_ERROR(WriteArrayHeader(data::Scalar::kU8, shape, file));
   return SaveUndecoded(allocation, surface, choice.transfer, file);
 }

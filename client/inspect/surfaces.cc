@@ -99,6 +99,12 @@ std::vector<uint64_t> ShapeOf(const data::Surface& surface, const TexelChoice& c
   return {surface.height, surface.width};
 }
 
+std::vector<uint64_t> ShapeOfBlocks(const data::Surface& surface) {
+  const data::Plane& plane = surface.format.planes.front();
+  return {BlockRows(plane, {0, surface.height}).size, surface.RowSize() / plane.block_size,
+          plane.block_size};
+}
+
 std::string DescribeLayer(const ImageInfo& image, uint64_t mip, uint64_t layer) {
   const uint64_t count = SliceCount(image, mip);
   const char* const word = image.three_dimensional ? "slice" : "layer";

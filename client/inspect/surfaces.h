@@ -35,6 +35,8 @@ uint64_t SliceCount(const ImageInfo& image, uint64_t mip);
 
 // The height and the width, after the number of layers if all were chosen.
 std::vector<uint64_t> ShapeOf(const data::Surface& surface, const TexelChoice& choice);
+// One layer's raw blocks as an array: their rows, their columns, and the bytes of each.
+std::vector<uint64_t> ShapeOfBlocks(const data::Surface& surface);
 
 // Such as "layer 0 of 3", or for kAllLayers "all 4 slices".
 std::string DescribeLayer(const ImageInfo& image, uint64_t mip, uint64_t layer);
