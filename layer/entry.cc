@@ -238,7 +238,8 @@ PFN_vkVoidFunction FindHook(std::string_view name) {
   const auto find = [](std::string_view plain) {
     return Get(IsChecking() && checking->contains(plain) ? *checking : *always, plain);
   };
-  return find(name) != nullptr ? find(name) : find(StemOf(name));
+  const PFN_vkVoidFunction hook = find(name);
+  return hook != nullptr ? hook : find(StemOf(name));
 }
 
 // What is not there below is not here either.

@@ -1,22 +1,28 @@
 #include "layer/lifetime.h"
 
+#include <memory>
 #include <utility>
 
 #include "layer/check/mirror.h"
 
 namespace vkmap::layer {
+namespace {
+
+// Other resources may have the same key, and they stay.
+template <typename Multimap>
+void EraseEntry(Multimap& entries, uint64_t key, const Resource& resource) {
+  auto [entry, end] = entries.equal_range(key);
+  while (entry != end && std::to_address(entry->second) != &resource) ++entry;
+  if (entry != end) entries.erase(entry);
+}
+
+}  // namespace
 
 void Forget(Device& device, Resource& resource) {
   if (resource.mirror() != nullptr) resource.mirror()->Unbind(resource);
-  if (!resource.memory.empty()) {
-    auto& bound = resource.memory.front()->bound;
-    auto [entry, end] = bound.equal_range(resource.facts.memory_offset);
-    while (entry != end && entry->second != &resource) ++entry;
-    if (entry != end) bound.erase(entry);
-  }
-  auto [entry, end] = device.addresses.equal_range(resource.address);
-  while (entry != end && entry->second.get() != &resource) ++entry;
-  if (entry != end) device.addresses.erase(entry);
+  if (!resource.memory.empty())
+    EraseEntry(resource.memory.front()->bound, resource.facts.memory_offset, resource);
+  EraseEntry(device.addresses, resource.address, resource);
   TheProcess().Unlist(resource);
 }
 

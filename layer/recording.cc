@@ -195,7 +195,6 @@ void Recording::Clear() {
 
 void CommandBuffer::NoteUnfollowed(size_t number, bool by_address) {
   recording.unfollowed_things.set(number);
-  recording.unfollowed = true;
   // Only the first writes, so that threads which record do not contend for it.
   if (!by_address && !device->may_use_any_buffer) device->may_use_any_buffer = true;
 }
