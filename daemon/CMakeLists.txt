@@ -16,8 +16,8 @@ target_link_libraries(vkmap_device PUBLIC vkmap_rules PRIVATE vkmap_formats vkma
 
 add_library(vkmap_core STATIC
             core/allocations.cc core/ledger.cc core/limits.cc core/mappings.cc
-            core/pool.cc core/programs/dialogue.cc core/programs/look.cc core/programs/program.cc
-            core/programs/publishing.cc core/sessions.cc core/state.cc core/storehouse.cc core/tickets.cc
+            core/pool.cc core/programs/pending_requests.cc core/programs/look.cc core/programs/program.cc
+            core/programs/publishing.cc core/sessions.cc core/state.cc core/allocator.cc core/tickets.cc
             core/transfer.cc core/transfer_admission.cc core/warnings.cc
             core/watcher.cc core/work.cc host_memory.cc)
 target_link_libraries(vkmap_core PUBLIC vkmap_device PRIVATE vkmap_emulation vkmap_formats PkgConfig::XXHASH)
@@ -35,7 +35,7 @@ target_link_libraries(vkmap_methods PUBLIC vkmap_core vkmap_messages
                       PRIVATE vkmap_analysis vkmap_log PkgConfig::PROMETHEUS)
 
 add_library(vkmap_connection STATIC
-            service/connection/connections.cc service/connection/outlet.cc
+            service/connection/connections.cc service/connection/send_buffer.cc
             service/connection/relay.cc service/connection/stream_meter.cc
             service/connection/tls.cc)
 target_link_libraries(vkmap_connection PUBLIC vkmap_core PRIVATE vkmap_log OpenSSL::SSL)

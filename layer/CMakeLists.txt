@@ -1,22 +1,30 @@
 find_package(Vulkan REQUIRED)
 
-add_custom_command(OUTPUT registry.inc DEPENDS Registry.cmake commands.txt newer.h ${VULKAN_REGISTRY}
+add_custom_command(OUTPUT registry.inc
+                   DEPENDS vulkan/Registry.cmake vulkan/commands.txt vulkan/newer.h ${VULKAN_REGISTRY}
                    COMMAND ${CMAKE_COMMAND} -DREGISTRY=${VULKAN_REGISTRY} -DOUTPUT=registry.inc
                            -DHEADER=${Vulkan_INCLUDE_DIR}/vulkan/vulkan_core.h
-                           -P ${CMAKE_CURRENT_SOURCE_DIR}/Registry.cmake
+                           -P ${CMAKE_CURRENT_SOURCE_DIR}/vulkan/Registry.cmake
                    VERBATIM)
 
 # It runs inside other people's programs. So it brings its own C++ runtime, exports one function,
 # and stays loaded for its threads' sake. Nor can it ask those programs to load a sanitizer.
 add_library(VkLayer_vkmap MODULE
-            agent.cc command_hooks.cc descriptor_hooks.cc descriptors.cc device.cc draw_hooks.cc
-            entry.cc frames.cc gate.cc image_copy.cc job.cc layout_hooks.cc lifetime.cc looking.cc
-            memory_hooks.cc objects.cc pipeline_hooks.cc queue_hooks.cc recording.cc registry.cc
-            reports.cc resource_hooks.cc transfer_hooks.cc unfollowed.cc usage.cc
-            check/batches.cc check/checking.cc check/draws.cc check/flights.cc check/footprints.cc
-            check/host_pages.cc check/last_words.cc check/mapping_hooks.cc check/mirror.cc
-            check/stack.cc check/stale_bytes.cc check/twins.cc check/type_hooks.cc
-            check/wait_hooks.cc ../common/emulation/host_cache.cc registry.inc)
+            agent.cc entry.cc
+            check/batches.cc check/checking.cc check/emulated_types.cc check/exit_handler.cc
+            check/host_pages.cc check/mapping_calls.cc check/mirror.cc check/stack.cc
+            check/stale_bytes.cc check/type_calls.cc
+            hooks/command_buffers.cc hooks/descriptors.cc hooks/draws.cc hooks/layouts.cc
+            hooks/memory.cc hooks/pipelines.cc hooks/queues.cc hooks/resources.cc hooks/transfers.cc
+            hooks/waits.cc
+            readback/copying.cc readback/frames.cc readback/image_copy.cc readback/readback.cc
+            readback/usage.cc
+            report/describe.cc
+            stepping/breakpoints.cc
+            state/command_buffer.cc state/descriptors.cc state/device.cc state/draws.cc
+            state/lifetime.cc state/objects.cc state/submits.cc state/unfollowed.cc
+            vulkan/footprints.cc vulkan/registry.cc
+            ../common/emulation/host_cache.cc registry.inc)
 target_include_directories(VkLayer_vkmap PRIVATE ${CMAKE_CURRENT_BINARY_DIR}
                            $<TARGET_PROPERTY:vkmap_emulation,INCLUDE_DIRECTORIES>)
 target_link_libraries(VkLayer_vkmap PRIVATE vkmap_format_table vkmap_link Vulkan::Headers)

@@ -15,10 +15,10 @@
 
 #include "common/link/codec.h"
 #include "common/link/socket.h"
-#include "layer/device.h"
-#include "layer/gate.h"
-#include "layer/looking.h"
-#include "layer/reports.h"
+#include "layer/readback/copying.h"
+#include "layer/report/describe.h"
+#include "layer/state/device.h"
+#include "layer/stepping/breakpoints.h"
 
 namespace vkmap::layer {
 namespace {

@@ -9,10 +9,10 @@
 #include <utility>
 
 #include "layer/agent.h"
-#include "layer/gate.h"
-#include "layer/hooks.h"
-#include "layer/lifetime.h"
-#include "layer/registry.h"
+#include "layer/hooks/hooks.h"
+#include "layer/state/lifetime.h"
+#include "layer/stepping/breakpoints.h"
+#include "layer/vulkan/registry.h"
 
 namespace vkmap::layer {
 namespace {

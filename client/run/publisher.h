@@ -9,7 +9,7 @@
 #include <string>
 #include <thread>
 
-#include "client/run/conductor.h"
+#include "client/run/pause_controller.h"
 #include "client/run/snapshots.h"
 #include "client/run/uplink.h"
 #include "vkmap/programs.h"

@@ -3,7 +3,7 @@
 #include <list>
 
 #include "absl/strings/str_cat.h"
-#include "client/run/attachment.h"
+#include "client/run/target_process.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 

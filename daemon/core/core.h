@@ -14,10 +14,10 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "daemon/core/allocator.h"
 #include "daemon/core/limits.h"
 #include "daemon/core/programs/look.h"
 #include "daemon/core/state.h"
-#include "daemon/core/storehouse.h"
 #include "daemon/core/tickets.h"
 #include "daemon/core/transfer.h"
 

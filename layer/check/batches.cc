@@ -6,7 +6,7 @@
 #include <tuple>
 
 #include "layer/check/mirror.h"
-#include "layer/reports.h"
+#include "layer/report/describe.h"
 
 namespace vkmap::layer {
 namespace {

@@ -3,7 +3,7 @@
 #ifndef VKMAP_LAYER_CHECK_BATCHES_H_
 #define VKMAP_LAYER_CHECK_BATCHES_H_
 
-#include "layer/device.h"
+#include "layer/state/device.h"
 
 namespace vkmap::layer {
 

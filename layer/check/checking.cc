@@ -3,7 +3,7 @@
 #include <atomic>
 
 #include "common/link/codec.h"
-#include "layer/reports.h"
+#include "layer/report/describe.h"
 
 namespace vkmap::layer {
 namespace {

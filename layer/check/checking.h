@@ -7,7 +7,7 @@
 #include "common/link/faults.h"
 #include "common/link/socket.h"
 #include "layer/check/stack.h"
-#include "layer/objects.h"
+#include "layer/state/objects.h"
 
 namespace vkmap::layer {
 

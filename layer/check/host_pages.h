@@ -10,7 +10,7 @@
 #include <optional>
 #include <vector>
 
-#include "layer/check/range_map.h"
+#include "layer/state/range_map.h"
 
 namespace vkmap::layer {
 

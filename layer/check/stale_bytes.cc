@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "layer/check/last_words.h"
+#include "layer/check/exit_handler.h"
 
 namespace vkmap::layer {
 

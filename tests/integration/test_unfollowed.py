@@ -30,5 +30,5 @@ def test_the_build_fails_on_a_command_that_nobody_has_classified():
         registry.replace("<name>vkCmdSetViewport<", "<name>vkCmdSetFutureEXT<")
     )
     inputs = ["-DREGISTRY=vk.xml", "-DHEADER=/usr/include/vulkan/vulkan_core.h", "-DOUTPUT=out.inc"]
-    result = run("cmake", *inputs, "-P", REPO / "layer/Registry.cmake", expect=1)
+    result = run("cmake", *inputs, "-P", REPO / "layer/vulkan/Registry.cmake", expect=1)
     assert b"vkCmdSetFutureEXT" in result.stderr and not Path("out.inc").exists()

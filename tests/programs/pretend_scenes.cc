@@ -3,7 +3,7 @@
 #include <cstring>
 #include <iostream>
 
-#include "layer/newer.h"
+#include "layer/vulkan/newer.h"
 #include "tests/programs/scenes.h"
 
 namespace vkmap::test {

@@ -4,8 +4,8 @@
 
 #include <vulkan/vk_layer.h>
 
-#include "layer/chain.h"
-#include "layer/newer.h"
+#include "layer/vulkan/chain.h"
+#include "layer/vulkan/newer.h"
 
 namespace vkmap::layer {
 

@@ -13,7 +13,7 @@
 
 #include "absl/status/statusor.h"
 #include "daemon/core/limits.h"
-#include "daemon/core/programs/dialogue.h"
+#include "daemon/core/programs/pending_requests.h"
 
 namespace vkmap::core {
 

@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
-#include "daemon/service/connection/outlet.h"
+#include "daemon/service/connection/send_buffer.h"
 #include "daemon/service/connection/stream_meter.h"
 #include "daemon/service/connection/tls.h"
 

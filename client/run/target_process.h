@@ -1,0 +1,79 @@
+// One process that has loaded the layer, from its hello to its end.
+#ifndef VKMAP_CLIENT_RUN_TARGET_PROCESS_H_
+#define VKMAP_CLIENT_RUN_TARGET_PROCESS_H_
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <set>
+#include <thread>
+
+#include "client/run/archive.h"
+#include "client/run/publisher.h"
+#include "client/run/unfollowed.h"
+
+namespace vkmap::run {
+
+// What became of some processes.
+struct Tally {
+  uint64_t processes = 0;
+  std::string name;  // Of the last.
+  uint64_t submits = 0;
+  uint64_t frames = 0;
+  std::set<Moment> reached;
+  std::set<std::string> matched;  // Of the globs to keep.
+  bool failed = false;            // To save or to keep something.
+  uint64_t unread_count = 0;      // See NanWatch.
+  std::string first_unread;
+  Unfollowed unfollowed;
+};
+
+// Thread-safe.
+class Attachment {
+ public:
+  struct Shared {
+    const RunOptions& options;
+    Uplink& uplink;
+    Folders& folders;
+  };
+
+  Attachment(const Shared& shared, UniqueFd socket);
+  Attachment(const Attachment&) = delete;
+  ~Attachment();
+
+  bool ended() const { return ended_; }
+  // Call now and then.
+  void Tidy() { snapshots_.DropIdlePages(); }
+  // See Conductor::Release.
+  void Release();
+  // Lets the process go on alone, if it has not ended, and adds what became of it.
+  void Finish(Tally& tally);
+
+ private:
+  void Run();
+  // These run on the thread for stops.
+  void OnStop(Conductor& conductor, Publisher& publisher, uint64_t serial, const link::Stop& stop);
+  void Save(Conductor& conductor, Publisher& publisher, const Moment& moment,
+            const std::string& reason, const std::optional<NanFinding>& nan);
+  void KeepMatching(Publisher& publisher, const link::Stop& stop);
+  bool MatchesKeep(const std::string& program, const std::string& name,
+                   std::set<std::string>* matched) const;
+
+  const Shared shared_;
+  LayerLink link_;
+  Catalog catalog_{link_};
+  Snapshots snapshots_{link_};
+  NanWatch nan_watch_{catalog_, snapshots_};
+  std::string wanted_name_;
+  std::set<uint64_t> kept_;
+  Tally tally_;
+
+  std::mutex mutex_;
+  Conductor* conductor_ = nullptr;  // Guarded by mutex_.
+  std::atomic<bool> ended_ = false;
+  std::thread thread_;
+};
+
+}  // namespace vkmap::run
+
+#endif  // VKMAP_CLIENT_RUN_TARGET_PROCESS_H_

@@ -1,0 +1,70 @@
+#include "layer/check/exit_handler.h"
+
+#include <poll.h>
+#include <semaphore.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <csignal>
+#include <cstdlib>
+
+#include "layer/agent.h"
+#include "layer/check/mirror.h"
+#include "layer/state/device.h"
+
+namespace vkmap::layer {
+namespace {
+
+sem_t wanted;
+std::atomic<unsigned> asked = 0;
+std::atomic<unsigned> answered = 0;
+pid_t owner = 0;
+
+// On a thread of its own, since the one that ends the process may be anywhere, with any lock.
+void Answer() {
+  while (sem_wait(&wanted) == 0 || errno == EINTR) {
+    const std::lock_guard lock(TheProcess().mutex);
+    const unsigned question = asked;
+    for (const auto& [key, device] : TheProcess().devices) {
+      for (const auto& [handle, memory] : device->memories) {
+        if (memory->mirror) memory->mirror->JudgeReads();
+      }
+    }
+    answered = question;
+  }
+}
+
+// Safe in a signal handler.
+void Ask() {
+  if (getpid() != owner) return;
+  const unsigned question = ++asked;
+  sem_post(&wanted);
+  for (int i = 0; i < 3000 && answered < question; ++i) poll(nullptr, 0, 1);
+}
+
+// A later handler of the program's may call this one too, in place of the default.
+void OnSignal(int signal) {
+  Ask();
+  std::signal(signal, SIG_DFL);
+  raise(signal);
+}
+
+}  // namespace
+
+void ExpectLastWords() {
+  if (owner != 0) return;
+  owner = getpid();
+  if (sem_init(&wanted, 0, 0) != 0 || !StartThread(Answer)) return;
+  std::atexit(Ask);
+  std::at_quick_exit(Ask);
+  for (const int signal : {SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGTRAP}) {
+    struct sigaction action {};
+    if (sigaction(signal, nullptr, &action) != 0 || action.sa_handler != SIG_DFL) continue;
+    action.sa_handler = OnSignal;
+    action.sa_flags = SA_ONSTACK;
+    sigaction(signal, &action, nullptr);
+  }
+}
+
+}  // namespace vkmap::layer

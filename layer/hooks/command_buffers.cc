@@ -1,0 +1,83 @@
+// Follows command buffers and their debug labels.
+#include <span>
+
+#include "layer/hooks/hooks.h"
+#include "layer/stepping/breakpoints.h"
+
+namespace vkmap::layer {
+namespace {
+
+constexpr auto kAllocate = [](Device& device, const VkCommandBufferAllocateInfo* info,
+                              VkCommandBuffer* out) {
+  for (VkCommandBuffer handle : std::span(out, info->commandBufferCount)) {
+    TheProcess().command_buffers[handle].device = &device;
+    device.command_pools[info->commandPool].insert(handle);
+  }
+};
+
+constexpr auto kFree = [](Device& device, VkCommandPool pool, uint32_t count,
+                          const VkCommandBuffer* handles) {
+  ++TheProcess().removals;
+  for (VkCommandBuffer handle : std::span(handles, count)) {
+    TheProcess().command_buffers.erase(handle);
+    device.command_pools[pool].erase(handle);
+  }
+};
+
+constexpr auto kDestroyPool = [](Device& device, VkCommandPool pool, auto) {
+  ++TheProcess().removals;
+  for (VkCommandBuffer handle : device.command_pools[pool])
+    TheProcess().command_buffers.erase(handle);
+  device.command_pools.erase(pool);
+};
+
+constexpr auto kBegin = [](CommandBuffer& commands, auto) {
+  commands.state = {};
+  commands.recording.Clear();
+};
+
+constexpr auto kExecute = [](CommandBuffer& commands, uint32_t count,
+                             const VkCommandBuffer* handles) {
+  for (VkCommandBuffer handle : std::span(handles, count))
+    commands.recording.Append(TheProcess().command_buffers[handle].recording);
+};
+
+// Labels ----------------------------------------------------------------------
+
+void Relabel(CommandBuffer& commands, const std::string& inserted = "") {
+  if (!WantsLabels()) return;
+  std::string path;
+  for (const std::string& label : commands.state.open_labels) path = JoinLabels(path, label);
+  commands.recording.labels.push_back(JoinLabels(path, inserted));
+  for (CommandBuffer::Bindings& bindings : commands.state.points) bindings.changed = ~uint64_t{0};
+}
+
+constexpr auto kBeginLabel = [](CommandBuffer& commands, const VkDebugUtilsLabelEXT* label) {
+  commands.state.open_labels.emplace_back(TextOf(*label));
+  Relabel(commands);
+};
+constexpr auto kInsertLabel = [](CommandBuffer& commands, const VkDebugUtilsLabelEXT* label) {
+  Relabel(commands, TextOf(*label));
+};
+constexpr auto kEndLabel = [](CommandBuffer& commands) {
+  // It may have begun in another command buffer.
+  if (!commands.state.open_labels.empty()) commands.state.open_labels.pop_back();
+  Relabel(commands);
+};
+
+}  // namespace
+
+std::vector<Hook> CommandHooks() {
+  return {
+      VKMAP_NOTE(After, AllocateCommandBuffers, kAllocate),
+      VKMAP_NOTE(Before, FreeCommandBuffers, kFree),
+      VKMAP_NOTE(Before, DestroyCommandPool, kDestroyPool),
+      VKMAP_NOTE(Record, BeginCommandBuffer, kBegin),
+      VKMAP_NOTE(RecordLocked, CmdExecuteCommands, kExecute),
+      VKMAP_NOTE(Record, CmdBeginDebugUtilsLabelEXT, kBeginLabel),
+      VKMAP_NOTE(Record, CmdInsertDebugUtilsLabelEXT, kInsertLabel),
+      VKMAP_NOTE(Record, CmdEndDebugUtilsLabelEXT, kEndLabel),
+  };
+}
+
+}  // namespace vkmap::layer

@@ -1,0 +1,217 @@
+// Follows images' layouts and resources' owners, which a copy must know and leave as they are.
+#include <algorithm>
+#include <bit>
+#include <span>
+
+#include "layer/hooks/hooks.h"
+
+namespace vkmap::layer {
+namespace {
+
+// Barriers --------------------------------------------------------------------
+
+template <typename BufferBarrier, typename ImageBarrier>
+void AddBarriers(CommandBuffer& commands, std::span<const BufferBarrier> buffers,
+                 std::span<const ImageBarrier> images) {
+  std::vector<Transition>& transitions = commands.recording.transitions;
+  for (const BufferBarrier& barrier : buffers) {
+    if (barrier.srcQueueFamilyIndex == barrier.dstQueueFamilyIndex) continue;
+    transitions.push_back({.resource = Get(commands.device->buffers, barrier.buffer),
+                           .from = barrier.srcQueueFamilyIndex,
+                           .to = barrier.dstQueueFamilyIndex});
+  }
+  for (const ImageBarrier& barrier : images) {
+    // With synchronization2, two equal layouts need not be the image's.
+    transitions.push_back(
+        {Get(commands.device->images, barrier.image), barrier.subresourceRange,
+         barrier.oldLayout == barrier.newLayout ? VK_IMAGE_LAYOUT_UNDEFINED : barrier.newLayout,
+         barrier.srcQueueFamilyIndex, barrier.dstQueueFamilyIndex});
+  }
+}
+
+constexpr auto kBarrier = [](CommandBuffer& commands, VkFlags, VkFlags, VkFlags, uint32_t,
+                             const VkMemoryBarrier*, uint32_t buffer_count,
+                             const VkBufferMemoryBarrier* buffers, uint32_t image_count,
+                             const VkImageMemoryBarrier* images) {
+  AddBarriers(commands, std::span(buffers, buffer_count), std::span(images, image_count));
+};
+constexpr auto kWaitEvents = [](CommandBuffer& commands, uint32_t, const VkEvent*,
+                                VkPipelineStageFlags after, auto... rest) {
+  commands.recording.waits_for_host |= (after & VK_PIPELINE_STAGE_HOST_BIT) != 0;
+  kBarrier(commands, 0, after, rest...);
+};
+
+constexpr auto kBarrier2 = [](CommandBuffer& commands, const VkDependencyInfo* info) {
+  AddBarriers(commands, std::span(info->pBufferMemoryBarriers, info->bufferMemoryBarrierCount),
+              std::span(info->pImageMemoryBarriers, info->imageMemoryBarrierCount));
+};
+constexpr auto kWaitEvents2 = [](CommandBuffer& commands, uint32_t count, const VkEvent*,
+                                 const VkDependencyInfo* infos) {
+  const auto note = [&](const auto* barriers, uint32_t barrier_count) {
+    for (const auto& barrier : std::span(barriers, barrier_count))
+      commands.recording.waits_for_host |=
+          (barrier.srcStageMask & VK_PIPELINE_STAGE_2_HOST_BIT) != 0;
+  };
+  for (const VkDependencyInfo& info : std::span(infos, count)) {
+    note(info.pMemoryBarriers, info.memoryBarrierCount);
+    note(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount);
+    note(info.pImageMemoryBarriers, info.imageMemoryBarrierCount);
+    kBarrier2(commands, &info);
+  }
+};
+
+// The change of layout happens some time between this and the wait.
+constexpr auto kSetEvent2 = [](CommandBuffer& commands, VkEvent, const VkDependencyInfo* info) {
+  for (const VkImageMemoryBarrier2& barrier :
+       std::span(info->pImageMemoryBarriers, info->imageMemoryBarrierCount)) {
+    commands.recording.transitions.push_back({Get(commands.device->images, barrier.image),
+                                              barrier.subresourceRange, VK_IMAGE_LAYOUT_UNDEFINED,
+                                              0, kInTransit});
+  }
+};
+
+// Render passes ---------------------------------------------------------------
+
+FinalLayouts FinalLayoutsOf(const VkAttachmentDescription& attachment) {
+  return {attachment.finalLayout, attachment.finalLayout};
+}
+
+FinalLayouts FinalLayoutsOf(const VkAttachmentDescription2& attachment) {
+  const auto* stencil = FindInChain<VkAttachmentDescriptionStencilLayout>(
+      attachment.pNext, VK_STRUCTURE_TYPE_ATTACHMENT_DESCRIPTION_STENCIL_LAYOUT);
+  return {attachment.finalLayout,
+          stencil != nullptr ? stencil->stencilFinalLayout : attachment.finalLayout};
+}
+
+uint32_t ViewsOf(const VkRenderPassCreateInfo& info) {
+  const auto* multiview = FindInChain<VkRenderPassMultiviewCreateInfo>(
+      info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_MULTIVIEW_CREATE_INFO);
+  uint32_t views = 0;
+  for (uint32_t i = 0; multiview != nullptr && i < multiview->subpassCount; ++i)
+    views |= multiview->pViewMasks[i];
+  return views;
+}
+
+uint32_t ViewsOf(const VkRenderPassCreateInfo2& info) {
+  uint32_t views = 0;
+  for (const VkSubpassDescription2& subpass : std::span(info.pSubpasses, info.subpassCount))
+    views |= subpass.viewMask;
+  return views;
+}
+
+constexpr auto kCreateRenderPass = [](Device& device, const auto* info, auto, VkRenderPass* out) {
+  RenderPass pass{.views = ViewsOf(*info)};
+  for (const auto& attachment : std::span(info->pAttachments, info->attachmentCount))
+    pass.attachments.push_back(FinalLayoutsOf(attachment));
+  device.render_passes[*out] = std::move(pass);
+};
+
+std::vector<View> FindViews(const Device& device, const VkImageView* handles, uint32_t count) {
+  std::vector<View> views;
+  for (VkImageView handle : std::span(handles, count))
+    views.push_back(Get(device.image_views, handle));
+  return views;
+}
+
+constexpr auto kCreateFramebuffer = [](Device& device, const VkFramebufferCreateInfo* info, auto,
+                                       VkFramebuffer* out) {
+  const bool imageless = (info->flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0;
+  device.framebuffers[*out] = {
+      FindViews(device, info->pAttachments, imageless ? 0 : info->attachmentCount), info->layers};
+};
+
+// Of `count` of the view's layers, from its `first`.
+void LeaveIn(Recording& recording, const View& view, FinalLayouts layouts, uint32_t first,
+             uint32_t count) {
+  VkImageSubresourceRange range = view.range;
+  if (first >= range.layerCount) return;
+  range.baseArrayLayer += first;
+  range.layerCount = std::min(range.layerCount - first, count);
+  // A view of depth or of stencil stands for both here.
+  if ((range.aspectMask & (VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT)) != 0) {
+    range.aspectMask = VK_IMAGE_ASPECT_STENCIL_BIT;
+    recording.transitions.push_back({view.resource, range, layouts.stencil});
+    range.aspectMask = VK_IMAGE_ASPECT_DEPTH_BIT;
+  }
+  recording.transitions.push_back({view.resource, range, layouts.main});
+}
+
+// Nothing can be read in the middle of a pass, so its end may as well be recorded now.
+constexpr auto kBeginRenderPass = [](CommandBuffer& commands, const VkRenderPassBeginInfo* info,
+                                     auto) {
+  Device& device = *commands.device;
+  const RenderPass& pass = device.render_passes[info->renderPass];
+  const Framebuffer& framebuffer = device.framebuffers[info->framebuffer];
+  const auto* given = FindInChain<VkRenderPassAttachmentBeginInfo>(
+      info->pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
+  const std::vector<View> views =
+      given != nullptr && given->attachmentCount > 0
+          ? FindViews(device, given->pAttachments, given->attachmentCount)
+          : framebuffer.attachments;
+  for (size_t i = 0; i < std::min(views.size(), pass.attachments.size()); ++i) {
+    if (pass.views == 0)
+      LeaveIn(commands.recording, views[i], pass.attachments[i], 0, framebuffer.layers);
+    for (uint32_t rest = pass.views; rest != 0; rest &= rest - 1)
+      LeaveIn(commands.recording, views[i], pass.attachments[i], std::countr_zero(rest), 1);
+    commands.recording.AddWrite(views[i].resource);
+  }
+};
+
+constexpr auto kBeginRendering = [](CommandBuffer& commands, const VkRenderingInfo* info) {
+  const auto add = [&](const VkRenderingAttachmentInfo* attachment) {
+    if (attachment == nullptr) return;
+    for (VkImageView view : {attachment->imageView, attachment->resolveImageView})
+      commands.recording.AddWrite(Get(commands.device->image_views, view).resource);
+  };
+  for (uint32_t i = 0; i < info->colorAttachmentCount; ++i) add(&info->pColorAttachments[i]);
+  add(info->pDepthAttachment);
+  add(info->pStencilAttachment);
+};
+
+// The host's work on images ---------------------------------------------------
+
+VkResult TransitionImageLayout(VkDevice handle, uint32_t count, const HostTransition* transitions) {
+  Device& device = DeviceOf(handle);
+  const std::shared_lock no_copy(device.host_images);
+  const VkResult result = device.next.TransitionImageLayout(handle, count, transitions);
+  const std::lock_guard lock(TheProcess().mutex);
+  for (uint32_t i = 0; result == VK_SUCCESS && i < count; ++i) {
+    Apply(
+        {Get(device.images, transitions[i].image), transitions[i].range, transitions[i].new_layout},
+        kNoOwner);
+  }
+  return result;
+}
+
+template <auto Next>
+VkResult CopyOnHost(VkDevice handle, const void* info) {
+  Device& device = DeviceOf(handle);
+  const std::shared_lock no_copy(device.host_images);
+  return (device.next.*Next)(handle, info);
+}
+
+}  // namespace
+
+std::vector<Hook> LayoutHooks() {
+  return {
+      VKMAP_NOTE(RecordLocked, CmdPipelineBarrier, kBarrier),
+      VKMAP_NOTE(RecordLocked, CmdPipelineBarrier2, kBarrier2),
+      VKMAP_NOTE(RecordLocked, CmdWaitEvents, kWaitEvents),
+      VKMAP_NOTE(RecordLocked, CmdWaitEvents2, kWaitEvents2),
+      VKMAP_NOTE(RecordLocked, CmdSetEvent2, kSetEvent2),
+      VKMAP_NOTE(After, CreateRenderPass, kCreateRenderPass),
+      VKMAP_NOTE(After, CreateRenderPass2, kCreateRenderPass),
+      VKMAP_NOTE(Before, DestroyRenderPass, kForget<&Device::render_passes>),
+      VKMAP_NOTE(After, CreateFramebuffer, kCreateFramebuffer),
+      VKMAP_NOTE(Before, DestroyFramebuffer, kForget<&Device::framebuffers>),
+      VKMAP_NOTE(RecordLocked, CmdBeginRenderPass, kBeginRenderPass),
+      VKMAP_NOTE(RecordLocked, CmdBeginRenderPass2, kBeginRenderPass),
+      VKMAP_NOTE(RecordLocked, CmdBeginRendering, kBeginRendering),
+      VKMAP_HOOK(TransitionImageLayout),
+      VKMAP_HOOK_AS(CopyImageToImage, CopyOnHost<&DeviceFunctions::CopyImageToImage>),
+      VKMAP_HOOK_AS(CopyImageToMemory, CopyOnHost<&DeviceFunctions::CopyImageToMemory>),
+      VKMAP_HOOK_AS(CopyMemoryToImage, CopyOnHost<&DeviceFunctions::CopyMemoryToImage>),
+  };
+}
+
+}  // namespace vkmap::layer

@@ -1,0 +1,243 @@
+#include "layer/readback/copying.h"
+
+#include <algorithm>
+#include <chrono>
+#include <thread>
+#include <utility>
+
+#include "layer/readback/frames.h"
+#include "layer/readback/image_copy.h"
+#include "layer/readback/readback.h"
+
+namespace vkmap::layer {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+using Lock = std::unique_lock<std::mutex>;
+
+constexpr auto kSignalPatience = std::chrono::seconds(2);
+constexpr auto kExitPatience = std::chrono::seconds(5);
+constexpr const char* kDestroyed = "the program has destroyed it.";
+
+std::atomic<bool> exiting = false;
+
+// Keeps a device from being destroyed, and the process from exiting, while the layer uses it.
+class DeviceUse {
+ public:
+  // Needs Process::mutex, and the destructor takes it.
+  explicit DeviceUse(Device& device) : device_(device) { device.in_use = true; }
+  DeviceUse(const DeviceUse&) = delete;
+  ~DeviceUse() {
+    Lock lock(TheProcess().mutex);
+    device_.copying = nullptr;
+    const auto deferred = std::exchange(device_.deferred, {});
+    TheProcess().changed.notify_all();
+    lock.unlock();
+    for (const std::function<void()>& destroy : deferred) destroy();
+    lock.lock();
+    device_.in_use = false;
+    TheProcess().changed.notify_all();
+  }
+
+ private:
+  Device& device_;
+};
+
+// Calls `act` with all the queues and with Process::mutex, which it may release, at a moment when
+// the device's work can finish without the program. Returns what it returns, or why there was none.
+template <typename Act>
+const char* BetweenSubmits(Device& device, Act act) {
+  for (const Clock::time_point start = Clock::now();;
+       std::this_thread::sleep_for(std::chrono::milliseconds(1))) {
+    const QueueLocks queues = QueueLocks::Try(device);
+    Lock lock(TheProcess().mutex);
+    if (exiting || device.closing) return "the program is ending.";
+    if (device.astray) return "one of the program's submits has failed.";
+    const bool blocked = device.IsBlocked();
+    if (queues.held() && !blocked) return act(lock);
+    if (blocked && Clock::now() - start > kSignalPatience) {
+      return "the device waits for a timeline semaphore that the program has yet to signal.";
+    }
+  }
+}
+
+// One of these families that has any of `needed`, or null. No families stand for all.
+const Queue* ChooseQueue(const Device& device, const std::vector<uint32_t>& families,
+                         VkQueueFlags needed) {
+  const auto found = std::ranges::find_if(device.queues, [&](const Queue& queue) {
+    return (families.empty() || std::ranges::count(families, queue.family) > 0) &&
+           (queue.flags & needed) != 0;
+  });
+  return found == device.queues.end() ? nullptr : &*found;
+}
+
+constexpr VkQueueFlags kTransfers =
+    VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
+
+// Sets `owner` to that of the first part that can be read, and leaves out the parts of any other.
+ImageState StateOf(const Resource& image, uint32_t& owner) {
+  ImageState state{image.image, image.facts, image.disjoint, image.parts};
+  owner = kNoOwner;
+  for (Subresource& part : state.parts) {
+    if (owner == kNoOwner && part.owner != kInTransit &&
+        std::ranges::any_of(part.layouts, IsDefined))
+      owner = part.owner;
+    if (part.owner == kInTransit ||
+        (image.sharers.empty() && part.owner != owner && part.owner != kNoOwner))
+      part.layouts = {};
+  }
+  return state;
+}
+
+// Under BetweenSubmits.
+const char* SubmitCopy(Lock& lock, Job& job, const ResourcePtr& resource,
+                       const link::CopyRequest& request, VkBuffer target,
+                       link::CopyResult& result) {
+  if (resource->device == nullptr) return kDestroyed;
+  if (const char* obstacle = FindObstacle(*resource)) return obstacle;
+  Device& device = *resource->device;
+  const link::Facts facts = resource->facts;
+  uint32_t owner = resource->owner;
+  const ImageState image = facts.image() ? StateOf(*resource, owner) : ImageState{};
+  const bool depth = std::ranges::any_of(request.parts, [](const link::Part& part) {
+    return (part.aspect & (VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT)) != 0;
+  });
+  if (depth && facts.samples > 1 &&
+      (device.version < VK_API_VERSION_1_2 ||
+       (facts.usage & VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT) == 0)) {
+    return "multisampled depth can be resolved only as an attachment, in a program that asks for "
+           "Vulkan 1.2.";
+  }
+  const Queue* queue = ChooseQueue(
+      device,
+      owner == kNoOwner || !resource->sharers.empty() ? resource->sharers : std::vector{owner},
+      depth || facts.samples > 1 ? VkQueueFlags{VK_QUEUE_GRAPHICS_BIT} : kTransfers);
+  if (queue == nullptr) return "the queue family that owns it cannot copy it.";
+  device.copying = resource;
+  lock.unlock();
+
+  VkCommandBuffer commands = job.Begin(*queue);
+  if (commands == VK_NULL_HANDLE) return nullptr;
+  if (facts.image()) {
+    result.missing = RecordImageCopy(job, commands, image, request.parts, target);
+  } else {
+    const VkBufferCopy all{0, 0, std::min(facts.size, request.size)};
+    device.next.CmdCopyBuffer(commands, resource->buffer, target, 1, &all);
+  }
+  job.SubmitBetweenAll();
+  return nullptr;
+}
+
+std::string Conclude(Job& job, const char* problem) {
+  if (problem != nullptr) return problem;
+  if (job.Wait()) return "";
+  return job.result() == VK_ERROR_DEVICE_LOST
+             ? "the program's device is lost."
+             : "the program's device could not copy it (VkResult " + std::to_string(job.result()) +
+                   ").";
+}
+
+}  // namespace
+
+const char* FindObstacle(const Resource& resource) {
+  if (resource.obstacle != nullptr || resource.facts.frame) return resource.obstacle;
+  if (resource.memory.empty()) return "it has no memory yet.";
+  if (std::ranges::any_of(resource.memory, [](const auto& memory) { return memory->freed; }))
+    return "its memory has been freed.";
+  const char* const never_written = "it has never been written.";
+  const char* const in_transit =
+      "it has been released to another queue family or API, and not acquired.";
+  if (!resource.facts.image()) {
+    if (resource.owner == kInTransit) return in_transit;
+    const bool may_be_written = resource.written || resource.aliased || resource.address != 0 ||
+                                resource.memory.front()->exposed ||
+                                resource.device->may_use_any_buffer;
+    return may_be_written ? nullptr : never_written;
+  }
+  const char* obstacle = never_written;
+  for (const Subresource& part : resource.parts) {
+    for (const VkImageLayout layout : part.layouts) {
+      if (!IsDefined(layout)) continue;
+      if (resource.aliased && (!IsCopyable(layout) || resource.facts.samples > 1)) {
+        return "it shares its memory with another resource, which the change of layout for a copy "
+               "could damage.";
+      }
+      if (obstacle != nullptr) obstacle = part.owner == kInTransit ? in_transit : nullptr;
+    }
+  }
+  return obstacle;
+}
+
+link::CopyResult CopyResource(const link::CopyRequest& request, std::span<std::byte> pages) {
+  Lock lock(TheProcess().mutex);
+  const ResourcePtr resource = Get(TheProcess().listed, request.resource);
+  if (resource && resource->facts.frame)
+    return {CopyFrame(lock, request.resource, pages.first(request.size))};
+  if (!resource || resource->device->closing || exiting) return {kDestroyed};
+  if (const char* obstacle = FindObstacle(*resource)) return {obstacle};
+  Device& device = *resource->device;
+  const bool host_may_use =
+      resource->facts.image() && (resource->facts.usage & kHostTransferUsage) != 0;
+  const DeviceUse use(device);
+  lock.unlock();
+
+  std::unique_lock host(device.host_images, std::defer_lock);
+  Job job(device);
+  VkBuffer target = job.MakeTarget(pages, request.size, true);
+  link::CopyResult result;
+  result.problem =
+      Conclude(job, target == VK_NULL_HANDLE ? nullptr : BetweenSubmits(device, [&](Lock& tables) {
+                 if (host_may_use) {
+                   tables.unlock();
+                   host.lock();
+                   tables.lock();
+                 }
+                 return SubmitCopy(tables, job, resource, request, target, result);
+               }));
+  // Its memory may have been given to something else meanwhile.
+  const std::lock_guard tables(TheProcess().mutex);
+  return resource->device == nullptr ? link::CopyResult{kDestroyed} : result;
+}
+
+link::CopyResult FinishWork() {
+  Lock lock(TheProcess().mutex);
+  std::vector<const void*> keys;
+  for (const auto& [key, device] : TheProcess().devices) keys.push_back(key);
+  for (const void* key : keys) {
+    const auto found = TheProcess().devices.find(key);
+    if (found == TheProcess().devices.end() || found->second->closing || exiting) continue;
+    Device& device = *found->second;
+    const Queue* queue = ChooseQueue(device, {}, kTransfers);
+    if (queue == nullptr) continue;
+    std::string problem;
+    {
+      const DeviceUse use(device);
+      lock.unlock();
+      Job job(device);
+      problem = Conclude(job, BetweenSubmits(device, [&](Lock& tables) {
+                           tables.unlock();
+                           job.Begin(*queue);
+                           job.SubmitBetweenAll();
+                           return nullptr;
+                         }));
+    }
+    if (!problem.empty()) return {problem};
+    lock.lock();
+  }
+  return {};
+}
+
+void StopLooking() {
+  if (exiting.exchange(true)) return;
+  // A signal's handler may have called exit() while this very thread held the mutex.
+  for (const Clock::time_point start = Clock::now(); Clock::now() - start < kExitPatience;
+       std::this_thread::sleep_for(std::chrono::milliseconds(1))) {
+    const Lock lock(TheProcess().mutex, std::try_to_lock);
+    if (lock.owns_lock() && std::ranges::none_of(TheProcess().devices, [](const auto& entry) {
+          return entry.second->in_use;
+        }))
+      return;
+  }
+}
+
+}  // namespace vkmap::layer

@@ -1,0 +1,86 @@
+// One submit of the layer's own, on the program's device, and the objects that it needs.
+#ifndef VKMAP_LAYER_READBACK_READBACK_H_
+#define VKMAP_LAYER_READBACK_READBACK_H_
+
+#include <functional>
+#include <mutex>
+#include <span>
+#include <vector>
+
+#include "layer/state/device.h"
+
+namespace vkmap::layer {
+
+// The locks of all a device's queues.
+class QueueLocks {
+ public:
+  // For the program's thread.
+  static QueueLocks Take(Device& device);
+  // For the layer's. It gives up soon, as the program may hold one of them while it needs another.
+  static QueueLocks Try(Device& device);
+
+  bool held() const { return !locks_.empty(); }
+
+ private:
+  std::vector<std::unique_lock<std::timed_mutex>> locks_;
+};
+
+// After any failure, the later steps do nothing and Wait returns false.
+class Job {
+ public:
+  explicit Job(const Device& device) : device_(device) {}
+  Job(const Job&) = delete;
+  // Only after Wait, if it was submitted.
+  ~Job();
+
+  const Device& device() const { return device_; }
+  VkResult result() const { return result_; }
+  bool Check(VkResult result);
+
+  // Creates an object that lives as long as the job. Null on failure.
+  template <typename Info, typename Handle>
+  Handle Make(VkResult (*create)(VkDevice, const Info*, const VkAllocationCallbacks*, Handle*),
+              const Info& info, void (*destroy)(VkDevice, Handle, const VkAllocationCallbacks*)) {
+    Handle handle = VK_NULL_HANDLE;
+    if (result_ != VK_SUCCESS || !Check(create(device_.handle, &info, nullptr, &handle)))
+      return VK_NULL_HANDLE;
+    cleanups_.emplace_back([this, destroy, handle] { destroy(device_.handle, handle, nullptr); });
+    return handle;
+  }
+  VkImage MakeImage(const VkImageCreateInfo& info);
+
+  // The buffer to copy into, whose first `size` bytes end up in `pages`. Where the driver can
+  // import those, that takes no second copy.
+  VkBuffer MakeTarget(std::span<std::byte> pages, size_t size, bool importable);
+
+  // Null on failure. The commands run after all earlier work, and before all later.
+  VkCommandBuffer Begin(const Queue& queue);
+  // This one needs the lock of the queue, and follows only that and `semaphores`.
+  void Submit(std::span<const VkSemaphore> semaphores);
+  // This one needs the locks of all.
+  void SubmitBetweenAll();
+  // Needs no lock.
+  bool Wait();
+
+ private:
+  VkDeviceMemory Allocate(VkMemoryRequirements requirements, VkMemoryPropertyFlags needed,
+                          VkMemoryPropertyFlags preferred, const void* chain = nullptr);
+  VkBuffer Import(std::span<std::byte> pages);
+  void Barrier(VkPipelineStageFlags later, VkAccessFlags access) const;
+  void End();
+  void SubmitTo(VkQueue queue, std::span<const VkSemaphore> waits, VkCommandBuffer commands,
+                std::span<const VkSemaphore> signals);
+
+  const Device& device_;
+  VkResult result_ = VK_SUCCESS;
+  std::vector<std::function<void()>> cleanups_;
+  VkQueue queue_ = VK_NULL_HANDLE;
+  VkCommandBuffer commands_ = VK_NULL_HANDLE;
+  std::vector<VkFence> fences_;              // Of what was submitted.
+  VkDeviceMemory staging_ = VK_NULL_HANDLE;  // Null if the pages are imported.
+  std::span<std::byte> target_;
+};
+
+}  // namespace vkmap::layer
+
+#endif  // VKMAP_LAYER_READBACK_READBACK_H_

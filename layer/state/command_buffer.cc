@@ -1,0 +1,296 @@
+#include "layer/state/command_buffer.h"
+
+#include <algorithm>
+#include <numeric>
+#include <optional>
+#include <tuple>
+#include <utility>
+
+#include "layer/state/descriptors.h"
+#include "layer/state/device.h"
+
+namespace vkmap::layer {
+namespace {
+
+constexpr size_t kMaxUses = 8;
+
+bool SamePlace(const Use& a, const Use& b) {
+  const auto key = [](const Use& use) {
+    return std::tuple(use.at.kind, use.at.set, use.at.binding, use.at.format, use.at.stride,
+                      use.pipeline ? use.pipeline->hash : 0);
+  };
+  return key(a) == key(b) &&
+         (a.input == b.input || (a.input && b.input && a.input->attributes == b.input->attributes));
+}
+
+void AddUse(Resource& resource, Use use) {
+  link::Binding& at = use.at;
+  at.size = std::min(at.size, resource.facts.size - std::min(at.offset, resource.facts.size));
+  at.lowest = at.highest = at.offset;
+  std::vector<Use>& uses = resource.uses;
+  auto known = std::ranges::find_if(uses, [&](const Use& other) { return SamePlace(use, other); });
+  if (known != uses.end()) {
+    at.lowest = std::min(known->at.lowest, at.offset);
+    at.highest = std::max(known->at.highest, at.offset);
+    at.step = std::gcd(known->at.step, std::max(known->at.lowest, at.offset) - at.lowest);
+    if (known == uses.begin() && known->at == at) return;
+  } else {
+    if (uses.size() < kMaxUses) uses.emplace_back();
+    known = uses.end() - 1;
+  }
+  *known = std::move(use);
+  std::rotate(uses.begin(), known, known + 1);
+  resource.changed = true;
+}
+
+// Goes through one recording.
+class Notary {
+ public:
+  Notary(const CommandBuffer& commands, uint32_t family, const std::string& outer_labels,
+         Writes* writes, Accesses* accesses)
+      : commands_(commands),
+        family_(family),
+        outer_labels_(outer_labels),
+        writes_(writes),
+        accesses_(accesses) {}
+
+  std::string LabelsAt(size_t label) const {
+    return JoinLabels(JoinLabels(outer_labels_, commands_.name), commands_.recording.labels[label]);
+  }
+
+  void NoteAccess(Access access) const {
+    if (!access.resource || access.resource->device == nullptr || !access.resource->is_checked)
+      return;
+    access.label += accesses_->labels.size();  // This recording's are added at the end.
+    accesses_->list.push_back(std::move(access));
+  }
+
+  // False if it is gone.
+  bool Touch(const ResourcePtr& resource) const {
+    if (!resource || resource->device == nullptr) return false;
+    resource->owner = family_;
+    return true;
+  }
+
+  void NoteWrite(Resource& resource, size_t label, const Use& use = {}) const {
+    resource.written = true;
+    if (writes_ == nullptr || resource.facts.id == 0) return;
+    writes_->emplace(
+        WriteKey{resource.facts.id, LabelsAt(label), use.pipeline ? use.pipeline->hash : 0,
+                 use.at.set, use.at.binding, use.at.offset},
+        use);
+  }
+
+  // Returns false if it lies in a descriptor buffer, and could not be read in full.
+  bool NoteSet(const Recording::SetUse& use) const {
+    bool complete = true;
+    const BoundSet& bound = use.bound;
+    const auto& declared = use.pipeline->bindings;
+    for (auto it = std::ranges::lower_bound(declared, std::pair{use.index, 0U});
+         it != declared.end() && it->first == use.index; ++it) {
+      const auto binding = bound.layout->bindings.find(it->second);
+      if (binding == bound.layout->bindings.end()) continue;
+      const std::optional<Access::Reach> reach = FindReach(*use.pipeline, *it, binding->second);
+      if (reach && !bound.set) NoteDescriptorBuffer(use, binding->second, *reach);
+      std::vector<Descriptor> in_buffer;
+      if (!bound.set)
+        complete &= ReadDescriptors(*commands_.device, bound.address, binding->second, in_buffer);
+      for (const Descriptor& descriptor :
+           bound.set ? DescriptorsOf(*bound.set, it->second) : in_buffer) {
+        const size_t dynamic = binding->second.first_dynamic + descriptor.element;
+        NoteDescriptor(use, it->second, descriptor, reach,
+                       IsDynamic(descriptor.type) && dynamic < bound.dynamic_offsets.size()
+                           ? bound.dynamic_offsets[dynamic]
+                           : 0);
+      }
+    }
+    return complete;
+  }
+
+ private:
+  // Empty if it is not to be checked. Of an array, a shader need not use every element.
+  std::optional<Access::Reach> FindReach(const Pipeline& pipeline,
+                                         std::pair<uint32_t, uint32_t> place,
+                                         const SetLayout::Binding& binding) const {
+    if (accesses_ == nullptr) return std::nullopt;
+    std::optional<Access::Reach> reach;
+    for (const std::shared_ptr<Shader>& shader : pipeline.shaders) {
+      if (!shader->used.contains(place)) continue;
+      if (binding.count == 1 && !shader->has_several_entries) return Access::Reach::kGiven;
+      reach = Access::Reach::kWithin;
+    }
+    return reach;
+  }
+
+  void NoteDescriptorBuffer(const Recording::SetUse& use, const SetLayout::Binding& binding,
+                            Access::Reach reach) const {
+    const ResourcePtr buffer = BufferAt(*commands_.device, use.bound.address);
+    if (!buffer) return;
+    NoteAccess({.resource = buffer,
+                .range = {use.bound.address - buffer->address + binding.buffer_offset,
+                          binding.count * Get(commands_.device->descriptor_sizes, binding.type)},
+                .route = link::Route::kDescriptorBuffer,
+                .reach = reach,
+                .label = use.label});
+  }
+
+  void NoteDescriptor(const Recording::SetUse& use, uint32_t binding, const Descriptor& descriptor,
+                      std::optional<Access::Reach> reach, uint64_t dynamic_offset) const {
+    if (!Touch(descriptor.resource)) return;
+    using Kind = link::Binding::Kind;
+    Use bound{{.kind = descriptor.format == VK_FORMAT_UNDEFINED ? Kind::kDescriptor : Kind::kTexels,
+               .set = use.index,
+               .binding = binding,
+               .format = static_cast<uint32_t>(descriptor.format),
+               .offset = descriptor.offset + dynamic_offset,
+               .size = descriptor.size},
+              use.pipeline};
+    if (IsWritable(descriptor.type)) NoteWrite(*descriptor.resource, use.label, bound);
+    if (const Resource& resource = *descriptor.resource; reach && resource.is_checked) {
+      // A descriptor for all of a buffer does not say which part this submit is for.
+      const bool all = resource.facts.image() || descriptor.size >= resource.facts.size;
+      NoteAccess({.resource = descriptor.resource,
+                  .range = resource.facts.image() ? Range{} : Range{bound.at.offset, bound.at.size},
+                  .route = link::Route::kDescriptor,
+                  .reach = all ? Access::Reach::kWithin : *reach,
+                  .writes = IsWritable(descriptor.type),
+                  .label = use.label,
+                  .descriptor = std::make_shared<Use>(bound)});
+    }
+    AddUse(*descriptor.resource, std::move(bound));
+  }
+
+  const CommandBuffer& commands_;
+  const uint32_t family_;
+  const std::string& outer_labels_;
+  Writes* const writes_;
+  Accesses* const accesses_;
+};
+
+// Who owns it after `transition` has run on a queue of `family`.
+uint32_t OwnerAfter(const Transition& transition, uint32_t family) {
+  if (transition.to == VK_QUEUE_FAMILY_EXTERNAL || transition.to == VK_QUEUE_FAMILY_FOREIGN_EXT)
+    return kInTransit;
+  const bool released = transition.from == family && transition.to != family &&
+                        transition.to != VK_QUEUE_FAMILY_IGNORED;
+  return released && transition.resource->sharers.empty() ? kInTransit : family;
+}
+
+}  // namespace
+
+std::string JoinLabels(const std::string& outer, const std::string& inner) {
+  return outer.empty() || inner.empty() ? outer + inner : outer + " > " + inner;
+}
+
+void Recording::Clear() {
+  sets.clear();
+  buffers.clear();
+  writes.clear();
+  transitions.clear();
+  labels.resize(1);
+  accesses.clear();
+  unfollowed_things.reset();
+  runs_shaders = unfollowed = waits_for_host = false;
+}
+
+void CommandBuffer::NoteUnfollowed(size_t number, bool by_address) {
+  recording.unfollowed_things.set(number);
+  // Only the first writes, so that threads which record do not contend for it.
+  if (!by_address && !device->may_use_any_buffer) device->may_use_any_buffer = true;
+}
+
+void Recording::AddWrite(const ResourcePtr& resource) {
+  if (!resource) return;
+  writes.push_back({resource, label()});
+  if (resource->facts.image())
+    Add({resource, {}, link::Route::kOutput, Access::Reach::kWithin, false, true});
+}
+
+void Recording::Add(Access access) {
+  if (!access.resource || !access.resource->is_checked || access.range.size == 0) return;
+  access.label = label();
+  accesses.push_back(std::move(access));
+}
+
+void Recording::Append(const Recording& other) {
+  const std::string outer = labels.back();
+  const size_t first = labels.size();
+  for (const std::string& inner : other.labels) labels.push_back(JoinLabels(outer, inner));
+  labels.push_back(outer);
+  for (const SetUse& use : other.sets) sets.emplace_back(use).label += first;
+  for (const Write& write : other.writes) writes.emplace_back(write).label += first;
+  buffers.insert(buffers.end(), other.buffers.begin(), other.buffers.end());
+  transitions.insert(transitions.end(), other.transitions.begin(), other.transitions.end());
+  for (const Access& access : other.accesses) accesses.emplace_back(access).label += first;
+  runs_shaders |= other.runs_shaders;
+  unfollowed |= other.unfollowed;
+  unfollowed_things |= other.unfollowed_things;
+  waits_for_host |= other.waits_for_host;
+}
+
+UnfollowedSet NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
+                       const std::string& outer_labels, Writes* writes, Accesses* accesses) {
+  const Recording& recording = commands.recording;
+  const Notary notary(commands, family, outer_labels, writes, accesses);
+  for (const auto& [resource, label] : recording.writes) {
+    if (notary.Touch(resource)) notary.NoteWrite(*resource, label);
+  }
+  for (const auto& [resource, use] : recording.buffers) {
+    if (notary.Touch(resource)) AddUse(*resource, use);
+  }
+  UnfollowedSet unfollowed = recording.unfollowed_things;
+  for (const Recording::SetUse& use : recording.sets) {
+    const std::pair mark{submit, use.pipeline.get()};
+    if (use.bound.set && use.bound.dynamic_offsets.empty() && writes == nullptr &&
+        accesses == nullptr && std::exchange(use.bound.set->noted, mark) == mark)
+      continue;
+    if (!notary.NoteSet(use)) unfollowed.set(kUnreadDescriptors);
+  }
+  if (accesses != nullptr) {
+    for (const Access& access : recording.accesses) notary.NoteAccess(access);
+    for (size_t i = 0; i < recording.labels.size(); ++i)
+      accesses->labels.push_back(notary.LabelsAt(i));
+    accesses->unfollowed |= recording.unfollowed || unfollowed.any();
+    accesses->waits_for_host |= recording.waits_for_host;
+  }
+  if (writes == nullptr || !(recording.runs_shaders || unfollowed.any())) return unfollowed;
+  // A shader can reach these without a descriptor.
+  for (const auto& [address, buffer] : commands.device->addresses) {
+    const auto noted = writes->lower_bound({buffer->facts.id});
+    if (!buffer->uses.empty() &&
+        (noted == writes->end() || noted->first.resource != buffer->facts.id))
+      notary.NoteWrite(*buffer, 0);
+  }
+  return unfollowed;
+}
+
+void Apply(const Transition& transition, uint32_t family) {
+  if (!transition.resource || transition.resource->device == nullptr) return;
+  Resource& resource = *transition.resource;
+  const uint32_t owner = OwnerAfter(transition, family);
+  if (!resource.facts.image()) resource.owner = owner;
+
+  constexpr std::array<VkImageAspectFlags, 3> kAspects = {
+      VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_PLANE_0_BIT,
+      VK_IMAGE_ASPECT_STENCIL_BIT | VK_IMAGE_ASPECT_PLANE_1_BIT, VK_IMAGE_ASPECT_PLANE_2_BIT};
+  VkImageSubresourceRange range = transition.range;
+  if (resource.facts.three_dimensional)
+    range.baseArrayLayer = 0;  // A view's layers are its slices.
+  const uint64_t layers = resource.facts.array_layers;
+  const uint64_t last_mip = std::min<uint64_t>(uint64_t{range.baseMipLevel} + range.levelCount,
+                                               resource.facts.mip_levels);
+  for (uint64_t mip = range.baseMipLevel; mip < last_mip; ++mip) {
+    for (uint64_t layer = range.baseArrayLayer;
+         layer < std::min(uint64_t{range.baseArrayLayer} + range.layerCount, layers); ++layer) {
+      Subresource& part = resource.parts[mip * layers + layer];
+      if (owner != kNoOwner) part.owner = owner;
+      for (size_t i = 0; i < kAspects.size() && transition.layout != VK_IMAGE_LAYOUT_UNDEFINED;
+           ++i) {
+        if ((range.aspectMask & (kAspects[i] | VK_IMAGE_ASPECT_COLOR_BIT)) != 0)
+          part.layouts[i] = transition.layout;
+      }
+    }
+  }
+}
+
+}  // namespace vkmap::layer

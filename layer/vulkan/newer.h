@@ -1,0 +1,129 @@
+// The few parts of Vulkan 1.4 that the layer must follow, and that Debian 12's headers lack. A
+// layer that is built there still meets them in newer drivers.
+#ifndef VKMAP_LAYER_VULKAN_NEWER_H_
+#define VKMAP_LAYER_VULKAN_NEWER_H_
+
+#include <vulkan/vulkan.h>
+
+namespace vkmap::layer {
+
+inline constexpr int32_t kBufferUsage2Type = 1000470006;
+inline constexpr VkImageUsageFlags kHostTransferUsage = 0x00400000;
+
+struct BufferUsage2 {
+  VkStructureType type;
+  const void* next;
+  uint64_t usage;
+};
+
+struct MemoryMapInfo {
+  VkStructureType type;
+  const void* next;
+  VkMemoryMapFlags flags;
+  VkDeviceMemory memory;
+  VkDeviceSize offset;
+  VkDeviceSize size;
+};
+
+struct MemoryUnmapInfo {
+  VkStructureType type;
+  const void* next;
+  VkFlags flags;
+  VkDeviceMemory memory;
+};
+
+struct HostTransition {
+  VkStructureType type;
+  const void* next;
+  VkImage image;
+  VkImageLayout old_layout;
+  VkImageLayout new_layout;
+  VkImageSubresourceRange range;
+};
+
+struct DeviceImageSubresourceInfo {
+  VkStructureType type;
+  const void* next;
+  const VkImageCreateInfo* pCreateInfo;  // Spelled as in its older siblings.
+  const void* subresource;
+};
+
+struct BindSetsInfo {
+  VkStructureType type;
+  const void* next;
+  VkShaderStageFlags stages;
+  VkPipelineLayout layout;
+  uint32_t first;
+  uint32_t count;
+  const VkDescriptorSet* sets;
+  uint32_t offset_count;
+  const uint32_t* offsets;
+};
+
+struct PushSetInfo {
+  VkStructureType type;
+  const void* next;
+  VkShaderStageFlags stages;
+  VkPipelineLayout layout;
+  uint32_t set;
+  uint32_t count;
+  const VkWriteDescriptorSet* writes;
+};
+
+struct PushTemplateInfo {
+  VkStructureType type;
+  const void* next;
+  VkDescriptorUpdateTemplate update;
+  VkPipelineLayout layout;
+  uint32_t set;
+  const void* data;
+};
+
+struct SetBufferOffsetsInfo {
+  VkStructureType type;
+  const void* next;
+  VkShaderStageFlags stages;
+  VkPipelineLayout layout;
+  uint32_t first;
+  uint32_t count;
+  const uint32_t* buffers;
+  const VkDeviceSize* offsets;
+};
+
+struct BindSamplersInfo {
+  VkStructureType type;
+  const void* next;
+  VkShaderStageFlags stages;
+  VkPipelineLayout layout;
+  uint32_t set;
+};
+
+// These hide the headers' own, where those have them.
+using PFN_vkMapMemory2 = VkResult (*)(VkDevice, const MemoryMapInfo*, void**);
+using PFN_vkUnmapMemory2 = VkResult (*)(VkDevice, const MemoryUnmapInfo*);
+using PFN_vkTransitionImageLayout = VkResult (*)(VkDevice, uint32_t, const HostTransition*);
+using PFN_vkCopyMemoryToImage = VkResult (*)(VkDevice, const void*);
+using PFN_vkCopyImageToMemory = VkResult (*)(VkDevice, const void*);
+using PFN_vkCopyImageToImage = VkResult (*)(VkDevice, const void*);
+using PFN_vkGetDeviceImageSubresourceLayout = void (*)(VkDevice, const DeviceImageSubresourceInfo*,
+                                                       void*);
+using PFN_vkCmdBindIndexBuffer2 = void (*)(VkCommandBuffer, VkBuffer, VkDeviceSize, VkDeviceSize,
+                                           VkIndexType);
+using PFN_vkCmdBindDescriptorSets2 = void (*)(VkCommandBuffer, const BindSetsInfo*);
+using PFN_vkCmdPushDescriptorSet = PFN_vkCmdPushDescriptorSetKHR;
+using PFN_vkCmdPushDescriptorSet2 = void (*)(VkCommandBuffer, const PushSetInfo*);
+using PFN_vkCmdPushDescriptorSetWithTemplate = PFN_vkCmdPushDescriptorSetWithTemplateKHR;
+using PFN_vkCmdPushDescriptorSetWithTemplate2 = void (*)(VkCommandBuffer, const PushTemplateInfo*);
+using PFN_vkCmdSetDescriptorBufferOffsets2EXT = void (*)(VkCommandBuffer,
+                                                         const SetBufferOffsetsInfo*);
+using PFN_vkCmdBindDescriptorBufferEmbeddedSamplers2EXT = void (*)(VkCommandBuffer,
+                                                                   const BindSamplersInfo*);
+using PFN_vkGetGeneratedCommandsMemoryRequirements = void (*)(VkDevice, const void*,
+                                                              VkMemoryRequirements2*);
+using PFN_vkGetPipelineIndirectMemoryRequirementsNV = PFN_vkGetGeneratedCommandsMemoryRequirements;
+using PFN_vkCmdBindShadersEXT = void (*)(VkCommandBuffer, uint32_t, const VkShaderStageFlagBits*,
+                                         const void*);
+
+}  // namespace vkmap::layer
+
+#endif  // VKMAP_LAYER_VULKAN_NEWER_H_
