@@ -137,8 +137,8 @@ void GoInert() {
   process.mutex.unlock();
 }
 
-// Returns the panel, or null. A `vkmap run` that is stopped only delays the program.
-link::Panel* Greet(link::Socket& socket, const char* name) {
+// Returns the control block, or null. A `vkmap run` that is stopped only delays the program.
+link::ControlBlock* Greet(link::Socket& socket, const char* name) {
   const auto set_patience = [&](time_t seconds) {
     const timeval patience{seconds, 0};
     for (const int option : {SO_RCVTIMEO, SO_SNDTIMEO})
@@ -156,9 +156,9 @@ link::Panel* Greet(link::Socket& socket, const char* name) {
   }
   set_patience(0);
   void* page =
-      mmap(nullptr, sizeof(link::Panel), PROT_READ | PROT_WRITE, MAP_SHARED, welcome.fd, 0);
+      mmap(nullptr, sizeof(link::ControlBlock), PROT_READ | PROT_WRITE, MAP_SHARED, welcome.fd, 0);
   close(welcome.fd);
-  return page == MAP_FAILED ? nullptr : static_cast<link::Panel*>(page);
+  return page == MAP_FAILED ? nullptr : static_cast<link::ControlBlock*>(page);
 }
 
 void Connect() {
@@ -167,23 +167,23 @@ void Connect() {
   if (name == nullptr) return;
   std::unique_ptr<Agent> agent(
       new Agent{link::Socket(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0))});
-  link::Panel* panel = Greet(agent->socket, name);
-  if (panel == nullptr) return;
+  link::ControlBlock* control = Greet(agent->socket, name);
+  if (control == nullptr) return;
   const std::lock_guard lock(TheProcess().mutex);
   Agent& lasting = *(the_agent = agent.release());
-  if (panel->checks) {
-    StartChecking(lasting.socket, *panel);
+  if (control->checks) {
+    StartChecking(lasting.socket, *control);
     lasting.connected = false;  // Nobody will look.
-    return OpenGate(lasting.socket, *panel);
+    return OpenGate(lasting.socket, *control);
   }
   if (StartThread([] { Copy(*the_agent); }) && StartThread([] { Answer(*the_agent); }))
-    return OpenGate(lasting.socket, *panel);
+    return OpenGate(lasting.socket, *control);
   lasting.socket.Shutdown();
   lasting.connected = false;
 }
 
 struct ExitGuard {
-  ~ExitGuard() { StopLooking(); }
+  ~ExitGuard() { StopCopying(); }
 };
 
 }  // namespace
@@ -224,7 +224,7 @@ void GuardMainThread() {
 
 void GuardExit() {
   GuardMainThread();
-  std::atexit(StopLooking);
+  std::atexit(StopCopying);
 }
 
 }  // namespace vkmap::layer

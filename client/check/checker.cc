@@ -33,9 +33,10 @@ class Listener {
     thread_.join();
     if (!welcomed_) return;
     ++verdict.processes;
-    verdict.submits += link_.panel().submits;
-    run::AddUnfollowed(link_.panel(), verdict.unfollowed);
-    for (size_t i = 0; i < verdict.counts.size(); ++i) verdict.counts[i] += link_.panel().counts[i];
+    verdict.submits += link_.control().submits;
+    run::AddUnfollowed(link_.control(), verdict.unfollowed);
+    for (size_t i = 0; i < verdict.counts.size(); ++i)
+      verdict.counts[i] += link_.control().counts[i];
   }
 
  private:
@@ -46,10 +47,10 @@ class Listener {
       if (!absl::IsCancelled(name.status())) options_.tell(std::string(name.status().message()));
       return;
     }
-    link::Panel& panel = link_.panel();
-    panel.checks = true;
-    panel.supplies_flushes = options_.supply_flushes;
-    panel.supplies_invalidates = options_.supply_invalidates;
+    link::ControlBlock& control = link_.control();
+    control.checks = true;
+    control.supplies_flushes = options_.supply_flushes;
+    control.supplies_invalidates = options_.supply_invalidates;
     link_.Welcome();
     welcomed_ = true;
     Judge judge(name->empty() ? "program" : run::CleanName(*name));
@@ -64,7 +65,7 @@ class Listener {
         ledger_.Add(number_, std::move(finding), call.scene);
     } else if (news.kind == link::Kind::kCleared) {
       if (auto cleared = suspected_.extract(news.serial))
-        link_.panel().counts[static_cast<size_t>(link::Count::kLooseUses)] +=
+        link_.control().counts[static_cast<size_t>(link::Count::kLooseUses)] +=
             cleared.mapped().first.count;
     } else if (link::Fault fault;
                news.kind == link::Kind::kFault && link::Decode(news.body, fault)) {

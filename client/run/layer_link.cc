@@ -18,9 +18,10 @@ absl::StatusOr<std::string> LayerLink::AwaitHello() {
         "A process has loaded a layer that is not of version " VKMAP_VERSION
         ", and is not inspected.");
   }
-  ASSIGN_OR_RETURN(SharedPages page, SharedPages::Create(RoundUp(sizeof(link::Panel), PageSize())));
+  ASSIGN_OR_RETURN(SharedPages page,
+                   SharedPages::Create(RoundUp(sizeof(link::ControlBlock), PageSize())));
   page_ = std::make_unique<SharedPages>(std::move(page));
-  panel_ = new (page_->bytes().data()) link::Panel;
+  control_ = new (page_->bytes().data()) link::ControlBlock;
   return hello.program;
 }
 

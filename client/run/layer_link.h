@@ -22,11 +22,11 @@ class LayerLink {
  public:
   explicit LayerLink(UniqueFd socket) : socket_(socket.Release()) {}
 
-  // Returns the process's name, and makes the panel. The program waits from then until Welcome,
-  // which must come before any other message.
+  // Returns the process's name, and makes the control block. The program waits from then until
+  // Welcome, which must come before any other message.
   absl::StatusOr<std::string> AwaitHello();
   void Welcome() { socket_.Send(link::Kind::kWelcome, 0, {}, page_->fd()); }
-  link::Panel& panel() const { return *panel_; }
+  link::ControlBlock& control() const { return *control_; }
 
   // Returns when the process has ended, or after Close.
   void Serve(const std::function<void(const link::Message& news)>& on_news);
@@ -50,7 +50,7 @@ class LayerLink {
 
   link::Socket socket_;
   std::unique_ptr<SharedPages> page_;
-  link::Panel* panel_ = nullptr;
+  link::ControlBlock* control_ = nullptr;
 
   std::mutex mutex_;  // Guards all below.
   std::condition_variable replied_;

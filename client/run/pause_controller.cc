@@ -8,47 +8,48 @@
 
 namespace vkmap::run {
 
-Conductor::Conductor(LayerLink& link, const std::vector<Moment>& moments, bool frame_matters)
+PauseController::PauseController(LayerLink& link, const std::vector<Moment>& moments,
+                                 bool frame_matters)
     : link_(link),
-      panel_(link.panel()),
+      control_(link.control()),
       frame_matters_(frame_matters),
       moments_(moments.begin(), moments.end()) {
   Arm();
 }
 
-void Conductor::Arm() const {
+void PauseController::Arm() const {
   const auto first = [&](Moment::Kind kind) {
     const auto found = moments_.lower_bound({kind});
     return released_ || found == moments_.end() || found->kind != kind ? link::kNever
                                                                        : found->number;
   };
-  panel_.stop_at_submit = std::min(first(Moment::Kind::kSubmit), step_submit_);
-  panel_.stop_at_frame = std::min(first(Moment::Kind::kFrame), step_frame_);
-  panel_.trace_writes = first(Moment::Kind::kNan) != link::kNever;
-  panel_.capture_frames = frame_matters_ || pause_wanted_ || panel_.trace_writes ||
-                          panel_.stop_at_submit != link::kNever;
+  control_.stop_at_submit = std::min(first(Moment::Kind::kSubmit), step_submit_);
+  control_.stop_at_frame = std::min(first(Moment::Kind::kFrame), step_frame_);
+  control_.trace_writes = first(Moment::Kind::kNan) != link::kNever;
+  control_.capture_frames = frame_matters_ || pause_wanted_ || control_.trace_writes ||
+                            control_.stop_at_submit != link::kNever;
 }
 
-bool Conductor::WantsPause() const {
-  return pause_wanted_ || panel_.submits >= step_submit_ || panel_.frames >= step_frame_;
+bool PauseController::WantsPause() const {
+  return pause_wanted_ || control_.submits >= step_submit_ || control_.frames >= step_frame_;
 }
 
-void Conductor::Resume() {
+void PauseController::Resume() {
   Arm();
   if (paused_at_ != 0) link_.Tell(link::Kind::kResume, std::exchange(paused_at_, 0));
   finished_ = false;
   reason_.clear();
 }
 
-ProgramInfo Conductor::status() {
+ProgramInfo PauseController::status() {
   const std::lock_guard lock(mutex_);
   return {.paused = finished_,
-          .submits = panel_.submits,
-          .frames = panel_.frames,
+          .submits = control_.submits,
+          .frames = control_.frames,
           .reason = finished_ ? reason_ : ""};
 }
 
-void Conductor::Control(ProgramAction action, std::function<void()> done) {
+void PauseController::Control(ProgramAction action, std::function<void()> done) {
   std::unique_lock lock(mutex_);
   waiting_.push_back(std::move(done));
   if (action == ProgramAction::kResume || released_) {
@@ -57,15 +58,15 @@ void Conductor::Control(ProgramAction action, std::function<void()> done) {
     Resume();
   } else if (action != ProgramAction::kPause) {
     pause_wanted_ = false;
-    step_submit_ = action == ProgramAction::kStepSubmit ? panel_.submits + 1 : link::kNever;
-    step_frame_ = action == ProgramAction::kStepFrame ? panel_.frames + 1 : link::kNever;
+    step_submit_ = action == ProgramAction::kStepSubmit ? control_.submits + 1 : link::kNever;
+    step_frame_ = action == ProgramAction::kStepFrame ? control_.frames + 1 : link::kNever;
     return Resume();
   } else if (paused_at_ == 0) {
     // A program that presents is best held where its frame can be seen.
     pause_wanted_ = true;
-    if (panel_.frames > 0) step_frame_ = panel_.frames + 1;
+    if (control_.frames > 0) step_frame_ = control_.frames + 1;
     Arm();
-    if (panel_.frames > 0)
+    if (control_.frames > 0)
       paused_now_.wait_for(lock, std::chrono::milliseconds(500), [&] { return !pause_wanted_; });
     if (pause_wanted_) link_.Tell(link::Kind::kHold);
     return;
@@ -77,7 +78,7 @@ void Conductor::Control(ProgramAction action, std::function<void()> done) {
   for (const auto& answer : waiting) answer();
 }
 
-void Conductor::Release() {
+void PauseController::Release() {
   const std::lock_guard lock(mutex_);
   released_ = true;
   pause_wanted_ = false;
@@ -85,38 +86,38 @@ void Conductor::Release() {
   Resume();
 }
 
-std::vector<Moment> Conductor::TakeDue() {
+std::vector<Moment> PauseController::TakeDue() {
   const std::lock_guard lock(mutex_);
   std::vector<Moment> due;
   for (const Moment& moment : moments_) {
     if (moment.kind != Moment::Kind::kNan &&
-        moment.number <= (moment.kind == Moment::Kind::kFrame ? panel_.frames : panel_.submits))
+        moment.number <= (moment.kind == Moment::Kind::kFrame ? control_.frames : control_.submits))
       due.push_back(moment);
   }
   for (const Moment& moment : due) moments_.erase(moment);
   return due;
 }
 
-bool Conductor::wants_nan() {
+bool PauseController::wants_nan() {
   const std::lock_guard lock(mutex_);
   return moments_.contains({Moment::Kind::kNan});
 }
 
-void Conductor::FoundNan() {
+void PauseController::FoundNan() {
   const std::lock_guard lock(mutex_);
   moments_.erase({Moment::Kind::kNan});
 }
 
-bool Conductor::Settle(uint64_t serial, const std::string& reason) {
+bool PauseController::Settle(uint64_t serial, const std::string& reason) {
   std::unique_lock lock(mutex_);
   paused_at_ = serial;
   if (released_ || (reason.empty() && !WantsPause())) {
     Resume();
     return false;
   }
-  reason_ = !reason.empty()                ? reason
-            : panel_.frames >= step_frame_ ? absl::StrCat("frame ", panel_.frames.load())
-                                           : absl::StrCat("submit ", panel_.submits.load());
+  reason_ = !reason.empty()                  ? reason
+            : control_.frames >= step_frame_ ? absl::StrCat("frame ", control_.frames.load())
+                                             : absl::StrCat("submit ", control_.submits.load());
   pause_wanted_ = false;
   step_submit_ = step_frame_ = link::kNever;
   paused_now_.notify_all();

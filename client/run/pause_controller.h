@@ -15,10 +15,10 @@
 namespace vkmap::run {
 
 // Thread-safe.
-class Conductor {
+class PauseController {
  public:
-  // Sets the panel up for the first of `moments`. `frame_matters` has every frame copied.
-  Conductor(LayerLink& link, const std::vector<Moment>& moments, bool frame_matters);
+  // Sets the control block up for the first of `moments`. `frame_matters` has every frame copied.
+  PauseController(LayerLink& link, const std::vector<Moment>& moments, bool frame_matters);
 
   ProgramInfo status();
   // Calls `done` once the program has got there, which may be never.
@@ -41,7 +41,7 @@ class Conductor {
   void Resume();
 
   LayerLink& link_;
-  link::Panel& panel_;
+  link::ControlBlock& control_;
   const bool frame_matters_;
 
   std::mutex mutex_;  // Guards all below.

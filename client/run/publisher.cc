@@ -59,7 +59,7 @@ Publisher::~Publisher() {
     changed_.notify_all();
   }
   if (line) {
-    line->Reply({.status = parts_.conductor.status()});  // For a step that waits.
+    line->Reply({.status = parts_.controller.status()});  // For a step that waits.
     line->publication->End();
   }
   if (thread_.joinable()) thread_.join();
@@ -102,7 +102,7 @@ void Publisher::Run() {
     if (line && !status.ok()) {
       parts_.options.tell(absl::StrCat(Quote(name()), " runs on without the daemon. ",
                                        Printable(std::string(status.message()))));
-      parts_.conductor.Control(ProgramAction::kResume, [] {});
+      parts_.controller.Control(ProgramAction::kResume, [] {});
     }
     lock.lock();
     if (line) line_ = nullptr;
@@ -120,16 +120,16 @@ absl::Status Publisher::Serve(const LinePtr& line) {
 }
 
 void Publisher::Dispatch(const LinePtr& line, const Question& question) {
-  const auto tell_status = [&conductor = parts_.conductor, weak = std::weak_ptr(line),
+  const auto tell_status = [&controller = parts_.controller, weak = std::weak_ptr(line),
                             id = question.id] {
     if (const LinePtr asker = weak.lock())
-      asker->Reply({.question = id, .status = conductor.status()});
+      asker->Reply({.question = id, .status = controller.status()});
   };
   switch (question.kind) {
     case Question::Kind::kStatus:
       return tell_status();
     case Question::Kind::kControl:
-      return parts_.conductor.Control(question.action, tell_status);
+      return parts_.controller.Control(question.action, tell_status);
     case Question::Kind::kList:
       return lists_.Post([this, line, question] {
         Answer answer{question.id};

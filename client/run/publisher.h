@@ -26,7 +26,7 @@ class Publisher {
     Uplink& uplink;
     Catalog& catalog;
     Snapshots& snapshots;
-    Conductor& conductor;
+    PauseController& controller;
   };
 
   Publisher(const Parts& parts, std::string name);

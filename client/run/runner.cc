@@ -54,25 +54,25 @@ absl::StatusOr<Outcome> RunProgram(const RunOptions& options) {
 
   Folders folders(options);
   if (!options.save_folder.empty()) RETURN_IF_ERROR(folders.Prepare());
-  const Attachment::Shared shared{options, uplink, folders};
-  std::list<Attachment> attachments;
+  const TargetProcess::Shared shared{options, uplink, folders};
+  std::list<TargetProcess> targets;
   Tally tally;
   const auto tidy = [&] {
-    attachments.remove_if([&](Attachment& attachment) {
-      attachment.Tidy();
-      if (!attachment.ended()) return false;
-      attachment.Finish(tally);
+    targets.remove_if([&](TargetProcess& target) {
+      target.Tidy();
+      if (!target.ended()) return false;
+      target.Finish(tally);
       return true;
     });
   };
   // A program that ends in its own time cannot do so while it is held.
   const auto release = [&] {
-    for (Attachment& attachment : attachments) attachment.Release();
+    for (TargetProcess& target : targets) target.Release();
   };
-  const auto accept = [&](UniqueFd socket) { attachments.emplace_back(shared, std::move(socket)); };
+  const auto accept = [&](UniqueFd socket) { targets.emplace_back(shared, std::move(socket)); };
   const Ending ending =
       supervisor.Run(launcher, options.command, {options.tell, accept, tidy, release});
-  for (Attachment& attachment : attachments) attachment.Finish(tally);
+  for (TargetProcess& target : targets) target.Finish(tally);
   if (ending.started) TellWhatNeverHappened(options, tally);
   return Outcome{ending, tally.processes, tally.name, tally.submits, tally.frames, tally.failed};
 }

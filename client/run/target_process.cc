@@ -26,31 +26,31 @@ std::string Describe(const NanFinding& nan, const std::string& program, uint64_t
 
 }  // namespace
 
-Attachment::Attachment(const Shared& shared, UniqueFd socket)
+TargetProcess::TargetProcess(const Shared& shared, UniqueFd socket)
     : shared_(shared), link_(std::move(socket)), thread_([this] {
         Run();
         ended_ = true;
       }) {}
 
-Attachment::~Attachment() {
+TargetProcess::~TargetProcess() {
   link_.Close();
   if (thread_.joinable()) thread_.join();
 }
 
-void Attachment::Release() {
+void TargetProcess::Release() {
   const std::lock_guard lock(mutex_);
-  if (conductor_ != nullptr) conductor_->Release();
+  if (controller_ != nullptr) controller_->Release();
 }
 
-void Attachment::Finish(Tally& tally) {
+void TargetProcess::Finish(Tally& tally) {
   link_.Close();
   thread_.join();
   if (tally_.processes == 0) return;
   ++tally.processes;
   tally.name = tally_.name;
-  tally.submits += link_.panel().submits;
-  tally.frames += link_.panel().frames;
-  AddUnfollowed(link_.panel(), tally.unfollowed);
+  tally.submits += link_.control().submits;
+  tally.frames += link_.control().frames;
+  AddUnfollowed(link_.control(), tally.unfollowed);
   tally.reached.merge(tally_.reached);
   tally.matched.merge(tally_.matched);
   tally.failed |= tally_.failed;
@@ -58,7 +58,7 @@ void Attachment::Finish(Tally& tally) {
   tally.unread_count += nan_watch_.unread_count();
 }
 
-void Attachment::Run() {
+void TargetProcess::Run() {
   const RunOptions& options = shared_.options;
   const absl::StatusOr<std::string> own_name = link_.AwaitHello();
   if (!own_name.ok()) {
@@ -70,46 +70,47 @@ void Attachment::Run() {
   wanted_name_ = !options.name.empty() ? options.name
                  : own_name->empty()   ? "program"
                                        : CleanName(*own_name);
-  link_.panel().stop_at_destroy = !options.keep.empty();
-  Conductor conductor(link_, options.moments, MatchesKeep(wanted_name_, "frame", nullptr));
-  Publisher publisher({options, shared_.uplink, catalog_, snapshots_, conductor}, wanted_name_);
+  link_.control().stop_at_destroy = !options.keep.empty();
+  PauseController controller(link_, options.moments, MatchesKeep(wanted_name_, "frame", nullptr));
+  Publisher publisher({options, shared_.uplink, catalog_, snapshots_, controller}, wanted_name_);
   if (publisher.name() != wanted_name_) {
     options.tell(absl::StrCat("Another program is called ", Quote(wanted_name_),
                               ", so this one is ", Quote(publisher.name()), "."));
   }
-  const auto expose = [&](Conductor* exposed) {
+  const auto expose = [&](PauseController* exposed) {
     const std::lock_guard lock(mutex_);
-    conductor_ = exposed;
+    controller_ = exposed;
   };
   link_.Welcome();
-  expose(&conductor);
+  expose(&controller);
   publisher.Start();
   Worker stops;
   link_.Serve([&](const link::Message& news) {
     link::Stop stop;
     if (news.kind != link::Kind::kStopped || !link::Decode(news.body, stop)) return;
     const uint64_t serial = news.serial;
-    stops.Post([&, serial, stop = std::move(stop)] { OnStop(conductor, publisher, serial, stop); });
+    stops.Post(
+        [&, serial, stop = std::move(stop)] { OnStop(controller, publisher, serial, stop); });
   });
   stops.Finish();
   expose(nullptr);
   tally_.name = publisher.name();
 }
 
-void Attachment::OnStop(Conductor& conductor, Publisher& publisher, uint64_t serial,
-                        const link::Stop& stop) {
+void TargetProcess::OnStop(PauseController& controller, Publisher& publisher, uint64_t serial,
+                           const link::Stop& stop) {
   std::optional<NanFinding> nan;
   if (stop.place == Place::kBeforeDestroy) {
     KeepMatching(publisher, stop);
   } else if (stop.place == Place::kBeforeSubmit) {
     nan_watch_.Before(stop);
-  } else if (stop.place != Place::kAsked && conductor.wants_nan()) {
+  } else if (stop.place != Place::kAsked && controller.wants_nan()) {
     nan = nan_watch_.After(stop);
   }
   const bool after_work = stop.place == Place::kAfterSubmit || stop.place == Place::kAfterFrame;
-  std::vector<Moment> due = after_work ? conductor.TakeDue() : std::vector<Moment>();
+  std::vector<Moment> due = after_work ? controller.TakeDue() : std::vector<Moment>();
   if (nan) {
-    conductor.FoundNan();
+    controller.FoundNan();
     due.push_back({Moment::Kind::kNan});
   }
   std::string pause;
@@ -117,9 +118,9 @@ void Attachment::OnStop(Conductor& conductor, Publisher& publisher, uint64_t ser
     tally_.reached.insert(moment);
     const bool at_nan = nan && moment.kind == Moment::Kind::kNan;
     const std::string reason =
-        at_nan ? Describe(*nan, publisher.name(), link_.panel().submits) : moment.Spelled(" ");
+        at_nan ? Describe(*nan, publisher.name(), link_.control().submits) : moment.Spelled(" ");
     if (!shared_.options.save_folder.empty()) {
-      Save(conductor, publisher, moment, reason, at_nan ? nan : std::nullopt);
+      Save(controller, publisher, moment, reason, at_nan ? nan : std::nullopt);
     } else if (publisher.client().ok()) {
       pause = reason;
     } else {
@@ -127,14 +128,14 @@ void Attachment::OnStop(Conductor& conductor, Publisher& publisher, uint64_t ser
                                         ". Without a daemon it does not pause."));
     }
   }
-  if (conductor.Settle(serial, pause) && !pause.empty()) {
+  if (controller.Settle(serial, pause) && !pause.empty()) {
     shared_.options.tell(absl::StrCat(Quote(publisher.name()), " is paused after ", pause,
                                       ". \"vkmap ls\" shows it, and \"vkmap resume\" goes on."));
   }
 }
 
-void Attachment::Save(Conductor& conductor, Publisher& publisher, const Moment& moment,
-                      const std::string& reason, const std::optional<NanFinding>& nan) {
+void TargetProcess::Save(PauseController& controller, Publisher& publisher, const Moment& moment,
+                         const std::string& reason, const std::optional<NanFinding>& nan) {
   // Without the daemon's deadlines: the work may be long, and the shaders many.
   link_.Ask<link::CopyResult>(link::Kind::kFinish);
   catalog_.Refresh();
@@ -143,7 +144,7 @@ void Attachment::Save(Conductor& conductor, Publisher& publisher, const Moment& 
   const std::string folder = shared_.folders.Choose(wanted_name_, moment);
   const auto attempt = [&]() -> absl::StatusOr<uint64_t> {
     ASSIGN_OR_RETURN(const Client client, publisher.client());
-    ProgramInfo program = conductor.status();
+    ProgramInfo program = controller.status();
     program.name = publisher.name();
     program.reason = reason;
     return SaveAll(client, program, expected, nan, folder);
@@ -160,8 +161,8 @@ void Attachment::Save(Conductor& conductor, Publisher& publisher, const Moment& 
                          MessageOf(saved.status())));
 }
 
-bool Attachment::MatchesKeep(const std::string& program, const std::string& name,
-                             std::set<std::string>* matched) const {
+bool TargetProcess::MatchesKeep(const std::string& program, const std::string& name,
+                                std::set<std::string>* matched) const {
   bool any = false;
   for (const std::string& glob : shared_.options.keep) {
     for (const std::string& spelling :
@@ -174,7 +175,7 @@ bool Attachment::MatchesKeep(const std::string& program, const std::string& name
   return any;
 }
 
-void Attachment::KeepMatching(Publisher& publisher, const link::Stop& stop) {
+void TargetProcess::KeepMatching(Publisher& publisher, const link::Stop& stop) {
   catalog_.Refresh();
   for (const link::Subject& subject : stop.subjects) {
     const std::optional<Catalog::Entry> entry = catalog_.Find(subject.resource);

@@ -29,7 +29,7 @@ struct Tally {
 };
 
 // Thread-safe.
-class Attachment {
+class TargetProcess {
  public:
   struct Shared {
     const RunOptions& options;
@@ -37,14 +37,14 @@ class Attachment {
     Folders& folders;
   };
 
-  Attachment(const Shared& shared, UniqueFd socket);
-  Attachment(const Attachment&) = delete;
-  ~Attachment();
+  TargetProcess(const Shared& shared, UniqueFd socket);
+  TargetProcess(const TargetProcess&) = delete;
+  ~TargetProcess();
 
   bool ended() const { return ended_; }
   // Call now and then.
   void Tidy() { snapshots_.DropIdlePages(); }
-  // See Conductor::Release.
+  // See PauseController::Release.
   void Release();
   // Lets the process go on alone, if it has not ended, and adds what became of it.
   void Finish(Tally& tally);
@@ -52,8 +52,9 @@ class Attachment {
  private:
   void Run();
   // These run on the thread for stops.
-  void OnStop(Conductor& conductor, Publisher& publisher, uint64_t serial, const link::Stop& stop);
-  void Save(Conductor& conductor, Publisher& publisher, const Moment& moment,
+  void OnStop(PauseController& controller, Publisher& publisher, uint64_t serial,
+              const link::Stop& stop);
+  void Save(PauseController& controller, Publisher& publisher, const Moment& moment,
             const std::string& reason, const std::optional<NanFinding>& nan);
   void KeepMatching(Publisher& publisher, const link::Stop& stop);
   bool MatchesKeep(const std::string& program, const std::string& name,
@@ -69,7 +70,7 @@ class Attachment {
   Tally tally_;
 
   std::mutex mutex_;
-  Conductor* conductor_ = nullptr;  // Guarded by mutex_.
+  PauseController* controller_ = nullptr;  // Guarded by mutex_.
   std::atomic<bool> ended_ = false;
   std::thread thread_;
 };

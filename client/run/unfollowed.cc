@@ -9,8 +9,8 @@
 
 namespace vkmap::run {
 
-void AddUnfollowed(const link::Panel& panel, Unfollowed& unfollowed) {
-  for (const link::Unfollowed& entry : panel.unfollowed) {
+void AddUnfollowed(const link::ControlBlock& control, Unfollowed& unfollowed) {
+  for (const link::Unfollowed& entry : control.unfollowed) {
     const uint64_t submits = entry.submits;
     if (submits == 0) continue;
     const auto name = entry.name;  // The program may still be running, and can write to it.

@@ -12,7 +12,7 @@ namespace vkmap::run {
 // The number of submits, by the printable name of each command, extension or other thing.
 using Unfollowed = std::map<std::string, uint64_t>;
 
-void AddUnfollowed(const link::Panel& panel, Unfollowed& unfollowed);
+void AddUnfollowed(const link::ControlBlock& control, Unfollowed& unfollowed);
 
 // A sentence that names them all. `unfollowed` is not empty.
 std::string DescribeUnfollowed(const Unfollowed& unfollowed);

@@ -17,7 +17,7 @@ inline constexpr const char* kSocketVariable = "VKMAP_LAYER_SOCKET";
 
 enum class Kind : uint32_t {
   kHello,    // From the layer: a Hello.
-  kWelcome,  // To it: nothing but a memfd for the Panel.
+  kWelcome,  // To it: nothing but a memfd for the ControlBlock.
   kStopped,  // From it: a Stop. The program is held until a kResume with the same serial.
   kResume,   // To it.
   kHold,     // To it: stop as soon as possible.
@@ -64,7 +64,7 @@ struct Unfollowed {
 };
 
 // Memory that both share, so that neither asks for these, and the counts outlast a crash.
-struct Panel {
+struct ControlBlock {
   // The layer writes these,
   std::atomic<uint64_t> submits = 0;
   std::atomic<uint64_t> frames = 0;

@@ -65,7 +65,7 @@ absl::StatusOr<AllocationInfo> Core::Allocate(Session& session, const AllocateRe
     CheckNameIsFree(tenant, options.name, findings);
   }
   ASSIGN_OR_RETURN(const std::shared_ptr<const Storage> storage,
-                   storehouse_.CreateStorage(session, request, findings, action));
+                   allocator_.CreateStorage(session, request, findings, action));
 
   // That took a while: the session may have ended, and the name been taken.
   ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
@@ -93,7 +93,7 @@ absl::StatusOr<std::string> Core::BeginImport(Session& session) {
                    .field = "session"});
   }
   ASSIGN_OR_RETURN(Pool::Unit descriptor,
-                   storehouse_.ReserveDescriptor(session.tenant(), "import memory"));
+                   allocator_.ReserveDescriptor(session.tenant(), "import memory"));
   return tickets_.IssueImport(session, std::move(descriptor));
 }
 

@@ -75,7 +75,7 @@ absl::Status AddHostView(Storage& storage, bool shared, uint64_t atom) {
 
 }  // namespace
 
-Storehouse::Storehouse(device::Device& device, const Limits& limits, Tickets& tickets)
+Allocator::Allocator(device::Device& device, const Limits& limits, Tickets& tickets)
     : device_(device),
       tickets_(tickets),
       ledger_(device, limits),
@@ -83,12 +83,12 @@ Storehouse::Storehouse(device::Device& device, const Limits& limits, Tickets& ti
       large_windows_(limits.large_windows),
       shared_pages_(limits.shared_pages) {}
 
-void Storehouse::SetTenants(const std::set<std::string>& tenants) {
+void Allocator::SetTenants(const std::set<std::string>& tenants) {
   ledger_.SetTenants(tenants);
   for (Pool* pool : {&windows_, &large_windows_, &shared_pages_}) pool->SetTenants(tenants);
 }
 
-absl::StatusOr<std::shared_ptr<const Storage>> Storehouse::CreateStorage(
+absl::StatusOr<std::shared_ptr<const Storage>> Allocator::CreateStorage(
     const Session& session, const AllocateRequest& request, Findings findings,
     const std::string& action) {
   const DeviceInfo& info = device_.info();
@@ -160,7 +160,7 @@ absl::StatusOr<std::shared_ptr<const Storage>> Storehouse::CreateStorage(
   return storage;
 }
 
-absl::StatusOr<std::shared_ptr<const Window>> Storehouse::CreateWindow(const Tenant& tenant) {
+absl::StatusOr<std::shared_ptr<const Window>> Allocator::CreateWindow(const Tenant& tenant) {
   Pool::Unit descriptor = windows_.TryTake(tenant.name);
   if (!descriptor) return nullptr;
   Pool::Unit large = large_windows_.TryTake(tenant.name);
@@ -171,8 +171,8 @@ absl::StatusOr<std::shared_ptr<const Window>> Storehouse::CreateWindow(const Ten
       new Window{std::move(descriptor), std::move(large), std::move(pages)});
 }
 
-absl::StatusOr<Pool::Unit> Storehouse::ReserveDescriptor(const Tenant& tenant,
-                                                         const std::string& action) {
+absl::StatusOr<Pool::Unit> Allocator::ReserveDescriptor(const Tenant& tenant,
+                                                        const std::string& action) {
   if (Pool::Unit descriptor = shared_pages_.TryTake(tenant.name)) return descriptor;
   return Refuse(absl::StatusCode::kResourceExhausted, action,
                 PoolExhausted("VKMAP-limit-descriptors", "descriptors (RLIMIT_NOFILE)",

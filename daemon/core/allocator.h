@@ -24,10 +24,10 @@ struct AllocateRequest {
 };
 
 // Thread-safe. It is slow, so the core's mutex is not held meanwhile.
-class Storehouse {
+class Allocator {
  public:
   // The arguments outlive it.
-  Storehouse(device::Device& device, const Limits& limits, Tickets& tickets);
+  Allocator(device::Device& device, const Limits& limits, Tickets& tickets);
 
   Ledger& ledger() { return ledger_; }
   // Says for whom parts of everything are set aside.

@@ -196,7 +196,7 @@ class Core {
 
   device::Device& device_;
   const Limits limits_;
-  Storehouse storehouse_;
+  Allocator allocator_;
   Tickets tickets_;
   Pool connections_;
 

@@ -52,7 +52,7 @@ void CheckFeatures(const SessionOptions& options, const DeviceInfo& device, Find
 Core::Core(device::Device& device, const Limits& limits)
     : device_(device),
       limits_(limits),
-      storehouse_(device, limits_, tickets_),
+      allocator_(device, limits_, tickets_),
       tickets_(limits_),
       // A few stay free for clients without a session, so that a full daemon can be looked at.
       connections_(limits.connections - limits.connections / 16) {}
@@ -67,7 +67,7 @@ Tenant& Core::GetTenant(const std::string& name) {
 }
 
 void Core::SetTenants(const std::set<std::string>& tenants) {
-  storehouse_.SetTenants(tenants);
+  allocator_.SetTenants(tenants);
   connections_.SetTenants(tenants);
 }
 
@@ -88,7 +88,7 @@ absl::StatusOr<OpenedSession> Core::OpenSession(std::shared_ptr<Principal> princ
   OpenedSession opened;
   std::shared_ptr<const Window> window;
   if (options.shared_memory) {
-    ASSIGN_OR_RETURN(window, storehouse_.CreateWindow(tenant));
+    ASSIGN_OR_RETURN(window, allocator_.CreateWindow(tenant));
     if (!window) opened.not_shared_reason = kShortOfDescriptors;
     options.shared_memory = window != nullptr;
   }
@@ -155,7 +155,7 @@ void Core::CloseSession(Session& session, std::optional<absl::Duration> timeout)
     for (auto& look : std::exchange(session.held_looks, {})) garbage.push_back(std::move(look));
     std::erase_if(session.tenant().programs, [&](const auto& named) {
       if (named.second->owner() != session.id) return false;
-      named.second->dialogue().End();
+      named.second->requests().End();
       garbage.push_back(named.second);
       return true;
     });
@@ -192,11 +192,11 @@ std::vector<SessionInfo> Core::ListSessions(const Tenant& tenant) {
 }
 
 std::vector<HeapUsage> Core::GetUsage(const Tenant& tenant) {
-  return storehouse_.ledger().Usage(tenant.name, tenant.memory_limit);
+  return allocator_.ledger().Usage(tenant.name, tenant.memory_limit);
 }
 
 std::vector<TenantStats> Core::GetStats() {
-  std::map<std::string, Ledger::Account> accounts = storehouse_.ledger().Accounts();
+  std::map<std::string, Ledger::Account> accounts = allocator_.ledger().Accounts();
   const std::lock_guard lock(mutex_);
   std::vector<TenantStats> stats;
   stats.reserve(tenants_.size());

@@ -65,7 +65,7 @@ absl::Status TakeAnswer(Core& core, const core::Session& session, Program& progr
                      core.tickets().TakeImport(session, message.import_ticket(), 1));
     reply.pages = std::make_shared<core::Tickets::Import>(std::move(pages));
   }
-  if (!message.more()) program.dialogue().Deliver(std::move(reply));
+  if (!message.more()) program.requests().Deliver(std::move(reply));
   return absl::OkStatus();
 }
 
@@ -79,7 +79,7 @@ absl::Status Publish(Core& core, Call& call) {
   v1::PublishResponse response;
   response.set_program(program->name());
   RETURN_IF_ERROR(Reply(call, {response}, false));
-  for (std::span<const Bytes> message; call.Receive(message) && !program->dialogue().ended();) {
+  for (std::span<const Bytes> message; call.Receive(message) && !program->requests().ended();) {
     RETURN_IF_ERROR(Parse(message, request));
     RETURN_IF_ERROR(TakeAnswer(core, *session, *program, request.answer()));
   }
@@ -96,10 +96,10 @@ absl::Status Listen(Core& core, Call& call) {
     return Malformed("only the session that publishes a program listens for it, and once.");
   }
   const absl::Cleanup withdraw = [&] { core.Unpublish(*session, program); };
-  while (!program->dialogue().ended()) {
+  while (!program->requests().ended()) {
     if (call.cancelled()) return ClientGone();
     const auto question =
-        program->dialogue().Next(core::Clock::now() + std::chrono::milliseconds(250));
+        program->requests().Next(core::Clock::now() + std::chrono::milliseconds(250));
     if (!question) continue;
     v1::Question response;
     Encode(*question, &response);

@@ -131,7 +131,7 @@ absl::Status ListAllocations(const Backend& backend, Call& call) {
   RETURN_IF_ERROR(
       SendPages(call, [&](uint64_t after) { return backend.core.ListAllocations(tenant, after); }));
   for (const auto& program : programs) {
-    if (program->dialogue().ended()) continue;
+    if (program->requests().ended()) continue;
     RETURN_IF_ERROR(SendPages(call, [&](uint64_t after) { return program->List(after, 128); }));
   }
   return absl::OkStatus();

@@ -8,7 +8,7 @@
 namespace vkmap::layer {
 namespace {
 
-std::atomic<link::Panel*> the_panel = nullptr;
+std::atomic<link::ControlBlock*> the_control_block = nullptr;
 std::atomic<link::Socket*> the_socket = nullptr;
 
 // Once this returns, the message is in the kernel, where a crash cannot take it.
@@ -19,19 +19,19 @@ void Send(link::Kind kind, uint64_t serial, std::string_view body) {
 
 }  // namespace
 
-void StartChecking(link::Socket& socket, link::Panel& panel) {
+void StartChecking(link::Socket& socket, link::ControlBlock& control) {
   the_socket = &socket;
-  the_panel = &panel;
+  the_control_block = &control;
 }
 
 void StopTelling() { the_socket = nullptr; }
 
-bool IsChecking() { return the_panel != nullptr; }
-bool SuppliesFlushes() { return the_panel.load()->supplies_flushes; }
-bool SuppliesInvalidates() { return the_panel.load()->supplies_invalidates; }
+bool IsChecking() { return the_control_block != nullptr; }
+bool SuppliesFlushes() { return the_control_block.load()->supplies_flushes; }
+bool SuppliesInvalidates() { return the_control_block.load()->supplies_invalidates; }
 
 void Count(link::Count what, uint64_t amount) {
-  if (the_socket != nullptr) the_panel.load()->counts[static_cast<size_t>(what)] += amount;
+  if (the_socket != nullptr) the_control_block.load()->counts[static_cast<size_t>(what)] += amount;
 }
 
 link::Scene SetScene(const Memory& memory, const Resource* resource, const Stack& called) {

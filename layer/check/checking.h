@@ -12,7 +12,7 @@
 namespace vkmap::layer {
 
 // Before the first instance is handed out. Both arguments last for ever.
-void StartChecking(link::Socket& socket, link::Panel& panel);
+void StartChecking(link::Socket& socket, link::ControlBlock& control);
 // For a forked child. Its memory goes on behaving as it did.
 void StopTelling();
 

@@ -23,10 +23,10 @@ MemoryTypes::MemoryTypes(const VkPhysicalDeviceMemoryProperties& real) : offered
   offered_.memoryTypeCount = real_.size();
 }
 
-void MemoryTypes::Offer(uint32_t& bits, bool with_twins) const {
+void MemoryTypes::Offer(uint32_t& bits, bool with_emulated) const {
   uint32_t offered = 0;
   for (uint32_t i = 0; i < real_.size(); ++i) {
-    if (with_twins || !IsTwin(i)) offered |= (bits >> real_[i] & 1) << i;
+    if (with_emulated || !IsEmulated(i)) offered |= (bits >> real_[i] & 1) << i;
   }
   bits = offered;
 }

@@ -52,7 +52,7 @@ void OnSignal(int signal) {
 
 }  // namespace
 
-void ExpectLastWords() {
+void InstallExitHandler() {
   if (owner != 0) return;
   owner = getpid();
   if (sem_init(&wanted, 0, 0) != 0 || !StartThread(Answer)) return;

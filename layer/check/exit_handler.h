@@ -6,7 +6,7 @@
 namespace vkmap::layer {
 
 // Call when there is first something to judge. It takes over only signals that have no handler.
-void ExpectLastWords();
+void InstallExitHandler();
 
 }  // namespace vkmap::layer
 

@@ -61,7 +61,7 @@ HostPages::~HostPages() {
 }
 
 void HostPages::CountMappings() {
-  all_mappings -= std::exchange(mappings_, 2 + 2 * fences_.size());
+  all_mappings -= std::exchange(mappings_, 2 + 2 * isolated_.size());
   all_mappings += mappings_;
 }
 
@@ -90,23 +90,23 @@ std::optional<std::vector<Range>> HostPages::FindTouched(const std::vector<Range
   return known ? std::optional(std::move(touched)) : std::nullopt;
 }
 
-void HostPages::Fence(Range pages) {
-  Unfence(pages);
+void HostPages::Isolate(Range pages) {
+  Rejoin(pages);
   if (all_mappings >= kMaxMappings) return;
   const uint64_t before = std::min(pages.offset, PageSize());
-  const auto neighbours = fences_.Find({pages.offset - before, before + pages.size + PageSize()});
+  const auto neighbours = isolated_.Find({pages.offset - before, before + pages.size + PageSize()});
   size_t mark = 0;
   while (std::ranges::count(neighbours, mark, &RangeMap<size_t>::Entry::value) > 0) ++mark;
   const bool marked = madvise(program_ + pages.offset, pages.size, kMarks[mark].set) == 0;
-  fences_.Assign(pages, mark);
-  if (!marked || !Reset(pages)) Unfence(pages);
+  isolated_.Assign(pages, mark);
+  if (!marked || !Reset(pages)) Rejoin(pages);
   CountMappings();
 }
 
-void HostPages::Unfence(Range pages) {
-  for (const auto& [part, mark] : fences_.Find(pages))
+void HostPages::Rejoin(Range pages) {
+  for (const auto& [part, mark] : isolated_.Find(pages))
     madvise(program_ + part.offset, part.size, kMarks[mark].clear);
-  fences_.Erase(pages);
+  isolated_.Erase(pages);
   CountMappings();
 }
 

@@ -33,13 +33,13 @@ class HostPages {
   // Forgets the touches so far. False if the pages are locked.
   bool Reset(Range pages);
   // Empty if the system does not tell. A read also marks up to 16 pages around it, as far as the
-  // nearest fence.
+  // nearest isolated page.
   std::optional<std::vector<Range>> FindTouched(const std::vector<Range>& runs) const;
 
-  // Fences the pages off and resets them, if it can. They then show only their own touches.
-  void Fence(Range pages);
-  void Unfence(Range pages);
-  std::vector<Range> FindFenced(Range pages) const { return fences_.FindRuns(pages); }
+  // Isolates the pages and resets them, if it can. They then show only their own touches.
+  void Isolate(Range pages);
+  void Rejoin(Range pages);
+  std::vector<Range> FindIsolated(Range pages) const { return isolated_.FindRuns(pages); }
 
  private:
   HostPages(std::byte* program, std::byte* layer, uint64_t size);
@@ -48,8 +48,8 @@ class HostPages {
   std::byte* const program_;
   std::byte* const layer_;
   const uint64_t size_;
-  RangeMap<size_t> fences_;  // The mark that each has.
-  size_t mappings_ = 0;      // That this may be using.
+  RangeMap<size_t> isolated_;  // The mark that each has.
+  size_t mappings_ = 0;        // That this may be using.
 };
 
 // The parts of `range` in `view` that may hold anything but zeros. `view` is ordinary memory.

@@ -37,7 +37,7 @@ void StaleBytes::Remember(Range page) {
 }
 
 void StaleBytes::Arm(Range range) {
-  ExpectLastWords();
+  InstallExitHandler();
   Range pages = PagesOf(range);
   const auto leave_out = [&](Range edge) {
     if (pages.size == 0) return false;
@@ -45,14 +45,14 @@ void StaleBytes::Arm(Range range) {
     if (IsPure(edge)) return false;
     // Here a touch says nothing, so only the bytes can show that the host has written them.
     if (!SuppliesInvalidates()) cache_->Spoil(Intersect(edge, range));
-    pages_->Unfence(edge);
+    pages_->Rejoin(edge);
     pages_->Reset(edge);
     pages.size -= edge.size;
     return true;
   };
   if (leave_out({pages.offset, PageSize()})) pages.offset += PageSize();
   leave_out({End(pages) - PageSize(), PageSize()});
-  if (pages.size > 0) pages_->Fence(pages);
+  if (pages.size > 0) pages_->Isolate(pages);
   touched_.Erase(range);
 }
 
@@ -70,7 +70,7 @@ void StaleBytes::Remove(Range range) {
 }
 
 void StaleBytes::Share(Range range) {
-  if (pages_ != nullptr) pages_->Unfence(PagesOf(range));
+  if (pages_ != nullptr) pages_->Rejoin(PagesOf(range));
 }
 
 std::vector<Range> StaleBytes::FindTouchedPages(Range range) const {
@@ -78,8 +78,9 @@ std::vector<Range> StaleBytes::FindTouchedPages(Range range) const {
   for (const Range run : pages_ != nullptr ? Find(range) : std::vector<Range>()) {
     const uint64_t first = RoundUp(run.offset, PageSize());
     if (first + PageSize() > End(run)) continue;
-    for (const Range fenced : pages_->FindFenced({first, RoundDown(End(run), PageSize()) - first}))
-      whole.push_back(fenced);
+    for (const Range isolated :
+         pages_->FindIsolated({first, RoundDown(End(run), PageSize()) - first}))
+      whole.push_back(isolated);
   }
   return whole.empty() ? whole : pages_->FindTouched(whole).value_or(std::vector<Range>());
 }
@@ -102,7 +103,7 @@ void StaleBytes::Judge(Range range) {
     if (touched.empty() || IsChanged(pages)) continue;
     judged.push_back(pages);
     if (std::ranges::all_of(touched,
-                            [&](Range part) { return pages_->FindFenced(part).empty(); })) {
+                            [&](Range part) { return pages_->FindIsolated(part).empty(); })) {
       for (const Range part : touched) Remember(part);
       Count(link::Count::kSharedPages);
       continue;
@@ -145,10 +146,10 @@ std::vector<Range> StaleBytes::Excuse(Range flushed, bool whole) {
       // program has picked, is likelier to be part of writing it all.
       const bool explained = IsChanged(fitted ? part : touched) &&
                              (part != run || (whole && touched.size == PageSize()));
-      if (!explained && (fitted || !pages_->FindFenced(touched).empty())) {
+      if (!explained && (fitted || !pages_->FindIsolated(touched).empty())) {
         rewritten.push_back(part);
       } else {
-        for (const Range fenced : pages_->FindFenced(touched)) pages_->Reset(fenced);
+        for (const Range isolated : pages_->FindIsolated(touched)) pages_->Reset(isolated);
       }
     }
   }

@@ -24,7 +24,7 @@ using WriterPtr = std::shared_ptr<const Writer>;
 
 // Needs Process::mutex.
 //
-// A page is fenced off while all that is bound in it is stale, and one resource's. A touch of such
+// A page is isolated while all that is bound in it is stale, and one resource's. A touch of such
 // a page is then a missing invalidate, or else the host overwrites the bytes, as it may. If it
 // writes what was there, only the flush that follows shows that. So a touch is judged as late as
 // possible.

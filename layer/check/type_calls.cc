@@ -1,4 +1,4 @@
-// Offers the twins, and the larger atom, wherever the driver speaks of memory types.
+// Offers the emulated types, and the larger atom, wherever the driver speaks of memory types.
 #include <span>
 #include <tuple>
 

@@ -33,7 +33,7 @@ VkResult AllocateMemory(VkDevice handle, const VkMemoryAllocateInfo* info,
   memory.borrowed = has(VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
   memory.exposed = memory.borrowed || (imported != nullptr && imported->handleType != 0) ||
                    (exported != nullptr && exported->handleTypes != 0);
-  if (device.types.IsTwin(info->memoryTypeIndex) && !memory.exposed)
+  if (device.types.IsEmulated(info->memoryTypeIndex) && !memory.exposed)
     memory.mirror = std::make_shared<Mirror>(memory);
   return result;
 }

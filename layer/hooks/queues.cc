@@ -128,7 +128,7 @@ VkResult Submit(VkQueue handle, uint32_t count, const Info* first, VkFence fence
   std::unique_lock lock(TheProcess().mutex);
   UnfollowedSet unfollowed = device.unknown_extensions;
   for (uint32_t i = 0; i < count; ++i) batches[i] = Prepare(first[i], *queue, passage, unfollowed);
-  if (link::Panel* panel = SharedPanel()) CountUnfollowed(unfollowed, *panel);
+  if (link::ControlBlock* control = SharedControlBlock()) CountUnfollowed(unfollowed, *control);
   if (HasUnseenCommands()) batches.front().accesses.unfollowed = device.may_use_any_buffer = true;
   batches.back().fence = fence;
   lock.unlock();

@@ -90,7 +90,7 @@ ImageState StateOf(const Resource& image, uint32_t& owner) {
 }
 
 // Under BetweenSubmits.
-const char* SubmitCopy(Lock& lock, Job& job, const ResourcePtr& resource,
+const char* SubmitCopy(Lock& lock, Readback& readback, const ResourcePtr& resource,
                        const link::CopyRequest& request, VkBuffer target,
                        link::CopyResult& result) {
   if (resource->device == nullptr) return kDestroyed;
@@ -116,25 +116,25 @@ const char* SubmitCopy(Lock& lock, Job& job, const ResourcePtr& resource,
   device.copying = resource;
   lock.unlock();
 
-  VkCommandBuffer commands = job.Begin(*queue);
+  VkCommandBuffer commands = readback.Begin(*queue);
   if (commands == VK_NULL_HANDLE) return nullptr;
   if (facts.image()) {
-    result.missing = RecordImageCopy(job, commands, image, request.parts, target);
+    result.missing = RecordImageCopy(readback, commands, image, request.parts, target);
   } else {
     const VkBufferCopy all{0, 0, std::min(facts.size, request.size)};
     device.next.CmdCopyBuffer(commands, resource->buffer, target, 1, &all);
   }
-  job.SubmitBetweenAll();
+  readback.SubmitBetweenAll();
   return nullptr;
 }
 
-std::string Conclude(Job& job, const char* problem) {
+std::string Conclude(Readback& readback, const char* problem) {
   if (problem != nullptr) return problem;
-  if (job.Wait()) return "";
-  return job.result() == VK_ERROR_DEVICE_LOST
+  if (readback.Wait()) return "";
+  return readback.result() == VK_ERROR_DEVICE_LOST
              ? "the program's device is lost."
-             : "the program's device could not copy it (VkResult " + std::to_string(job.result()) +
-                   ").";
+             : "the program's device could not copy it (VkResult " +
+                   std::to_string(readback.result()) + ").";
 }
 
 }  // namespace
@@ -182,18 +182,18 @@ link::CopyResult CopyResource(const link::CopyRequest& request, std::span<std::b
   lock.unlock();
 
   std::unique_lock host(device.host_images, std::defer_lock);
-  Job job(device);
-  VkBuffer target = job.MakeTarget(pages, request.size, true);
+  Readback readback(device);
+  VkBuffer target = readback.MakeTarget(pages, request.size, true);
   link::CopyResult result;
-  result.problem =
-      Conclude(job, target == VK_NULL_HANDLE ? nullptr : BetweenSubmits(device, [&](Lock& tables) {
-                 if (host_may_use) {
-                   tables.unlock();
-                   host.lock();
-                   tables.lock();
-                 }
-                 return SubmitCopy(tables, job, resource, request, target, result);
-               }));
+  result.problem = Conclude(
+      readback, target == VK_NULL_HANDLE ? nullptr : BetweenSubmits(device, [&](Lock& tables) {
+        if (host_may_use) {
+          tables.unlock();
+          host.lock();
+          tables.lock();
+        }
+        return SubmitCopy(tables, readback, resource, request, target, result);
+      }));
   // Its memory may have been given to something else meanwhile.
   const std::lock_guard tables(TheProcess().mutex);
   return resource->device == nullptr ? link::CopyResult{kDestroyed} : result;
@@ -213,11 +213,11 @@ link::CopyResult FinishWork() {
     {
       const DeviceUse use(device);
       lock.unlock();
-      Job job(device);
-      problem = Conclude(job, BetweenSubmits(device, [&](Lock& tables) {
+      Readback readback(device);
+      problem = Conclude(readback, BetweenSubmits(device, [&](Lock& tables) {
                            tables.unlock();
-                           job.Begin(*queue);
-                           job.SubmitBetweenAll();
+                           readback.Begin(*queue);
+                           readback.SubmitBetweenAll();
                            return nullptr;
                          }));
     }
@@ -227,7 +227,7 @@ link::CopyResult FinishWork() {
   return {};
 }
 
-void StopLooking() {
+void StopCopying() {
   if (exiting.exchange(true)) return;
   // A signal's handler may have called exit() while this very thread held the mutex.
   for (const Clock::time_point start = Clock::now(); Clock::now() - start < kExitPatience;

@@ -14,9 +14,9 @@ link::CopyResult CopyResource(const link::CopyRequest& request, std::span<std::b
 // Waits for all that has been submitted.
 link::CopyResult FinishWork();
 
-// For a process that is exiting: ends all looking, and waits until the driver has been left alone.
+// For a process that is exiting: ends all copying, and waits until the driver has been left alone.
 // It makes no Vulkan call.
-void StopLooking();
+void StopCopying();
 
 }  // namespace vkmap::layer
 

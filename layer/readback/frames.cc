@@ -77,18 +77,18 @@ bool CaptureFrame(Device& device, Queue& queue, const VkPresentInfoKHR& present,
   const link::Facts& facts = state.facts;
   auto bytes = std::make_shared<std::vector<std::byte>>(TexelSize(facts.format) * facts.width *
                                                         facts.height);
-  Job job(device);
-  VkBuffer target = job.MakeTarget(*bytes, bytes->size(), false);
-  VkCommandBuffer commands = job.Begin(queue);
+  Readback readback(device);
+  VkBuffer target = readback.MakeTarget(*bytes, bytes->size(), false);
+  VkCommandBuffer commands = readback.Begin(queue);
   if (commands == VK_NULL_HANDLE) return false;
   const link::Part all{VK_IMAGE_ASPECT_COLOR_BIT, 0, facts.width, facts.height, 1};
-  RecordImageCopy(job, commands, state, {&all, 1}, target);
+  RecordImageCopy(readback, commands, state, {&all, 1}, target);
   {
     const std::lock_guard queue_lock(queue.mutex);
-    job.Submit({present.pWaitSemaphores, present.waitSemaphoreCount});
+    readback.Submit({present.pWaitSemaphores, present.waitSemaphoreCount});
   }
-  const bool submitted = job.result() == VK_SUCCESS;
-  if (!job.Wait()) return submitted;
+  const bool submitted = readback.result() == VK_SUCCESS;
+  if (!readback.Wait()) return submitted;
 
   lock.lock();
   if (frame.presents == number) {

@@ -20,10 +20,10 @@ size_t SlotOf(VkImageAspectFlags aspect) {
 
 class Copier {
  public:
-  Copier(Job& job, VkCommandBuffer commands, const ImageState& source,
+  Copier(Readback& readback, VkCommandBuffer commands, const ImageState& source,
          std::span<const link::Part> parts)
-      : job_(job),
-        vk_(job.device().next),
+      : readback_(readback),
+        vk_(readback.device().next),
         commands_(commands),
         source_(source),
         facts_(source.facts),
@@ -36,7 +36,7 @@ class Copier {
     Transition(barriers);
     VkImage resolved = facts_.samples > 1 ? Resolve() : VK_NULL_HANDLE;
     std::vector<link::CopyResult::Missing> missing;
-    for (uint32_t i = 0; i < parts_.size() && job_.result() == VK_SUCCESS; ++i) {
+    for (uint32_t i = 0; i < parts_.size() && readback_.result() == VK_SUCCESS; ++i) {
       const link::Part& part = parts_[i];
       for (uint32_t layer = 0; layer < facts_.array_layers; ++layer) {
         const VkImageLayout layout = LayoutOf(part.aspect, part.mip, layer);
@@ -122,14 +122,14 @@ class Copier {
     const VkImageUsageFlags filled_as = ResolvesDepth()
                                             ? VK_IMAGE_USAGE_DEPTH_STENCIL_ATTACHMENT_BIT
                                             : VK_IMAGE_USAGE_TRANSFER_DST_BIT;
-    VkImage resolved = job_.MakeImage({.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
-                                       .imageType = VK_IMAGE_TYPE_2D,
-                                       .format = static_cast<VkFormat>(facts_.format),
-                                       .extent = extent,
-                                       .mipLevels = 1,
-                                       .arrayLayers = facts_.array_layers,
-                                       .samples = VK_SAMPLE_COUNT_1_BIT,
-                                       .usage = filled_as | VK_IMAGE_USAGE_TRANSFER_SRC_BIT});
+    VkImage resolved = readback_.MakeImage({.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
+                                            .imageType = VK_IMAGE_TYPE_2D,
+                                            .format = static_cast<VkFormat>(facts_.format),
+                                            .extent = extent,
+                                            .mipLevels = 1,
+                                            .arrayLayers = facts_.array_layers,
+                                            .samples = VK_SAMPLE_COUNT_1_BIT,
+                                            .usage = filled_as | VK_IMAGE_USAGE_TRANSFER_SRC_BIT});
     if (resolved == VK_NULL_HANDLE) return resolved;
     const VkImageSubresourceRange all{aspects_, 0, 1, 0, facts_.array_layers};
     const VkImageLayout filled_in = ResolvesDepth()
@@ -168,13 +168,13 @@ class Copier {
                         .initialLayout = kLayout,
                         .finalLayout = kLayout};
       references[i] = {VK_STRUCTURE_TYPE_ATTACHMENT_REFERENCE_2, nullptr, i, kLayout};
-      views[i] = job_.Make(vk_.CreateImageView,
-                           {.sType = VK_STRUCTURE_TYPE_IMAGE_VIEW_CREATE_INFO,
-                            .image = i == 0 ? source_.image : resolved,
-                            .viewType = VK_IMAGE_VIEW_TYPE_2D,
-                            .format = format,
-                            .subresourceRange = {aspects_, 0, 1, layer, 1}},
-                           vk_.DestroyImageView);
+      views[i] = readback_.Make(vk_.CreateImageView,
+                                {.sType = VK_STRUCTURE_TYPE_IMAGE_VIEW_CREATE_INFO,
+                                 .image = i == 0 ? source_.image : resolved,
+                                 .viewType = VK_IMAGE_VIEW_TYPE_2D,
+                                 .format = format,
+                                 .subresourceRange = {aspects_, 0, 1, layer, 1}},
+                                vk_.DestroyImageView);
     }
     const VkSubpassDescriptionDepthStencilResolve resolve{
         VK_STRUCTURE_TYPE_SUBPASS_DESCRIPTION_DEPTH_STENCIL_RESOLVE, nullptr,
@@ -182,17 +182,18 @@ class Copier {
     const VkSubpassDescription2 subpass{.sType = VK_STRUCTURE_TYPE_SUBPASS_DESCRIPTION_2,
                                         .pNext = &resolve,
                                         .pDepthStencilAttachment = references.data()};
-    VkRenderPass pass = job_.Make(vk_.CreateRenderPass2,
-                                  {.sType = VK_STRUCTURE_TYPE_RENDER_PASS_CREATE_INFO_2,
-                                   .attachmentCount = 2,
-                                   .pAttachments = attachments.data(),
-                                   .subpassCount = 1,
-                                   .pSubpasses = &subpass},
-                                  vk_.DestroyRenderPass);
-    VkFramebuffer framebuffer = job_.Make(vk_.CreateFramebuffer,
-                                          {VK_STRUCTURE_TYPE_FRAMEBUFFER_CREATE_INFO, nullptr, 0,
-                                           pass, 2, views.data(), facts_.width, facts_.height, 1},
-                                          vk_.DestroyFramebuffer);
+    VkRenderPass pass = readback_.Make(vk_.CreateRenderPass2,
+                                       {.sType = VK_STRUCTURE_TYPE_RENDER_PASS_CREATE_INFO_2,
+                                        .attachmentCount = 2,
+                                        .pAttachments = attachments.data(),
+                                        .subpassCount = 1,
+                                        .pSubpasses = &subpass},
+                                       vk_.DestroyRenderPass);
+    VkFramebuffer framebuffer =
+        readback_.Make(vk_.CreateFramebuffer,
+                       {VK_STRUCTURE_TYPE_FRAMEBUFFER_CREATE_INFO, nullptr, 0, pass, 2,
+                        views.data(), facts_.width, facts_.height, 1},
+                       vk_.DestroyFramebuffer);
     if (framebuffer == VK_NULL_HANDLE) return;
     const VkRenderPassBeginInfo begin{VK_STRUCTURE_TYPE_RENDER_PASS_BEGIN_INFO,
                                       nullptr,
@@ -203,7 +204,7 @@ class Copier {
     vk_.CmdEndRenderPass(commands_);
   }
 
-  Job& job_;
+  Readback& readback_;
   const DeviceFunctions& vk_;
   VkCommandBuffer commands_;
   const ImageState& source_;
@@ -214,11 +215,11 @@ class Copier {
 
 }  // namespace
 
-std::vector<link::CopyResult::Missing> RecordImageCopy(Job& job, VkCommandBuffer commands,
+std::vector<link::CopyResult::Missing> RecordImageCopy(Readback& readback, VkCommandBuffer commands,
                                                        const ImageState& source,
                                                        std::span<const link::Part> parts,
                                                        VkBuffer target) {
-  return Copier(job, commands, source, parts).Run(target);
+  return Copier(readback, commands, source, parts).Run(target);
 }
 
 }  // namespace vkmap::layer

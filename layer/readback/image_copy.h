@@ -18,7 +18,7 @@ struct ImageState {
 };
 
 // Returns what was left out.
-std::vector<link::CopyResult::Missing> RecordImageCopy(Job& job, VkCommandBuffer commands,
+std::vector<link::CopyResult::Missing> RecordImageCopy(Readback& readback, VkCommandBuffer commands,
                                                        const ImageState& source,
                                                        std::span<const link::Part> parts,
                                                        VkBuffer target);

@@ -24,17 +24,17 @@ QueueLocks QueueLocks::Try(Device& device) {
   return all;
 }
 
-Job::~Job() {
+Readback::~Readback() {
   for (; !cleanups_.empty(); cleanups_.pop_back()) cleanups_.back()();
 }
 
-bool Job::Check(VkResult result) {
+bool Readback::Check(VkResult result) {
   if (result_ == VK_SUCCESS) result_ = result;
   return result_ == VK_SUCCESS;
 }
 
-VkDeviceMemory Job::Allocate(VkMemoryRequirements requirements, VkMemoryPropertyFlags needed,
-                             VkMemoryPropertyFlags preferred, const void* chain) {
+VkDeviceMemory Readback::Allocate(VkMemoryRequirements requirements, VkMemoryPropertyFlags needed,
+                                  VkMemoryPropertyFlags preferred, const void* chain) {
   // Types with other properties need features of their own.
   constexpr VkMemoryPropertyFlags kPlain = 2 * VK_MEMORY_PROPERTY_HOST_CACHED_BIT - 1;
   const VkPhysicalDeviceMemoryProperties& properties = device_.memory_properties;
@@ -53,7 +53,7 @@ VkDeviceMemory Job::Allocate(VkMemoryRequirements requirements, VkMemoryProperty
   return VK_NULL_HANDLE;
 }
 
-VkImage Job::MakeImage(const VkImageCreateInfo& info) {
+VkImage Readback::MakeImage(const VkImageCreateInfo& info) {
   VkImage image = Make(device_.next.CreateImage, info, device_.next.DestroyImage);
   if (image == VK_NULL_HANDLE) return image;
   VkMemoryRequirements requirements{};
@@ -65,7 +65,7 @@ VkImage Job::MakeImage(const VkImageCreateInfo& info) {
              : VK_NULL_HANDLE;
 }
 
-VkBuffer Job::Import(std::span<std::byte> pages) {
+VkBuffer Readback::Import(std::span<std::byte> pages) {
   constexpr auto kType = VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
   const DeviceFunctions& vk = device_.next;
   VkMemoryHostPointerPropertiesEXT allowed{VK_STRUCTURE_TYPE_MEMORY_HOST_POINTER_PROPERTIES_EXT};
@@ -90,7 +90,7 @@ VkBuffer Job::Import(std::span<std::byte> pages) {
              : VK_NULL_HANDLE;
 }
 
-VkBuffer Job::MakeTarget(std::span<std::byte> pages, size_t size, bool importable) {
+VkBuffer Readback::MakeTarget(std::span<std::byte> pages, size_t size, bool importable) {
   const DeviceFunctions& vk = device_.next;
   if (importable && device_.imports_pages) {
     if (VkBuffer buffer = Import(pages)) return buffer;
@@ -112,14 +112,14 @@ VkBuffer Job::MakeTarget(std::span<std::byte> pages, size_t size, bool importabl
              : VK_NULL_HANDLE;
 }
 
-void Job::Barrier(VkPipelineStageFlags later, VkAccessFlags access) const {
+void Readback::Barrier(VkPipelineStageFlags later, VkAccessFlags access) const {
   const VkMemoryBarrier barrier{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr,
                                 VK_ACCESS_MEMORY_WRITE_BIT, access};
   device_.next.CmdPipelineBarrier(commands_, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, later, 0, 1,
                                   &barrier, 0, nullptr, 0, nullptr);
 }
 
-VkCommandBuffer Job::Begin(const Queue& queue) {
+VkCommandBuffer Readback::Begin(const Queue& queue) {
   const DeviceFunctions& vk = device_.next;
   queue_ = queue.handle;
   VkCommandPool pool = Make(vk.CreateCommandPool,
@@ -141,15 +141,15 @@ VkCommandBuffer Job::Begin(const Queue& queue) {
   return commands_;
 }
 
-void Job::End() {
+void Readback::End() {
   if (result_ != VK_SUCCESS) return;
   Barrier(VK_PIPELINE_STAGE_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_HOST_BIT,
           VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT | VK_ACCESS_HOST_READ_BIT);
   Check(device_.next.EndCommandBuffer(commands_));
 }
 
-void Job::SubmitTo(VkQueue queue, std::span<const VkSemaphore> waits, VkCommandBuffer commands,
-                   std::span<const VkSemaphore> signals) {
+void Readback::SubmitTo(VkQueue queue, std::span<const VkSemaphore> waits, VkCommandBuffer commands,
+                        std::span<const VkSemaphore> signals) {
   VkFence fence = Make(device_.next.CreateFence, {VK_STRUCTURE_TYPE_FENCE_CREATE_INFO},
                        device_.next.DestroyFence);
   const std::vector<VkPipelineStageFlags> stages(waits.size(), VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
@@ -166,12 +166,12 @@ void Job::SubmitTo(VkQueue queue, std::span<const VkSemaphore> waits, VkCommandB
     fences_.push_back(fence);
 }
 
-void Job::Submit(std::span<const VkSemaphore> semaphores) {
+void Readback::Submit(std::span<const VkSemaphore> semaphores) {
   End();
   SubmitTo(queue_, semaphores, commands_, {});
 }
 
-void Job::SubmitBetweenAll() {
+void Readback::SubmitBetweenAll() {
   End();
   std::vector<VkQueue> others;
   std::vector<VkSemaphore> before;
@@ -190,7 +190,7 @@ void Job::SubmitBetweenAll() {
     SubmitTo(others[i], {&after[i], 1}, VK_NULL_HANDLE, {});
 }
 
-bool Job::Wait() {
+bool Readback::Wait() {
   const DeviceFunctions& vk = device_.next;
   if (!fences_.empty())
     Check(vk.WaitForFences(device_.handle, fences_.size(), fences_.data(), VK_TRUE, UINT64_MAX));

@@ -26,18 +26,18 @@ class QueueLocks {
 };
 
 // After any failure, the later steps do nothing and Wait returns false.
-class Job {
+class Readback {
  public:
-  explicit Job(const Device& device) : device_(device) {}
-  Job(const Job&) = delete;
+  explicit Readback(const Device& device) : device_(device) {}
+  Readback(const Readback&) = delete;
   // Only after Wait, if it was submitted.
-  ~Job();
+  ~Readback();
 
   const Device& device() const { return device_; }
   VkResult result() const { return result_; }
   bool Check(VkResult result);
 
-  // Creates an object that lives as long as the job. Null on failure.
+  // Creates an object that lives as long as the readback. Null on failure.
   template <typename Info, typename Handle>
   Handle Make(VkResult (*create)(VkDevice, const Info*, const VkAllocationCallbacks*, Handle*),
               const Info& info, void (*destroy)(VkDevice, Handle, const VkAllocationCallbacks*)) {

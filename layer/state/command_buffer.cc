@@ -44,10 +44,10 @@ void AddUse(Resource& resource, Use use) {
 }
 
 // Goes through one recording.
-class Notary {
+class AccessResolver {
  public:
-  Notary(const CommandBuffer& commands, uint32_t family, const std::string& outer_labels,
-         Writes* writes, Accesses* accesses)
+  AccessResolver(const CommandBuffer& commands, uint32_t family, const std::string& outer_labels,
+                 Writes* writes, Accesses* accesses)
       : commands_(commands),
         family_(family),
         outer_labels_(outer_labels),
@@ -231,12 +231,12 @@ void Recording::Append(const Recording& other) {
 UnfollowedSet NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
                        const std::string& outer_labels, Writes* writes, Accesses* accesses) {
   const Recording& recording = commands.recording;
-  const Notary notary(commands, family, outer_labels, writes, accesses);
+  const AccessResolver resolver(commands, family, outer_labels, writes, accesses);
   for (const auto& [resource, label] : recording.writes) {
-    if (notary.Touch(resource)) notary.NoteWrite(*resource, label);
+    if (resolver.Touch(resource)) resolver.NoteWrite(*resource, label);
   }
   for (const auto& [resource, use] : recording.buffers) {
-    if (notary.Touch(resource)) AddUse(*resource, use);
+    if (resolver.Touch(resource)) AddUse(*resource, use);
   }
   UnfollowedSet unfollowed = recording.unfollowed_things;
   for (const Recording::SetUse& use : recording.sets) {
@@ -244,12 +244,12 @@ UnfollowedSet NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t 
     if (use.bound.set && use.bound.dynamic_offsets.empty() && writes == nullptr &&
         accesses == nullptr && std::exchange(use.bound.set->noted, mark) == mark)
       continue;
-    if (!notary.NoteSet(use)) unfollowed.set(kUnreadDescriptors);
+    if (!resolver.NoteSet(use)) unfollowed.set(kUnreadDescriptors);
   }
   if (accesses != nullptr) {
-    for (const Access& access : recording.accesses) notary.NoteAccess(access);
+    for (const Access& access : recording.accesses) resolver.NoteAccess(access);
     for (size_t i = 0; i < recording.labels.size(); ++i)
-      accesses->labels.push_back(notary.LabelsAt(i));
+      accesses->labels.push_back(resolver.LabelsAt(i));
     accesses->unfollowed |= recording.unfollowed || unfollowed.any();
     accesses->waits_for_host |= recording.waits_for_host;
   }
@@ -259,7 +259,7 @@ UnfollowedSet NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t 
     const auto noted = writes->lower_bound({buffer->facts.id});
     if (!buffer->uses.empty() &&
         (noted == writes->end() || noted->first.resource != buffer->facts.id))
-      notary.NoteWrite(*buffer, 0);
+      resolver.NoteWrite(*buffer, 0);
   }
   return unfollowed;
 }

@@ -113,12 +113,12 @@ PFN_vkVoidFunction InterceptUnfollowed(const char* command, PFN_vkVoidFunction n
 
 bool HasUnseenCommands() { return TheUnfollowed().unseen_commands; }
 
-void CountUnfollowed(UnfollowedSet set, link::Panel& panel) {
+void CountUnfollowed(UnfollowedSet set, link::ControlBlock& control) {
   const UnfollowedNames& known = TheUnfollowed();
   if (known.unseen_commands) set.set(kOtherUnfollowed);
   for (size_t number = 0; number < known.count && set.any(); ++number) {
     if (!set[number]) continue;
-    link::Unfollowed& entry = panel.unfollowed[number];
+    link::Unfollowed& entry = control.unfollowed[number];
     if (entry.submits == 0) known.names[number].copy(entry.name.data(), entry.name.size() - 1);
     ++entry.submits;
   }

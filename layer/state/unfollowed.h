@@ -28,7 +28,7 @@ PFN_vkVoidFunction InterceptUnfollowed(const char* command, PFN_vkVoidFunction n
 // Whether that has happened, so that any submit may have such a command.
 bool HasUnseenCommands();
 // For a submit that has these.
-void CountUnfollowed(UnfollowedSet set, link::Panel& panel);
+void CountUnfollowed(UnfollowedSet set, link::ControlBlock& control);
 
 }  // namespace vkmap::layer
 

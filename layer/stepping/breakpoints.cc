@@ -12,10 +12,10 @@ namespace {
 using Place = link::Stop::Place;
 using Lock = std::unique_lock<std::mutex>;
 
-// Guarded by Process::mutex, but for `panel`.
+// Guarded by Process::mutex, but for `control`.
 struct Gate {
   link::Socket* socket = nullptr;
-  std::atomic<link::Panel*> panel = nullptr;
+  std::atomic<link::ControlBlock*> control = nullptr;
   uint64_t submits = 0;  // That have begun.
   uint64_t frames = 0;
   uint64_t inside = 0;   // Calls in progress.
@@ -26,7 +26,7 @@ struct Gate {
   bool stop_owed = false;  // It has been put off.
   Writes writes;           // Since the last stop after a submit.
 
-  bool closed() const { return panel != nullptr && (claimed || awaited != 0); }
+  bool closed() const { return control != nullptr && (claimed || awaited != 0); }
 };
 
 Gate& TheGate() {
@@ -41,7 +41,7 @@ void WaitUntilOpen(Lock& lock) {
 // Returns the stop's serial.
 uint64_t Announce(Lock& lock, const link::Stop& stop) {
   Gate& gate = TheGate();
-  if (gate.panel == nullptr) return 0;
+  if (gate.control == nullptr) return 0;
   const uint64_t serial = gate.awaited = ++gate.last_stop;
   gate.hold_wanted = false;
   lock.unlock();
@@ -53,7 +53,7 @@ uint64_t Announce(Lock& lock, const link::Stop& stop) {
 void Stop(Lock& lock, const link::Stop& stop) {
   const uint64_t serial = Announce(lock, stop);
   TheProcess().changed.wait(
-      lock, [&] { return TheGate().panel == nullptr || TheGate().awaited != serial; });
+      lock, [&] { return TheGate().control == nullptr || TheGate().awaited != serial; });
 }
 
 // For the calls that got in before the one that stops. A present may wait for a window for ever.
@@ -64,13 +64,13 @@ void AwaitOthers(Lock& lock) {
 
 }  // namespace
 
-void OpenGate(link::Socket& socket, link::Panel& panel) {
+void OpenGate(link::Socket& socket, link::ControlBlock& control) {
   TheGate().socket = &socket;
-  TheGate().panel = &panel;
+  TheGate().control = &control;
 }
 
 void ShutDownGate() {
-  TheGate().panel = nullptr;
+  TheGate().control = nullptr;
   TheProcess().changed.notify_all();
 }
 
@@ -88,23 +88,23 @@ void Hold(Lock& lock) {
 
 void PassDestruction(Lock& lock, const std::function<std::vector<uint64_t>()>& resources) {
   WaitUntilOpen(lock);
-  const link::Panel* panel = TheGate().panel;
-  if (panel == nullptr || !panel->stop_at_destroy) return;
+  const link::ControlBlock* control = TheGate().control;
+  if (control == nullptr || !control->stop_at_destroy) return;
   link::Stop stop{Place::kBeforeDestroy};
   for (const uint64_t id : resources()) stop.subjects.push_back({id});
   if (!stop.subjects.empty()) Stop(lock, stop);
 }
 
-link::Panel* SharedPanel() { return TheGate().panel; }
+link::ControlBlock* SharedControlBlock() { return TheGate().control; }
 
 bool WantsLabels() {
-  const link::Panel* panel = TheGate().panel;
-  return panel != nullptr && (panel->trace_writes || panel->checks);
+  const link::ControlBlock* control = TheGate().control;
+  return control != nullptr && (control->trace_writes || control->checks);
 }
 
 bool CapturesFrames() {
-  const link::Panel* panel = TheGate().panel;
-  return panel != nullptr && panel->capture_frames;
+  const link::ControlBlock* control = TheGate().control;
+  return control != nullptr && control->capture_frames;
 }
 
 Passage::Passage(Device& device, Call call) : device_(device), call_(call) {
@@ -114,12 +114,12 @@ Passage::Passage(Device& device, Call call) : device_(device), call_(call) {
   ++gate.inside;
   if (call == Call::kSubmit) number_ = ++gate.submits;
   if (call == Call::kPresent) ++gate.frames;
-  const link::Panel* panel = gate.panel;
-  if (panel == nullptr || gate.closed()) return;
-  traced_ = call == Call::kSubmit && panel->trace_writes;
+  const link::ControlBlock* control = gate.control;
+  if (control == nullptr || gate.closed()) return;
+  traced_ = call == Call::kSubmit && control->trace_writes;
   const bool due = traced_ || gate.stop_owed ||
-                   (call == Call::kSubmit && gate.submits >= panel->stop_at_submit) ||
-                   (call == Call::kPresent && gate.frames >= panel->stop_at_frame);
+                   (call == Call::kSubmit && gate.submits >= control->stop_at_submit) ||
+                   (call == Call::kPresent && gate.frames >= control->stop_at_frame);
   // A present may wait for the queue, so it must not shut out the thread that would free that.
   gate.stop_owed |= due;
   gate.claimed = claimed_ = due && !(call == Call::kPresent && device.IsBlocked());
@@ -137,9 +137,9 @@ void Passage::StopBeforeWrites() const {
 Passage::~Passage() {
   Gate& gate = TheGate();
   Lock lock(TheProcess().mutex);
-  link::Panel* panel = gate.panel;
-  if (panel != nullptr && call_ != Call::kSignal)
-    ++(call_ == Call::kSubmit ? panel->submits : panel->frames);
+  link::ControlBlock* control = gate.control;
+  if (control != nullptr && call_ != Call::kSignal)
+    ++(call_ == Call::kSubmit ? control->submits : control->frames);
   if (claimed_) {
     AwaitOthers(lock);
     gate.stop_owed = device_.IsBlocked();

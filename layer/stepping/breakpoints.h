@@ -13,8 +13,8 @@
 namespace vkmap::layer {
 
 // These need Process::mutex. Until the gate is opened, and once it is shut down, nothing is held.
-// `socket` and `panel` last for ever.
-void OpenGate(link::Socket& socket, link::Panel& panel);
+// `socket` and `control` last for ever.
+void OpenGate(link::Socket& socket, link::ControlBlock& control);
 void ShutDownGate();
 void Resume(uint64_t serial);
 // Holds the program at whichever of those calls it makes next.
@@ -24,7 +24,7 @@ void PassDestruction(std::unique_lock<std::mutex>& lock,
                      const std::function<std::vector<uint64_t>()>& resources);
 
 // These do not.
-link::Panel* SharedPanel();  // Null unless the gate is open.
+link::ControlBlock* SharedControlBlock();  // Null unless the gate is open.
 bool WantsLabels();
 bool CapturesFrames();
 

@@ -22,7 +22,7 @@ Look::Look(std::shared_ptr<Program> program, Program::Entry entry)
     : program_(std::move(program)), entry_(std::move(entry)) {}
 
 Look::~Look() {
-  if (id_ != 0) program_->dialogue().Tell({.kind = Question::Kind::kEndLook, .look = id_});
+  if (id_ != 0) program_->requests().Tell({.kind = Question::Kind::kEndLook, .look = id_});
   --program_->looks;
 }
 
@@ -34,10 +34,10 @@ absl::StatusOr<std::shared_ptr<const Look>> Look::Take(std::shared_ptr<Program> 
   Program& asked = *look->program_;
   RETURN_IF_ERROR(CheckLimit("VKMAP-limit-looks", "looks at a program at once", count,
                              asked.limits().looks, action.c_str()));
-  look->id_ = asked.dialogue().Ask({.kind = Question::Kind::kLook, .resource = look->entry_.key});
-  std::optional<Reply> reply = asked.dialogue().Await(look->id_, asked.Deadline());
+  look->id_ = asked.requests().Ask({.kind = Question::Kind::kLook, .resource = look->entry_.key});
+  std::optional<Reply> reply = asked.requests().Await(look->id_, asked.Deadline());
   if (!reply) {
-    if (!asked.dialogue().Withdraw(look->id_)) look->id_ = 0;
+    if (!asked.requests().Withdraw(look->id_)) look->id_ = 0;
     return asked.NoAnswer(action);
   }
   if (!reply->answer.problem.empty()) return look->Unreadable(reply->answer.problem);
@@ -51,7 +51,7 @@ absl::StatusOr<std::shared_ptr<const Look>> Look::Take(std::shared_ptr<Program> 
 absl::StatusOr<std::shared_ptr<const Look>> Look::Again() const { return Take(program_, entry_); }
 
 absl::Status Look::CheckCurrent() const {
-  return fd() >= 0 && program_->dialogue().ended()
+  return fd() >= 0 && program_->requests().ended()
              ? program_->NoAnswer("read " + Quote(info().name))
              : absl::OkStatus();
 }
@@ -85,7 +85,7 @@ LookReader::LookReader(std::shared_ptr<const Look> look, const std::vector<Range
     : look_(std::move(look)), cursor_(ranges) {}
 
 LookReader::~LookReader() {
-  for (const auto& [id, size] : asked_) look_->program_->dialogue().Withdraw(id);
+  for (const auto& [id, size] : asked_) look_->program_->requests().Withdraw(id);
 }
 
 // Through a mapping, the holes of a client's file would be filled at the daemon's cost.
@@ -106,11 +106,11 @@ absl::Status LookReader::Fetch() {
   Program& program = *look_->program_;
   for (Range next; asked_.size() < kReadsAhead && (next = cursor_.Next(kReadSize)).size > 0;) {
     asked_.emplace_back(
-        program.dialogue().Ask({.kind = Question::Kind::kRead, .look = look_->id_, .range = next}),
+        program.requests().Ask({.kind = Question::Kind::kRead, .look = look_->id_, .range = next}),
         next.size);
   }
   const auto [id, size] = asked_.front();
-  std::optional<Reply> reply = program.dialogue().Await(id, program.Deadline());
+  std::optional<Reply> reply = program.requests().Await(id, program.Deadline());
   if (!reply) return program.NoAnswer("read " + Quote(look_->info().name));
   asked_.pop_front();
   if (!reply->answer.problem.empty()) return look_->Unreadable(reply->answer.problem);

@@ -4,7 +4,7 @@
 
 namespace vkmap::core {
 
-uint64_t Dialogue::Ask(Question question) {
+uint64_t PendingRequests::Ask(Question question) {
   const std::lock_guard lock(mutex_);
   question.id = ++last_id_;
   open_[question.id];
@@ -13,7 +13,7 @@ uint64_t Dialogue::Ask(Question question) {
   return question.id;
 }
 
-std::optional<Reply> Dialogue::Await(uint64_t id, Clock::time_point deadline) {
+std::optional<Reply> PendingRequests::Await(uint64_t id, Clock::time_point deadline) {
   std::unique_lock lock(mutex_);
   const auto question = open_.find(id);
   if (question == open_.end()) return std::nullopt;
@@ -22,20 +22,20 @@ std::optional<Reply> Dialogue::Await(uint64_t id, Clock::time_point deadline) {
   return std::move(open_.extract(question).mapped());
 }
 
-bool Dialogue::Withdraw(uint64_t id) {
+bool PendingRequests::Withdraw(uint64_t id) {
   const std::lock_guard lock(mutex_);
   open_.erase(id);
   return std::erase_if(unheard_, [&](const Question& question) { return question.id == id; }) == 0;
 }
 
-void Dialogue::Tell(Question question) {
+void PendingRequests::Tell(Question question) {
   const std::lock_guard lock(mutex_);
   question.id = ++last_id_;
   unheard_.push_back(question);
   asked_.notify_one();
 }
 
-std::optional<Question> Dialogue::Next(Clock::time_point deadline) {
+std::optional<Question> PendingRequests::Next(Clock::time_point deadline) {
   std::unique_lock lock(mutex_);
   asked_.wait_until(lock, deadline, [&] { return ended_ || !unheard_.empty(); });
   if (ended_ || unheard_.empty()) return std::nullopt;
@@ -44,7 +44,7 @@ std::optional<Question> Dialogue::Next(Clock::time_point deadline) {
   return question;
 }
 
-void Dialogue::Deliver(Reply reply) {
+void PendingRequests::Deliver(Reply reply) {
   const std::lock_guard lock(mutex_);
   const auto question = open_.find(reply.answer.question);
   // Otherwise a publisher that guesses ids could finish looks without ever hearing of their ends.
@@ -54,14 +54,14 @@ void Dialogue::Deliver(Reply reply) {
   answered_.notify_all();
 }
 
-void Dialogue::End() {
+void PendingRequests::End() {
   const std::lock_guard lock(mutex_);
   ended_ = true;
   asked_.notify_all();
   answered_.notify_all();
 }
 
-bool Dialogue::ended() {
+bool PendingRequests::ended() {
   const std::lock_guard lock(mutex_);
   return ended_;
 }

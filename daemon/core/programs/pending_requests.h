@@ -26,11 +26,11 @@ struct Reply {
 
 // Thread-safe. A publisher may be slow, stopped or wrong, so every wait has a deadline, and
 // nothing piles up for one that does not listen.
-class Dialogue {
+class PendingRequests {
  public:
   // Returns the question's id, which must be given to Await or to Withdraw.
   uint64_t Ask(Question question);
-  // Empty if the deadline or the dialogue's end comes first. The question then stays open.
+  // Empty if the deadline or a call of End comes first. The question then stays open.
   std::optional<Reply> Await(uint64_t id, Clock::time_point deadline);
   // Returns whether the publisher has heard it.
   bool Withdraw(uint64_t id);

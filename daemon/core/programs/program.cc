@@ -89,12 +89,12 @@ void Program::Refresh(const std::vector<std::shared_ptr<Program>>& programs, Que
   std::vector<std::pair<Program*, uint64_t>> asked;
   asked.reserve(programs.size());
   for (const auto& program : programs)
-    asked.emplace_back(program.get(), program->dialogue_.Ask({what}));
+    asked.emplace_back(program.get(), program->requests_.Ask({what}));
   const Clock::time_point start = Clock::now();
   for (const auto& [program, id] : asked) {
     const absl::Duration patience = program->limits_.list_timeout / (program->late_ ? 20 : 1);
-    if (program->dialogue_.Await(id, start + absl::ToChronoNanoseconds(patience))) continue;
-    program->dialogue_.Withdraw(id);
+    if (program->requests_.Await(id, start + absl::ToChronoNanoseconds(patience))) continue;
+    program->requests_.Withdraw(id);
     program->late_ = true;
   }
 }
@@ -103,7 +103,7 @@ ProgramInfo Program::status() {
   const std::lock_guard lock(mutex_);
   ProgramInfo info = status_;
   info.name = name_;
-  info.ended = dialogue_.ended();
+  info.ended = requests_.ended();
   info.paused &= !info.ended;
   info.truncated = truncated_;
   return info;
@@ -132,17 +132,17 @@ Clock::time_point Program::Deadline() const {
 }
 
 absl::StatusOr<ProgramInfo> Program::Control(ProgramAction action) {
-  const uint64_t id = dialogue_.Ask({Question::Kind::kControl, action});
-  if (dialogue_.Await(id, Deadline())) return status();
+  const uint64_t id = requests_.Ask({Question::Kind::kControl, action});
+  if (requests_.Await(id, Deadline())) return status();
   // One that it has not heard will not happen later either.
-  if (!dialogue_.Withdraw(id) && !dialogue_.ended()) return NoAnswer("control " + Quote(name_));
+  if (!requests_.Withdraw(id) && !requests_.ended()) return NoAnswer("control " + Quote(name_));
   Refresh({shared_from_this()}, Question::Kind::kStatus);
-  if (late_ && !dialogue_.ended()) return NoAnswer("control " + Quote(name_));
+  if (late_ && !requests_.ended()) return NoAnswer("control " + Quote(name_));
   return status();
 }
 
 absl::Status Program::NoAnswer(const std::string& action) {
-  if (dialogue_.ended()) {
+  if (requests_.ended()) {
     return Refuse(absl::StatusCode::kAborted, action,
                   {.rule = "VKMAP-transfer-aborted",
                    .message = "the program has ended, or its publisher has.",

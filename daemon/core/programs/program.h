@@ -34,7 +34,7 @@ class Program : public std::enable_shared_from_this<Program> {
   const std::string& name() const { return name_; }
   uint64_t owner() const { return owner_; }  // The publisher's session.
   const Limits& limits() const { return limits_; }
-  Dialogue& dialogue() { return dialogue_; }
+  PendingRequests& requests() { return requests_; }
 
   // Takes in what an answer says of the program and its resources.
   void Learn(const Answer& answer);
@@ -65,7 +65,7 @@ class Program : public std::enable_shared_from_this<Program> {
   const uint64_t owner_;
   const Limits& limits_;
   std::atomic<uint64_t>& listed_;
-  Dialogue dialogue_;
+  PendingRequests requests_;
   std::atomic<bool> late_ = false;  // It has said nothing since a refresh gave up on it.
 
   std::mutex mutex_;  // Guards all below.

@@ -51,7 +51,7 @@ absl::StatusOr<ProgramPtr> Core::Publish(Session& session, const std::string& na
 
 void Core::Unpublish(Session& session, const ProgramPtr& program) {
   const std::lock_guard lock(mutex_);
-  program->dialogue().End();
+  program->requests().End();
   std::erase_if(session.tenant().programs,
                 [&](const auto& named) { return named.second == program; });
 }

@@ -62,8 +62,8 @@ class Relay {
 
   Parts parts_;  // `client` is closed only under mutex_.
   Pipes& pipes_;
-  Outlet to_client_;
-  Outlet to_server_;
+  SendBuffer to_client_;
+  SendBuffer to_server_;
   bool ready_;               // Any TLS handshake is done.
   uint64_t extra_room_ = 0;  // For waiting messages, while no handler takes any.
   std::atomic<Clock::time_point> unclog_until_{};

@@ -41,7 +41,7 @@ absl::StatusOr<size_t> Received(ssize_t result) {
   return absl::UnavailableError(ErrnoError("The socket has broken").message());
 }
 
-absl::Status Outlet::Flush() {
+absl::Status SendBuffer::Flush() {
   if (queued() == 0) return absl::OkStatus();
   ASSIGN_OR_RETURN(const size_t sent,
                    Received(send(socket_, &queue_[sent_], queued(), MSG_NOSIGNAL)));
@@ -50,8 +50,8 @@ absl::Status Outlet::Flush() {
   return absl::OkStatus();
 }
 
-absl::StatusOr<bool> Outlet::TrySplice(int source, uint64_t most, Pipes& pipes,
-                                       absl::FunctionRef<void(uint64_t)> count) {
+absl::StatusOr<bool> SendBuffer::TrySplice(int source, uint64_t most, Pipes& pipes,
+                                           absl::FunctionRef<void(uint64_t)> count) {
   std::optional<Pipes::Pipe> pipe = queued() == 0 ? pipes.TryTake() : std::nullopt;
   if (!pipe) return false;
   const auto move = [](int from, int to, uint64_t size) {
@@ -76,7 +76,7 @@ absl::StatusOr<bool> Outlet::TrySplice(int source, uint64_t most, Pipes& pipes,
   return true;
 }
 
-void Outlet::Trim() {
+void SendBuffer::Trim() {
   if (roomy()) std::string().swap(queue_);
 }
 

@@ -38,9 +38,9 @@ class Pipes {
 };
 
 // An error means that the connection is over. Not thread-safe.
-class Outlet {
+class SendBuffer {
  public:
-  explicit Outlet(int socket) : socket_(socket) {}
+  explicit SendBuffer(int socket) : socket_(socket) {}
 
   // Append to this, and then Flush.
   std::string& queue() { return queue_; }
