@@ -11,18 +11,19 @@ add_custom_command(OUTPUT registry.inc
 # and stays loaded for its threads' sake. Nor can it ask those programs to load a sanitizer.
 add_library(VkLayer_vkmap MODULE
             agent.cc entry.cc
-            check/batches.cc check/checking.cc check/emulated_types.cc check/exit_handler.cc
-            check/host_pages.cc check/mapping_calls.cc check/mirror.cc check/stack.cc
-            check/stale_bytes.cc check/type_calls.cc
-            hooks/command_buffers.cc hooks/descriptors.cc hooks/draws.cc hooks/layouts.cc
-            hooks/memory.cc hooks/pipelines.cc hooks/queues.cc hooks/resources.cc hooks/transfers.cc
-            hooks/waits.cc
-            readback/copying.cc readback/frames.cc readback/image_copy.cc readback/readback.cc
-            readback/usage.cc
-            report/describe.cc
+            check/batches.cc check/checker.cc check/checking.cc check/emulated_types.cc
+            check/exit_handler.cc check/host_pages.cc check/mapping_calls.cc check/mirror.cc
+            check/stack.cc check/stale_bytes.cc check/type_calls.cc
+            hooks/command_buffers.cc hooks/descriptors.cc hooks/devices.cc hooks/draws.cc
+            hooks/layouts.cc hooks/memory.cc hooks/pipelines.cc hooks/queues.cc hooks/resources.cc
+            hooks/transfers.cc hooks/unknown_commands.cc hooks/waits.cc
+            readback/copying.cc readback/frames.cc readback/image_copy.cc readback/obstacles.cc
+            readback/readback.cc readback/reader.cc readback/usage.cc
+            report/connection.cc report/counters.cc report/describe.cc
             stepping/breakpoints.cc
             state/command_buffer.cc state/descriptors.cc state/device.cc state/draws.cc
-            state/lifetime.cc state/objects.cc state/submits.cc state/unfollowed.cc
+            state/lifetime.cc state/objects.cc state/submits.cc state/transitions.cc
+            state/unfollowed.cc
             vulkan/footprints.cc vulkan/registry.cc
             ../common/emulation/host_cache.cc registry.inc)
 target_include_directories(VkLayer_vkmap PRIVATE ${CMAKE_CURRENT_BINARY_DIR}

@@ -6,18 +6,18 @@
 #include <unistd.h>
 
 #include <bit>
-#include <cerrno>
 #include <chrono>
-#include <csignal>
-#include <cstdlib>
 #include <new>
 #include <utility>
 
 #include "common/link/codec.h"
-#include "common/link/socket.h"
+#include "layer/check/checker.h"
+#include "layer/check/checking.h"
 #include "layer/readback/copying.h"
-#include "layer/report/describe.h"
-#include "layer/state/device.h"
+#include "layer/readback/reader.h"
+#include "layer/report/connection.h"
+#include "layer/report/counters.h"
+#include "layer/state/process.h"
 #include "layer/stepping/breakpoints.h"
 
 namespace vkmap::layer {
@@ -59,25 +59,31 @@ class Window {
 };
 
 struct Agent {
-  link::Socket socket;
-  std::atomic<bool> connected = true;
-  std::mutex mutex;
+  link::Socket& socket;
+  Counters counters;
+  Checker checker;
+  Reader reader;
+  Breakpoints breakpoints;
+
+  std::mutex mutex;  // It guards the rest.
   std::condition_variable asked;
-  std::deque<link::Message> copies;  // Guarded by mutex.
+  std::deque<link::Message> copies;
+  bool connected = true;
 };
 
-std::atomic<Agent*> the_agent = nullptr;  // It is never destroyed.
+Agent* the_agent = nullptr;  // It is never destroyed.
 
 void Answer(Agent& agent) {
   for (link::Message message; agent.socket.Receive(message);) {
     if (message.kind == link::Kind::kList) {
-      std::unique_lock lock(TheProcess().mutex);
-      const link::Listing listing = ReportChanges();
+      Lock lock(TheProcess().mutex);
+      const link::Listing listing = agent.reader.ListChanges();
       lock.unlock();
       agent.socket.Send(link::Kind::kReply, message.serial, link::Encode(listing));
     } else if (message.kind == link::Kind::kResume || message.kind == link::Kind::kHold) {
-      std::unique_lock lock(TheProcess().mutex);
-      message.kind == link::Kind::kHold ? Hold(lock) : Resume(message.serial);
+      Lock lock(TheProcess().mutex);
+      message.kind == link::Kind::kHold ? agent.breakpoints.Hold(lock)
+                                        : agent.breakpoints.Resume(message.serial);
     } else {
       const std::lock_guard lock(agent.mutex);
       agent.copies.push_back(std::move(message));
@@ -90,7 +96,8 @@ void Answer(Agent& agent) {
     agent.asked.notify_one();
   }
   const std::lock_guard lock(TheProcess().mutex);
-  ShutDownGate();
+  Disconnect();
+  TheProcess().changed.notify_all();
 }
 
 link::CopyResult Serve(const link::Message& message, Window& window) {
@@ -127,104 +134,40 @@ void Copy(Agent& agent) {
 void GoInert() {
   Process& process = TheProcess();
   new (&process.changed) std::condition_variable;  // Its waiters are gone too.
-  ShutDownGate();
-  StopTelling();
-  for (const auto& [key, device] : process.devices) {
-    device->in_use = false;
-    device->copying = nullptr;
+  Disconnect();
+  if (the_agent != nullptr) {
+    if (!process.watches_memory) Reader::ForgetCopies();
+    close(std::exchange(the_agent, nullptr)->socket.fd());
   }
-  if (Agent* agent = the_agent.exchange(nullptr)) close(agent->socket.fd());
   process.mutex.unlock();
 }
 
-// Returns the control block, or null. A `vkmap run` that is stopped only delays the program.
-link::ControlBlock* Greet(link::Socket& socket, const char* name) {
-  const auto set_patience = [&](time_t seconds) {
-    const timeval patience{seconds, 0};
-    for (const int option : {SO_RCVTIMEO, SO_SNDTIMEO})
-      setsockopt(socket.fd(), SOL_SOCKET, option, &patience, sizeof patience);
-  };
-  set_patience(20);
-  const link::Address address(name);
-  link::Message welcome;
-  if (connect(socket.fd(), address.get(), address.size) != 0 ||
-      !link::HasTrustedPeer(socket.fd()) ||
-      !socket.Send(link::Kind::kHello, 0,
-                   link::Encode(link::Hello{VKMAP_VERSION, program_invocation_short_name})) ||
-      !socket.Receive(welcome)) {
-    return nullptr;
-  }
-  set_patience(0);
-  void* page =
-      mmap(nullptr, sizeof(link::ControlBlock), PROT_READ | PROT_WRITE, MAP_SHARED, welcome.fd, 0);
-  close(welcome.fd);
-  return page == MAP_FAILED ? nullptr : static_cast<link::ControlBlock*>(page);
-}
-
-void Connect() {
+void Start() {
   pthread_atfork([] { TheProcess().mutex.lock(); }, [] { TheProcess().mutex.unlock(); }, GoInert);
-  const char* name = secure_getenv(link::kSocketVariable);
-  if (name == nullptr) return;
-  std::unique_ptr<Agent> agent(
-      new Agent{link::Socket(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0))});
-  link::ControlBlock* control = Greet(agent->socket, name);
-  if (control == nullptr) return;
-  const std::lock_guard lock(TheProcess().mutex);
-  Agent& lasting = *(the_agent = agent.release());
-  if (control->checks) {
-    StartChecking(lasting.socket, *control);
-    lasting.connected = false;  // Nobody will look.
-    return OpenGate(lasting.socket, *control);
+  link::Socket* socket = Connect();
+  if (socket == nullptr) return;
+  Process& process = TheProcess();
+  const std::lock_guard lock(process.mutex);
+  const link::ControlBlock& control = *SharedControlBlock();
+  Agent& agent = *(the_agent = new Agent{*socket});
+  if (control.checks) {
+    StartChecking(control);
+    process.watches_memory = true;
+    process.observers = {&agent.counters, &agent.checker};
+  } else if (StartThread([] { Copy(*the_agent); }) && StartThread([] { Answer(*the_agent); })) {
+    // The counts must be up to date at a stop, so the breakpoints come last.
+    process.observers = {&agent.counters, &agent.reader, &agent.breakpoints};
+  } else {
+    socket->Shutdown();
+    Disconnect();
   }
-  if (StartThread([] { Copy(*the_agent); }) && StartThread([] { Answer(*the_agent); }))
-    return OpenGate(lasting.socket, *control);
-  lasting.socket.Shutdown();
-  lasting.connected = false;
 }
-
-struct ExitGuard {
-  ~ExitGuard() { StopCopying(); }
-};
 
 }  // namespace
 
-bool StartThread(void (*run)()) {
-  sigset_t all;
-  sigset_t before;
-  sigfillset(&all);
-  pthread_sigmask(SIG_SETMASK, &all, &before);
-  pthread_t thread{};
-  const auto start = [](void* function) -> void* {
-    pthread_setname_np(pthread_self(), "vkmap");
-    reinterpret_cast<void (*)()>(function)();
-    return nullptr;
-  };
-  const bool started = pthread_create(&thread, nullptr, start, reinterpret_cast<void*>(run)) == 0;
-  if (started) pthread_detach(thread);
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
-  return started;
-}
-
 void StartAgent() {
   static pthread_once_t once = PTHREAD_ONCE_INIT;
-  pthread_once(&once, Connect);
-}
-
-bool IsConnected() {
-  const Agent* agent = the_agent;
-  return agent != nullptr && agent->connected;
-}
-
-void GuardMainThread() {
-  // exit() destroys the calling thread's objects before it runs any handler, and so also before
-  // those that the driver registers late.
-  static thread_local const bool is_main = gettid() == getpid();
-  if (is_main) static thread_local const ExitGuard guard;
-}
-
-void GuardExit() {
-  GuardMainThread();
-  std::atexit(StopCopying);
+  pthread_once(&once, Start);
 }
 
 }  // namespace vkmap::layer

@@ -5,7 +5,7 @@
 #include <map>
 #include <tuple>
 
-#include "layer/check/mirror.h"
+#include "layer/check/notes.h"
 #include "layer/report/describe.h"
 
 namespace vkmap::layer {
@@ -62,21 +62,21 @@ class Inspection {
     }
     if (faulty.size == 0) return;
     // If all of it is unflushed, or none of it ever was, there is nothing else that it could read.
-    given |= !resource.mirror()->WasEverFlushed(used) ||
+    given |= !MirrorOf(resource)->WasEverFlushed(used) ||
              (runs.size() == 1 && Contains(Widen(faulty, link::kAtomSize, kWholeSize), used));
     const bool suspected = !given || batch_.accesses.waits_for_host;
-    if (suspected && resource.prepared_ahead) {
+    if (suspected && Checked(resource).prepared_ahead) {
       loose_ = true;
       return;
     }
-    if (suspected) resource.mirror()->Suspect(faulty, access.resource);
+    if (suspected) MirrorOf(resource)->Suspect(faulty, access.resource);
     auto [entry, added] = faults_.try_emplace({resource.facts.id, suspected});
     auto& [memory, fault] = entry->second;
     if (added) {
       memory = resource.memory.front().get();
       fault = {.facts = {link::Fault::Kind::kMissingFlush, access.route, suspected, batch_.submit},
                .labels = batch_.accesses.labels[access.label],
-               .scene = SetScene(*memory, &resource, *batch_.stack)};
+               .scene = SetScene(*memory, &resource, *Checked(batch_).stack)};
     }
     if (!access.descriptor && !fault.hits.empty() && fault.hits.back().uses.empty()) {
       link::Hit& last = fault.hits.back();
@@ -84,7 +84,7 @@ class Inspection {
     } else if (fault.hits.size() < kMaxHits) {
       fault.hits.push_back({used, faulty});
       if (access.descriptor)
-        fault.hits.back().uses = {Report(*access.descriptor, fault.scene.shaders)};
+        fault.hits.back().uses = {Describe(*access.descriptor, fault.scene.shaders)};
     }
   }
 
@@ -103,13 +103,13 @@ void CheckFlushes(const Batch& batch) {
   // Unflushed bytes that are only overwritten show at the invalidate, unless they are supplied
   // here.
   const auto counts = [](const Access& access) {
-    const Mirror* mirror = access.resource->mirror();
+    const Mirror* mirror = MirrorOf(*access.resource);
     return mirror != nullptr && mirror->is_open() && (access.reads || SuppliesFlushes());
   };
   std::map<Mirror*, std::vector<Range>> ranges;
   for (const Access& access : batch.accesses.list) {
     if (counts(access))
-      ranges[access.resource->mirror()].push_back(InMemory(*access.resource, access.range));
+      ranges[MirrorOf(*access.resource)].push_back(InMemory(*access.resource, access.range));
   }
   for (auto& [mirror, list] : ranges) {
     const std::vector<Range> used = Union(std::exchange(list, {}));
@@ -120,7 +120,7 @@ void CheckFlushes(const Batch& batch) {
   }
   Inspection inspection(batch);
   for (const Access& access : batch.accesses.list) {
-    if (counts(access)) inspection.Add(access, ranges[access.resource->mirror()]);
+    if (counts(access)) inspection.Add(access, ranges[MirrorOf(*access.resource)]);
   }
   inspection.Finish();
   for (const auto& [mirror, withheld] : ranges) {
@@ -128,7 +128,7 @@ void CheckFlushes(const Batch& batch) {
   }
 }
 
-std::vector<Flights::Write> FindWrites(const Batch& batch, bool late) {
+std::vector<CheckedBatch::Write> FindWrites(const Batch& batch, bool late) {
   using Key = std::tuple<uint64_t, bool, size_t>;
   std::map<Key, std::pair<const Access*, std::vector<Range>>> groups;
   for (const Access& access : batch.accesses.list) {
@@ -137,12 +137,12 @@ std::vector<Flights::Write> FindWrites(const Batch& batch, bool late) {
     group.first = &access;
     group.second.push_back(InMemory(*access.resource, access.range));
   }
-  std::vector<Flights::Write> writes;
+  std::vector<CheckedBatch::Write> writes;
   for (auto& [key, group] : groups) {
     const Access& access = *group.first;
     const auto writer =
         std::make_shared<Writer>(Writer{access.resource, batch.submit, access.route,
-                                        batch.accesses.labels[access.label], batch.stack});
+                                        batch.accesses.labels[access.label], Checked(batch).stack});
     for (const Range range : Union(std::move(group.second)))
       writes.push_back({range, access.reach == Reach::kAll && !late, writer});
   }
@@ -151,56 +151,64 @@ std::vector<Flights::Write> FindWrites(const Batch& batch, bool late) {
 
 // Whether it is mapped, and an unfollowed batch could reach it.
 bool IsReachable(const Resource& buffer) {
-  return buffer.mirror() != nullptr && buffer.mirror()->is_open() &&
+  return MirrorOf(buffer) != nullptr && MirrorOf(buffer)->is_open() &&
          (buffer.address != 0 || buffer.device->may_use_any_buffer);
-}
-
-void SupplyUnfollowed(const Device& device) {
-  if (!SuppliesInvalidates()) return;
-  for (const auto& [handle, buffer] : device.buffers) {
-    if (IsReachable(*buffer)) buffer->mirror()->SupplyInvalidate(buffer->extent());
-  }
 }
 
 }  // namespace
 
-void Launch(Device& device, const Queue& queue, const Batch& batch, bool late) {
+void CheckBatch(Device& device, const Batch& batch, bool late) {
   if ((late || batch.accesses.waits_for_host) && !batch.accesses.list.empty())
     Count(link::Count::kLooseUses);
   if (!late) CheckFlushes(batch);
   const bool mapped = std::ranges::any_of(batch.accesses.list, [](const Access& access) {
-    return access.resource->mirror() != nullptr && access.resource->mirror()->is_open();
+    return MirrorOf(*access.resource) != nullptr && MirrorOf(*access.resource)->is_open();
   });
-  if (mapped && !late && std::exchange(device.last_checked, batch.submit) != batch.submit)
+  if (mapped && !late && std::exchange(Checked(device).last_submit, batch.submit) != batch.submit)
     Count(link::Count::kCheckedSubmits);
 
+  const bool reaches_others = batch.accesses.uses_addresses || batch.accesses.unfollowed.any();
   bool unfollowed = false;
   for (const auto& [handle, buffer] : device.buffers) {
-    if (!batch.accesses.unfollowed || (unfollowed && !SuppliesFlushes())) break;
+    if (!reaches_others || (unfollowed && !SuppliesFlushes())) break;
     if (!IsReachable(*buffer)) continue;
     unfollowed = true;
     if (SuppliesFlushes())
-      buffer->mirror()->SupplyFlush(buffer->mirror()->FindWithheld(buffer->extent()));
+      MirrorOf(*buffer)->SupplyFlush(MirrorOf(*buffer)->FindWithheld(buffer->extent()));
   }
   if (unfollowed) Count(link::Count::kAddressUses);
-  const auto convert = [&](const Batch::Values& values) {
-    std::vector<Flights::Signal> converted;
-    for (const auto& [semaphore, value] : values)
-      converted.emplace_back(semaphore, device.timelines.contains(semaphore) ? value : 0);
-    return converted;
-  };
-  std::vector<Flights::Signal> signals = convert(batch.signals);
-  if (batch.fence != VK_NULL_HANDLE) signals.emplace_back(batch.fence, 0);
-  device.flights.Launch(queue.index, convert(batch.waits), signals, FindWrites(batch, late),
-                        unfollowed);
+  Checked(batch).unfollowed = unfollowed;
+  Checked(batch).writes = FindWrites(batch, late);
 }
 
-void Land(Device& device, Flights::Signal seen) {
-  if (device.flights.Land(seen)) SupplyUnfollowed(device);
+void NoteFinished(const Device& device, std::span<const Batch> batches) {
+  bool unfollowed = false;
+  for (const Batch& batch : batches) {
+    unfollowed |= Checked(batch).unfollowed;
+    for (const CheckedBatch::Write& write : Checked(batch).writes) {
+      const Resource& resource = *write.writer->resource;
+      if (Mirror* mirror = MirrorOf(resource); mirror != nullptr && resource.device != nullptr)
+        mirror->NoteWrite(write.range, write.surely, write.writer);
+    }
+  }
+  if (!unfollowed || !SuppliesInvalidates()) return;
+  for (const auto& [handle, buffer] : device.buffers) {
+    if (IsReachable(*buffer)) MirrorOf(*buffer)->SupplyInvalidate(buffer->extent());
+  }
 }
 
-void Land(Device& device, const Queue& queue) {
-  if (device.flights.Land(queue.index)) SupplyUnfollowed(device);
+bool DoubtWrites(const Device& device, const Memory& memory, Range range) {
+  bool busy = false;
+  for (const Batch& batch : device.submits.in_flight()) {
+    busy |= Checked(batch).unfollowed;
+    for (CheckedBatch::Write& write : Checked(batch).writes) {
+      if (write.writer->resource->facts.memory != memory.id || !Overlap(write.range, range))
+        continue;
+      write.surely = false;
+      busy = true;
+    }
+  }
+  return busy;
 }
 
 }  // namespace vkmap::layer

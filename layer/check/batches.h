@@ -3,17 +3,23 @@
 #ifndef VKMAP_LAYER_CHECK_BATCHES_H_
 #define VKMAP_LAYER_CHECK_BATCHES_H_
 
+#include <span>
+
 #include "layer/state/device.h"
 
 namespace vkmap::layer {
 
-// Finds the missing flushes of a batch that waits no longer. If it is `late`, it may have been
-// running for a while, and the host may have gone on to other data.
-void Launch(Device& device, const Queue& queue, const Batch& batch, bool late);
+// Finds the missing flushes of a batch that is starting, and notes what it may write. If it is
+// `late`, the host may have gone on to other data, so nothing is found.
+void CheckBatch(Device& device, const Batch& batch, bool late);
 
-// For what the program has waited for, or has found finished.
-void Land(Device& device, Flights::Signal seen);
-void Land(Device& device, const Queue& queue);
+// What these batches wrote is stale from now on.
+void NoteFinished(const Device& device, std::span<const Batch> batches);
+
+// Call it at a flush or an invalidate. The program may have learnt of a batch's end in a way that
+// is not followed, so from then on only the bytes can show a write to that range. It returns
+// whether any batch in flight may be writing there.
+bool DoubtWrites(const Device& device, const Memory& memory, Range range);
 
 }  // namespace vkmap::layer
 

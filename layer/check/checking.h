@@ -1,23 +1,17 @@
-// Whether the layer works for `vkmap check`, and what it tells that.
+// The options of `vkmap check`, and what the checker tells it.
 #ifndef VKMAP_LAYER_CHECK_CHECKING_H_
 #define VKMAP_LAYER_CHECK_CHECKING_H_
 
-#include <string>
-
 #include "common/link/faults.h"
-#include "common/link/socket.h"
 #include "layer/check/stack.h"
 #include "layer/state/objects.h"
 
 namespace vkmap::layer {
 
-// Before the first instance is handed out. Both arguments last for ever.
-void StartChecking(link::Socket& socket, link::ControlBlock& control);
-// For a forked child. Its memory goes on behaving as it did.
-void StopTelling();
+// Reads the options. Call it before the first instance is handed out.
+void StartChecking(const link::ControlBlock& control);
 
-// These never change.
-bool IsChecking();
+// These never change, so memory goes on behaving as it did once the layer is disconnected.
 bool SuppliesFlushes();
 bool SuppliesInvalidates();
 

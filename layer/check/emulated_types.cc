@@ -1,7 +1,5 @@
 #include "layer/check/emulated_types.h"
 
-#include "layer/check/checking.h"
-
 namespace vkmap::layer {
 
 MemoryTypes::MemoryTypes(const VkPhysicalDeviceMemoryProperties& real) : offered_(real) {
@@ -16,7 +14,7 @@ MemoryTypes::MemoryTypes(const VkPhysicalDeviceMemoryProperties& real) : offered
   for (uint32_t i = 0; i < real.memoryTypeCount; ++i) {
     const VkMemoryPropertyFlags flags = real.memoryTypes[i].propertyFlags;
     const bool has_room = real_.size() + (real.memoryTypeCount - i) < VK_MAX_MEMORY_TYPES;
-    if (IsChecking() && has_room && (flags & ~kOptional) == kNeeded)
+    if (has_room && (flags & ~kOptional) == kNeeded)
       add(i, (flags & ~VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) | VK_MEMORY_PROPERTY_HOST_CACHED_BIT);
     add(i, flags);
   }

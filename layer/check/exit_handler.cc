@@ -9,9 +9,9 @@
 #include <csignal>
 #include <cstdlib>
 
-#include "layer/agent.h"
-#include "layer/check/mirror.h"
-#include "layer/state/device.h"
+#include "layer/check/notes.h"
+#include "layer/report/connection.h"
+#include "layer/state/process.h"
 
 namespace vkmap::layer {
 namespace {
@@ -22,13 +22,13 @@ std::atomic<unsigned> answered = 0;
 pid_t owner = 0;
 
 // On a thread of its own, since the one that ends the process may be anywhere, with any lock.
-void Answer() {
+void JudgeOnRequest() {
   while (sem_wait(&wanted) == 0 || errno == EINTR) {
     const std::lock_guard lock(TheProcess().mutex);
     const unsigned question = asked;
     for (const auto& [key, device] : TheProcess().devices) {
       for (const auto& [handle, memory] : device->memories) {
-        if (memory->mirror) memory->mirror->JudgeReads();
+        if (const auto& mirror = Checked(*memory).mirror) mirror->JudgeReads();
       }
     }
     answered = question;
@@ -55,7 +55,7 @@ void OnSignal(int signal) {
 void InstallExitHandler() {
   if (owner != 0) return;
   owner = getpid();
-  if (sem_init(&wanted, 0, 0) != 0 || !StartThread(Answer)) return;
+  if (sem_init(&wanted, 0, 0) != 0 || !StartThread(JudgeOnRequest)) return;
   std::atexit(Ask);
   std::at_quick_exit(Ask);
   for (const int signal : {SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGTRAP}) {

@@ -1,8 +1,10 @@
 // Gives the program a host view in place of the driver's mapping, and moves bytes when it asks.
 #include <span>
 
-#include "layer/check/mirror.h"
-#include "layer/hooks/hooks.h"
+#include "layer/check/batches.h"
+#include "layer/check/checker.h"
+#include "layer/check/notes.h"
+#include "layer/state/process.h"
 
 namespace vkmap::layer {
 namespace {
@@ -19,28 +21,31 @@ void Refer(CallKind kind, bool legacy, const Memory& memory, Range range) {
 
 // Whether the memory has a host view. If it can get none, it is coherent from now on.
 bool Open(Device& device, VkDeviceMemory handle, Memory& memory) {
-  if (!memory.mirror || memory.mirror->is_open()) return memory.mirror != nullptr;
+  std::unique_ptr<Mirror>& mirror = Checked(memory).mirror;
+  if (!mirror || mirror->is_open()) return mirror != nullptr;
+  const bool on_processor = device.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
+  const bool blank =
+      !memory.has_unseen_bindings && device.submits.last_serial() < Checked(memory).blank_until;
   void* bytes = nullptr;
   if (device.next.MapMemory(device.handle, handle, 0, VK_WHOLE_SIZE, 0, &bytes) == VK_SUCCESS) {
-    if (memory.mirror->Open(static_cast<std::byte*>(bytes), device.is_processor,
-                            device.batches < memory.blank_until))
-      return true;
+    if (mirror->Open(static_cast<std::byte*>(bytes), on_processor, blank)) return true;
     device.next.UnmapMemory(device.handle, handle);
   }
-  memory.mirror = nullptr;
+  mirror = nullptr;
   return false;
 }
 
 // For a map at an address of the program's choice, which is left to the driver.
 void MakeCoherent(Device& device, VkDeviceMemory handle, Memory& memory) {
-  if (memory.mirror && memory.mirror->is_open()) device.next.UnmapMemory(device.handle, handle);
-  memory.mirror = nullptr;
+  std::unique_ptr<Mirror>& mirror = Checked(memory).mirror;
+  if (mirror && mirror->is_open()) device.next.UnmapMemory(device.handle, handle);
+  mirror = nullptr;
 }
 
 template <typename Pass>
 VkResult Map(Device& device, const MemoryMapInfo& info, bool legacy, void** out, Pass pass) {
   std::unique_lock lock(TheProcess().mutex);
-  const std::shared_ptr<Memory> memory = Get(device.memories, info.memory);
+  const std::shared_ptr<Memory> memory = device.memories.Get(info.memory);
   if (!memory) return pass();
   const Range range = Resolve({info.offset, info.size}, memory->size);
   if (memory->mapping.size > 0 || range.size == 0 || !EndsBy(range, memory->size) ||
@@ -51,14 +56,14 @@ VkResult Map(Device& device, const MemoryMapInfo& info, bool legacy, void** out,
   const std::byte* bytes = nullptr;
   if (Open(device, info.memory, *memory)) {
     if (range.offset >= memory->size) return VK_ERROR_MEMORY_MAP_FAILED;
-    *out = memory->mirror->pages().for_program() + range.offset;
-    bytes = memory->mirror->pages().for_layer() + range.offset;
+    *out = Checked(*memory).mirror->pages().for_program() + range.offset;
+    bytes = Checked(*memory).mirror->pages().for_layer() + range.offset;
   } else if (const VkResult result = pass(); result != VK_SUCCESS) {
     return result;
   }
   Count(bytes != nullptr ? link::Count::kMaps : link::Count::kOtherMaps);
   memory->NoteMap(range, bytes != nullptr ? bytes : static_cast<const std::byte*>(*out));
-  memory->mapped_by = CaptureStack();
+  Checked(*memory).mapped_by = CaptureStack();
   return VK_SUCCESS;
 }
 
@@ -77,12 +82,12 @@ VkResult MapMemory2(VkDevice handle, const MemoryMapInfo* info, void** out) {
 // Returns whether the driver should get the call. A host view stays, with all that is unflushed.
 bool Unmap(Device& device, VkDeviceMemory handle, bool legacy) {
   const std::lock_guard lock(TheProcess().mutex);
-  const std::shared_ptr<Memory> memory = Get(device.memories, handle);
+  const std::shared_ptr<Memory> memory = device.memories.Get(handle);
   if (!memory) return true;
   if (memory->mapping.size == 0) Refer(CallKind::kUnmap, legacy, *memory, {0, memory->size});
-  if (memory->mirror) memory->mirror->JudgeReads();
+  if (Checked(*memory).mirror) Checked(*memory).mirror->JudgeReads();
   memory->NoteMap({0, 0}, nullptr);
-  return !memory->mirror;
+  return !Checked(*memory).mirror;
 }
 
 void UnmapMemory(VkDevice handle, VkDeviceMemory memory) {
@@ -102,8 +107,8 @@ VkResult Sync(VkDevice handle, uint32_t count, const VkMappedMemoryRange* ranges
   std::vector<VkMappedMemoryRange> others;
   std::unique_lock lock(TheProcess().mutex);
   for (const VkMappedMemoryRange& given : std::span(ranges, count)) {
-    const std::shared_ptr<Memory> memory = Get(device.memories, given.memory);
-    if (!memory || !memory->mirror) others.push_back(given);
+    const std::shared_ptr<Memory> memory = device.memories.Get(given.memory);
+    if (!memory || !Checked(*memory).mirror) others.push_back(given);
     if (!memory) continue;
     const bool mapped = memory->mapping.size > 0;
     const Range range =
@@ -113,14 +118,15 @@ VkResult Sync(VkDevice handle, uint32_t count, const VkMappedMemoryRange* ranges
         inside.size > 0 ? Widen(inside, link::kAtomSize, memory->size) : Range{0, 0};
     if (atoms != range || range.size == 0 || !Contains(memory->mapping, range))
       Refer(Which, false, *memory, {given.offset, given.size});
-    if (!memory->mirror || !memory->mirror->is_open() || atoms.size == 0) continue;
-    const bool busy = device.flights.Doubt(*memory, atoms);
+    if (!Checked(*memory).mirror || !Checked(*memory).mirror->is_open() || atoms.size == 0)
+      continue;
+    const bool busy = DoubtWrites(device, *memory, atoms);
     if constexpr (Which == CallKind::kFlush) {
       Count(link::Count::kFlushes);
-      memory->mirror->Flush(atoms, given.size == VK_WHOLE_SIZE, busy);
+      Checked(*memory).mirror->Flush(atoms, given.size == VK_WHOLE_SIZE, busy);
     } else {
       Count(link::Count::kInvalidates);
-      memory->mirror->Invalidate(atoms);
+      Checked(*memory).mirror->Invalidate(atoms);
     }
   }
   lock.unlock();
@@ -129,7 +135,7 @@ VkResult Sync(VkDevice handle, uint32_t count, const VkMappedMemoryRange* ranges
 
 }  // namespace
 
-std::vector<Hook> MappingHooks() {
+std::vector<Hook> MappingCalls() {
   using Next = DeviceFunctions;
   return {
       VKMAP_HOOK(MapMemory),

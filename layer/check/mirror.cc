@@ -4,6 +4,8 @@
 #include <cstring>
 #include <utility>
 
+#include "layer/check/notes.h"
+
 namespace vkmap::layer {
 
 bool Mirror::Open(std::byte* device, bool ordinary, bool blank) {
@@ -64,7 +66,7 @@ void Mirror::Bind(const Resource& resource) {
   for (const uint64_t edge : {extent.offset, End(extent)}) {
     if (edge % PageSize() != 0) stale_.Share({edge, 1});
   }
-  if (!resource.is_checked) return;
+  if (!resource.watched) return;
   // To its new owner, the rest is new memory.
   for (const Range range : abandoned_.FindRuns(extent)) {
     stale_.Remove(range);
@@ -81,13 +83,13 @@ void Mirror::Unbind(const Resource& resource) {
   // What it leaves unflushed must not be held against the next one. A cache may write it back
   // anyway.
   for (const Range run :
-       is_open() && resource.is_checked ? FindWithheld(resource.extent()) : std::vector<Range>())
+       is_open() && resource.watched ? FindWithheld(resource.extent()) : std::vector<Range>())
     cache_->Flush(run);
 }
 
 void Mirror::Flush(Range range, bool whole, bool busy) {
   for (const auto& [part, resource] : suspects_.Find(range)) {
-    if (!std::exchange(resource->prepared_ahead, true)) TellCleared(*resource);
+    if (!std::exchange(Checked(*resource).prepared_ahead, true)) TellCleared(*resource);
   }
   suspects_.Erase(range);
   flushed_.Assign(range, true);

@@ -3,7 +3,9 @@
 #include <tuple>
 
 #include "common/link/faults.h"
-#include "layer/hooks/hooks.h"
+#include "layer/check/checker.h"
+#include "layer/check/notes.h"
+#include "layer/state/process.h"
 
 namespace vkmap::layer {
 namespace {
@@ -18,7 +20,7 @@ void Offer(VkPhysicalDeviceMemoryProperties& properties) {
 void Offer(VkPhysicalDeviceMemoryProperties2& properties) { Offer(properties.memoryProperties); }
 
 template <auto Next, typename Properties>
-void Describe(VkPhysicalDevice physical, Properties* out) {
+void Query(VkPhysicalDevice physical, Properties* out) {
   (InstanceOf(physical).next.*Next)(physical, out);
   Offer(*out);
 }
@@ -35,31 +37,41 @@ template <auto Next, typename... Args>
 void Require(VkDevice handle, Args... args) {
   const Device& device = DeviceOf(handle);
   (device.next.*Next)(handle, args...);
-  Offer(device.types, std::get<sizeof...(args) - 1>(std::tuple(args...)));
+  Offer(Checked(device).types, std::get<sizeof...(args) - 1>(std::tuple(args...)));
 }
 
 // What is imported has other writers, so it stays coherent.
-constexpr auto kImport = [](Device& device, auto, auto, auto* out) {
-  device.types.Offer(out->memoryTypeBits, false);
-};
+template <auto Next, typename Source, typename Properties>
+VkResult Import(VkDevice handle, VkExternalMemoryHandleTypeFlagBits type, Source source,
+                Properties* out) {
+  const Device& device = DeviceOf(handle);
+  const VkResult result = (device.next.*Next)(handle, type, source, out);
+  if (result == VK_SUCCESS) Checked(device).types.Offer(out->memoryTypeBits, false);
+  return result;
+}
 
-constexpr auto kVideo = [](Device& device, auto, const uint32_t* count,
-                           VkVideoSessionMemoryRequirementsKHR* out) {
-  for (auto& one : std::span(out, out != nullptr ? *count : 0))
-    Offer(device.types, &one.memoryRequirements);
-};
+VkResult GetVideoSessionMemoryRequirementsKHR(VkDevice handle, VkVideoSessionKHR session,
+                                              uint32_t* count,
+                                              VkVideoSessionMemoryRequirementsKHR* out) {
+  const Device& device = DeviceOf(handle);
+  const VkResult result =
+      device.next.GetVideoSessionMemoryRequirementsKHR(handle, session, count, out);
+  for (auto& one : std::span(out, out != nullptr && result >= VK_SUCCESS ? *count : 0))
+    Offer(Checked(device).types, &one.memoryRequirements);
+  return result;
+}
 
 }  // namespace
 
-#define VKMAP_DESCRIBE(name) VKMAP_HOOK_AS(name, Describe<&InstanceFunctions::name>)
+#define VKMAP_QUERY(name) VKMAP_HOOK_AS(name, Query<&InstanceFunctions::name>)
 #define VKMAP_REQUIRE(name) VKMAP_HOOK_AS(name, Require<&DeviceFunctions::name>)
 
-std::vector<Hook> TypeHooks() {
+std::vector<Hook> TypeCalls() {
   return {
-      VKMAP_DESCRIBE(GetPhysicalDeviceMemoryProperties),
-      VKMAP_DESCRIBE(GetPhysicalDeviceMemoryProperties2),
-      VKMAP_DESCRIBE(GetPhysicalDeviceProperties),
-      VKMAP_DESCRIBE(GetPhysicalDeviceProperties2),
+      VKMAP_QUERY(GetPhysicalDeviceMemoryProperties),
+      VKMAP_QUERY(GetPhysicalDeviceMemoryProperties2),
+      VKMAP_QUERY(GetPhysicalDeviceProperties),
+      VKMAP_QUERY(GetPhysicalDeviceProperties2),
       VKMAP_REQUIRE(GetAccelerationStructureMemoryRequirementsNV),
       VKMAP_REQUIRE(GetBufferMemoryRequirements),
       VKMAP_REQUIRE(GetBufferMemoryRequirements2),
@@ -70,9 +82,10 @@ std::vector<Hook> TypeHooks() {
       VKMAP_REQUIRE(GetImageMemoryRequirements),
       VKMAP_REQUIRE(GetImageMemoryRequirements2),
       VKMAP_REQUIRE(GetPipelineIndirectMemoryRequirementsNV),
-      VKMAP_NOTE(After, GetMemoryFdPropertiesKHR, kImport),
-      VKMAP_NOTE(After, GetMemoryHostPointerPropertiesEXT, kImport),
-      VKMAP_NOTE(After, GetVideoSessionMemoryRequirementsKHR, kVideo),
+      VKMAP_HOOK_AS(GetMemoryFdPropertiesKHR, Import<&DeviceFunctions::GetMemoryFdPropertiesKHR>),
+      VKMAP_HOOK_AS(GetMemoryHostPointerPropertiesEXT,
+                    Import<&DeviceFunctions::GetMemoryHostPointerPropertiesEXT>),
+      VKMAP_HOOK(GetVideoSessionMemoryRequirementsKHR),
   };
 }
 

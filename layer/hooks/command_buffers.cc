@@ -2,7 +2,6 @@
 #include <span>
 
 #include "layer/hooks/hooks.h"
-#include "layer/stepping/breakpoints.h"
 
 namespace vkmap::layer {
 namespace {
@@ -17,17 +16,15 @@ constexpr auto kAllocate = [](Device& device, const VkCommandBufferAllocateInfo*
 
 constexpr auto kFree = [](Device& device, VkCommandPool pool, uint32_t count,
                           const VkCommandBuffer* handles) {
-  ++TheProcess().removals;
   for (VkCommandBuffer handle : std::span(handles, count)) {
-    TheProcess().command_buffers.erase(handle);
+    TheProcess().command_buffers.Erase(handle);
     device.command_pools[pool].erase(handle);
   }
 };
 
 constexpr auto kDestroyPool = [](Device& device, VkCommandPool pool, auto) {
-  ++TheProcess().removals;
   for (VkCommandBuffer handle : device.command_pools[pool])
-    TheProcess().command_buffers.erase(handle);
+    TheProcess().command_buffers.Erase(handle);
   device.command_pools.erase(pool);
 };
 
@@ -45,7 +42,6 @@ constexpr auto kExecute = [](CommandBuffer& commands, uint32_t count,
 // Labels ----------------------------------------------------------------------
 
 void Relabel(CommandBuffer& commands, const std::string& inserted = "") {
-  if (!WantsLabels()) return;
   std::string path;
   for (const std::string& label : commands.state.open_labels) path = JoinLabels(path, label);
   commands.recording.labels.push_back(JoinLabels(path, inserted));
@@ -67,7 +63,7 @@ constexpr auto kEndLabel = [](CommandBuffer& commands) {
 
 }  // namespace
 
-std::vector<Hook> CommandHooks() {
+std::vector<Hook> CommandBufferHooks() {
   return {
       VKMAP_NOTE(After, AllocateCommandBuffers, kAllocate),
       VKMAP_NOTE(Before, FreeCommandBuffers, kFree),

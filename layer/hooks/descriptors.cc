@@ -33,14 +33,14 @@ constexpr auto kCreatePipelineLayout = [](Device& device, const VkPipelineLayout
                                           auto, VkPipelineLayout* out) {
   std::vector<SetLayoutPtr> layouts;
   for (VkDescriptorSetLayout layout : std::span(info->pSetLayouts, info->setLayoutCount))
-    layouts.push_back(Get(device.set_layouts, layout));
+    layouts.push_back(device.set_layouts.Get(layout));
   device.pipeline_layouts[*out] = std::move(layouts);
 };
 
 constexpr auto kAllocateSets = [](Device& device, const VkDescriptorSetAllocateInfo* info,
                                   VkDescriptorSet* out) {
   for (uint32_t i = 0; i < info->descriptorSetCount; ++i) {
-    SetLayoutPtr layout = Get(device.set_layouts, info->pSetLayouts[i]);
+    SetLayoutPtr layout = device.set_layouts.Get(info->pSetLayouts[i]);
     if (!layout) continue;
     device.sets[out[i]] = std::make_shared<DescriptorSet>(DescriptorSet{std::move(layout)});
     device.descriptor_pools[info->descriptorPool].insert(out[i]);
@@ -50,13 +50,13 @@ constexpr auto kAllocateSets = [](Device& device, const VkDescriptorSetAllocateI
 constexpr auto kFreeSets = [](Device& device, VkDescriptorPool pool, uint32_t count,
                               const VkDescriptorSet* sets) {
   for (VkDescriptorSet set : std::span(sets, count)) {
-    device.sets.erase(set);
+    device.sets.Erase(set);
     device.descriptor_pools[pool].erase(set);
   }
 };
 
 constexpr auto kEmptyPool = [](Device& device, VkDescriptorPool pool, auto...) {
-  for (VkDescriptorSet set : device.descriptor_pools[pool]) device.sets.erase(set);
+  for (VkDescriptorSet set : device.descriptor_pools[pool]) device.sets.Erase(set);
   device.descriptor_pools.erase(pool);
 };
 
@@ -64,11 +64,11 @@ constexpr auto kUpdate = [](Device& device, uint32_t write_count,
                             const VkWriteDescriptorSet* writes, uint32_t copy_count,
                             const VkCopyDescriptorSet* copies) {
   for (const VkWriteDescriptorSet& write : std::span(writes, write_count)) {
-    if (const auto set = Get(device.sets, write.dstSet)) Write(device, write, *set);
+    if (const auto set = device.sets.Get(write.dstSet)) Write(device, write, *set);
   }
   for (const VkCopyDescriptorSet& copy : std::span(copies, copy_count)) {
-    const auto from = Get(device.sets, copy.srcSet);
-    const auto to = Get(device.sets, copy.dstSet);
+    const auto from = device.sets.Get(copy.srcSet);
+    const auto to = device.sets.Get(copy.dstSet);
     if (from && to) Copy(copy, *from, *to);
   }
 };
@@ -83,8 +83,7 @@ constexpr auto kCreateTemplate = [](Device& device,
 
 constexpr auto kUpdateByTemplate = [](Device& device, VkDescriptorSet handle,
                                       VkDescriptorUpdateTemplate update, const void* data) {
-  if (const auto set = Get(device.sets, handle))
-    Write(device, device.templates[update], data, *set);
+  if (const auto set = device.sets.Get(handle)) Write(device, device.templates[update], data, *set);
 };
 
 void GetDescriptorEXT(VkDevice handle, const VkDescriptorGetInfoEXT* info, size_t size, void* out) {
@@ -104,10 +103,8 @@ BoundSet& Rebind(CommandBuffer& commands, VkPipelineBindPoint point, uint32_t in
 }
 
 SetLayoutPtr LayoutOf(const Device& device, VkPipelineLayout layout, uint32_t index) {
-  const auto found = device.pipeline_layouts.find(layout);
-  return found != device.pipeline_layouts.end() && index < found->second.size()
-             ? found->second[index]
-             : nullptr;
+  const std::vector<SetLayoutPtr>* sets = device.pipeline_layouts.Find(layout);
+  return sets != nullptr && index < sets->size() ? (*sets)[index] : nullptr;
 }
 
 constexpr auto kBindSets = [](CommandBuffer& commands, VkPipelineBindPoint point, VkPipelineLayout,
@@ -116,7 +113,7 @@ constexpr auto kBindSets = [](CommandBuffer& commands, VkPipelineBindPoint point
   std::span<const uint32_t> rest(offsets, offset_count);
   for (uint32_t i = 0; i < count; ++i) {
     BoundSet& bound =
-        Rebind(commands, point, first + i) = {.set = Get(commands.device->sets, sets[i])};
+        Rebind(commands, point, first + i) = {.set = commands.device->sets.Get(sets[i])};
     if (!bound.set) continue;
     bound.layout = bound.set->layout;
     const auto own = rest.first(std::min<size_t>(bound.layout->dynamic_count, rest.size()));

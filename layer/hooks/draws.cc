@@ -14,7 +14,7 @@ using Reach = Access::Reach;
 
 constexpr auto kBindPipeline = [](CommandBuffer& commands, VkPipelineBindPoint point,
                                   VkPipeline pipeline) {
-  commands.At(point).pipeline = Get(commands.device->pipelines, pipeline);
+  commands.At(point).pipeline = commands.device->pipelines.Get(pipeline);
   commands.At(point).changed = ~uint64_t{0};
   commands.state.vertices_changed = true;
 };
@@ -38,7 +38,7 @@ constexpr auto kBindVertices2 = [](CommandBuffer& commands, uint32_t first, uint
   if (vertices.size() < first + count) vertices.resize(first + count);
   for (uint32_t i = 0; i < count; ++i) {
     CommandBuffer::BoundBuffer& bound = vertices[first + i];
-    bound = {Get(commands.device->buffers, buffers[i]), offsets[i],
+    bound = {commands.device->buffers.Get(buffers[i]), offsets[i],
              sizes != nullptr ? sizes[i] : VK_WHOLE_SIZE,
              strides != nullptr ? strides[i] : bound.stride};
   }
@@ -62,14 +62,14 @@ constexpr auto kSetVertexInput = [](CommandBuffer& commands, uint32_t binding_co
 };
 
 void UseBuffer(CommandBuffer& commands, VkBuffer buffer, const link::Binding& at) {
-  if (ResourcePtr resource = Get(commands.device->buffers, buffer))
+  if (ResourcePtr resource = commands.device->buffers.Get(buffer))
     commands.recording.buffers.emplace_back(std::move(resource), Use{at});
 }
 
 constexpr auto kBindIndices2 = [](CommandBuffer& commands, VkBuffer buffer, VkDeviceSize offset,
                                   VkDeviceSize size, VkIndexType type) {
   const uint64_t stride = type == VK_INDEX_TYPE_UINT16 ? 2 : type == VK_INDEX_TYPE_UINT32 ? 4 : 1;
-  commands.state.indices = {Get(commands.device->buffers, buffer), offset, size, stride};
+  commands.state.indices = {commands.device->buffers.Get(buffer), offset, size, stride};
   UseBuffer(commands, buffer,
             {.kind = Kind::kIndices, .stride = stride, .offset = offset, .size = size});
 };
@@ -104,14 +104,14 @@ constexpr auto kDrawMesh = [](CommandBuffer& commands, auto...) {
 void ReadCommands(CommandBuffer& commands, VkBuffer buffer, Range range,
                   Reach reach = Reach::kAll) {
   commands.recording.Add(
-      {Get(commands.device->buffers, buffer), range, link::Route::kIndirect, reach});
+      {commands.device->buffers.Get(buffer), range, link::Route::kIndirect, reach});
 }
 
 void Draw(CommandBuffer& commands, const DrawExtent& extent) {
   RunShaders(commands, VK_PIPELINE_BIND_POINT_GRAPHICS);
   CommandBuffer::State& state = commands.state;
   const bool changed = std::exchange(state.vertices_changed, false);
-  if (!changed && !IsChecking()) return;
+  if (!changed && !TheProcess().watches_memory) return;
   AddIndices(commands, extent);
   const std::shared_ptr<const Pipeline>& pipeline =
       commands.At(VK_PIPELINE_BIND_POINT_GRAPHICS).pipeline;
@@ -127,7 +127,7 @@ void Draw(CommandBuffer& commands, const DrawExtent& extent) {
                            .offset = bound.offset,
                            .size = bound.size};
     if (changed) commands.recording.buffers.emplace_back(bound.resource, Use{at, pipeline, input});
-    if (bound.resource->is_checked) AddVertices(commands, extent, bound.resource, at, *input);
+    if (bound.resource->watched) AddVertices(commands, extent, bound.resource, at, *input);
   }
 }
 

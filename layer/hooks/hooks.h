@@ -3,22 +3,16 @@
 #define VKMAP_LAYER_HOOKS_HOOKS_H_
 
 #include <mutex>
-#include <string_view>
-#include <type_traits>
 #include <vector>
 
-#include "layer/state/device.h"
+#include "layer/state/process.h"
 
 namespace vkmap::layer {
 
-struct Hook {
-  std::string_view name;  // Without "vk", and a core name stands for its aliases too.
-  PFN_vkVoidFunction function;
-};
-
-// Each in the file of its name.
-std::vector<Hook> CommandHooks();
+// Each of these is in the file of its name.
+std::vector<Hook> CommandBufferHooks();
 std::vector<Hook> DescriptorHooks();
+std::vector<Hook> DeviceHooks();
 std::vector<Hook> DrawHooks();
 std::vector<Hook> LayoutHooks();
 std::vector<Hook> MemoryHooks();
@@ -26,10 +20,22 @@ std::vector<Hook> PipelineHooks();
 std::vector<Hook> QueueHooks();
 std::vector<Hook> ResourceHooks();
 std::vector<Hook> TransferHooks();
-// These are in check/, and only for `vkmap check`. They take the place of any above.
-std::vector<Hook> MappingHooks();
-std::vector<Hook> TypeHooks();
-std::vector<Hook> WaitHooks();
+std::vector<Hook> WaitHooks();  // Only a process that watches memory needs these.
+
+// The loader asks for these before there is an instance or a device.
+VkResult CreateInstance(const VkInstanceCreateInfo* info, const VkAllocationCallbacks* allocator,
+                        VkInstance* out);
+VkResult CreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info,
+                      const VkAllocationCallbacks* allocator, VkDevice* out);
+void DestroyInstance(VkInstance handle, const VkAllocationCallbacks* allocator);
+
+// Returns a function that notes the use of a command that has no hook, whatever its parameters,
+// and passes the call on. If there is none left, it returns `next`, and every later submit is
+// counted as unfollowed. It needs Process::mutex.
+PFN_vkVoidFunction InterceptUnfollowed(const char* command, PFN_vkVoidFunction next);
+
+// Releases the lock, and has the driver destroy the object, unless an observer defers that.
+void Destroy(Lock lock, Device& device, Destruction destruction);
 
 // Most hooks pass the call on as it is, and only take a note. These make such ones from `Next`, a
 // member of DeviceFunctions, and `Note`, which gets the Device or CommandBuffer and the arguments.
@@ -77,15 +83,11 @@ struct Noting<Next, Note, Result (*DeviceFunctions::*)(Handle, Args...)> {
 // The note for the destruction of an object that only `Table` knows of.
 template <auto Table>
 inline constexpr auto kForget =
-    [](Device& device, auto handle, auto...) { (device.*Table).erase(handle); };
+    [](Device& device, auto handle, auto...) { (device.*Table).Erase(handle); };
 
-// NOLINTBEGIN(bugprone-macro-parentheses)
-#define VKMAP_HOOK_AS(name, function) \
-  Hook { #name, reinterpret_cast < PFN_vkVoidFunction>(static_cast <PFN_vk##name>(function)) }
-#define VKMAP_HOOK(name) VKMAP_HOOK_AS(name, name)
+// NOLINTNEXTLINE(bugprone-macro-parentheses)
 #define VKMAP_NOTE(when, name, note) \
   VKMAP_HOOK_AS(name, (Noting<&DeviceFunctions::name, note>::when))
-// NOLINTEND(bugprone-macro-parentheses)
 
 }  // namespace vkmap::layer
 

@@ -16,14 +16,14 @@ void AddBarriers(CommandBuffer& commands, std::span<const BufferBarrier> buffers
   std::vector<Transition>& transitions = commands.recording.transitions;
   for (const BufferBarrier& barrier : buffers) {
     if (barrier.srcQueueFamilyIndex == barrier.dstQueueFamilyIndex) continue;
-    transitions.push_back({.resource = Get(commands.device->buffers, barrier.buffer),
+    transitions.push_back({.resource = commands.device->buffers.Get(barrier.buffer),
                            .from = barrier.srcQueueFamilyIndex,
                            .to = barrier.dstQueueFamilyIndex});
   }
   for (const ImageBarrier& barrier : images) {
     // With synchronization2, two equal layouts need not be the image's.
     transitions.push_back(
-        {Get(commands.device->images, barrier.image), barrier.subresourceRange,
+        {commands.device->images.Get(barrier.image), barrier.subresourceRange,
          barrier.oldLayout == barrier.newLayout ? VK_IMAGE_LAYOUT_UNDEFINED : barrier.newLayout,
          barrier.srcQueueFamilyIndex, barrier.dstQueueFamilyIndex});
   }
@@ -64,7 +64,7 @@ constexpr auto kWaitEvents2 = [](CommandBuffer& commands, uint32_t count, const 
 constexpr auto kSetEvent2 = [](CommandBuffer& commands, VkEvent, const VkDependencyInfo* info) {
   for (const VkImageMemoryBarrier2& barrier :
        std::span(info->pImageMemoryBarriers, info->imageMemoryBarrierCount)) {
-    commands.recording.transitions.push_back({Get(commands.device->images, barrier.image),
+    commands.recording.transitions.push_back({commands.device->images.Get(barrier.image),
                                               barrier.subresourceRange, VK_IMAGE_LAYOUT_UNDEFINED,
                                               0, kInTransit});
   }
@@ -109,7 +109,7 @@ constexpr auto kCreateRenderPass = [](Device& device, const auto* info, auto, Vk
 std::vector<View> FindViews(const Device& device, const VkImageView* handles, uint32_t count) {
   std::vector<View> views;
   for (VkImageView handle : std::span(handles, count))
-    views.push_back(Get(device.image_views, handle));
+    views.push_back(device.image_views.Get(handle));
   return views;
 }
 
@@ -161,7 +161,7 @@ constexpr auto kBeginRendering = [](CommandBuffer& commands, const VkRenderingIn
   const auto add = [&](const VkRenderingAttachmentInfo* attachment) {
     if (attachment == nullptr) return;
     for (VkImageView view : {attachment->imageView, attachment->resolveImageView})
-      commands.recording.AddWrite(Get(commands.device->image_views, view).resource);
+      commands.recording.AddWrite(commands.device->image_views.Get(view).resource);
   };
   for (uint32_t i = 0; i < info->colorAttachmentCount; ++i) add(&info->pColorAttachments[i]);
   add(info->pDepthAttachment);
@@ -177,7 +177,7 @@ VkResult TransitionImageLayout(VkDevice handle, uint32_t count, const HostTransi
   const std::lock_guard lock(TheProcess().mutex);
   for (uint32_t i = 0; result == VK_SUCCESS && i < count; ++i) {
     Apply(
-        {Get(device.images, transitions[i].image), transitions[i].range, transitions[i].new_layout},
+        {device.images.Get(transitions[i].image), transitions[i].range, transitions[i].new_layout},
         kNoOwner);
   }
   return result;

@@ -1,11 +1,8 @@
 // Follows memory: what is bound to it, and where it is mapped.
-#include <algorithm>
 #include <span>
 
-#include "layer/check/mirror.h"
 #include "layer/hooks/hooks.h"
 #include "layer/state/lifetime.h"
-#include "layer/stepping/breakpoints.h"
 
 namespace vkmap::layer {
 namespace {
@@ -13,54 +10,52 @@ namespace {
 VkResult AllocateMemory(VkDevice handle, const VkMemoryAllocateInfo* info,
                         const VkAllocationCallbacks* allocator, VkDeviceMemory* out) {
   Device& device = DeviceOf(handle);
-  VkMemoryAllocateInfo real = *info;
-  real.memoryTypeIndex = device.types.Real(info->memoryTypeIndex);
-  const VkResult result = device.next.AllocateMemory(handle, &real, allocator, out);
-  if (result != VK_SUCCESS) return result;
-  const auto has = [&](VkStructureType type) {
-    return FindInChain<VkBaseInStructure>(info->pNext, type) != nullptr;
-  };
   // With no handle type, these two do nothing.
   const auto* exported = FindInChain<VkExportMemoryAllocateInfo>(
       info->pNext, VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO);
   const auto* imported = FindInChain<VkImportMemoryFdInfoKHR>(
       info->pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR);
+  const auto memory = std::make_shared<Memory>();
+  memory->flags = device.memory_properties.memoryTypes[info->memoryTypeIndex % VK_MAX_MEMORY_TYPES]
+                      .propertyFlags;
+  memory->size = info->allocationSize;
+  memory->borrowed =
+      FindInChain<VkBaseInStructure>(
+          info->pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT) != nullptr;
+  memory->exposed = memory->borrowed || (imported != nullptr && imported->handleType != 0) ||
+                    (exported != nullptr && exported->handleTypes != 0);
+  VkMemoryAllocateInfo changed = *info;
+  Notify(&Observer::BeforeAllocate, device, *memory, changed);
+  const VkResult result = device.next.AllocateMemory(handle, &changed, allocator, out);
+  if (result != VK_SUCCESS) return result;
   const std::lock_guard lock(TheProcess().mutex);
-  Memory& memory = *(device.memories[*out] = std::make_shared<Memory>());
-  memory.id = ++TheProcess().last_memory;
-  memory.flags = device.types.offered().memoryTypes[info->memoryTypeIndex].propertyFlags;
-  memory.size = info->allocationSize;
-  memory.borrowed = has(VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
-  memory.exposed = memory.borrowed || (imported != nullptr && imported->handleType != 0) ||
-                   (exported != nullptr && exported->handleTypes != 0);
-  if (device.types.IsEmulated(info->memoryTypeIndex) && !memory.exposed)
-    memory.mirror = std::make_shared<Mirror>(memory);
+  memory->id = ++TheProcess().last_memory;
+  device.memories[*out] = memory;
   return result;
 }
 
 void FreeMemory(VkDevice handle, VkDeviceMemory freed, const VkAllocationCallbacks* allocator) {
   Device& device = DeviceOf(handle);
-  std::unique_lock lock(TheProcess().mutex);
-  const std::shared_ptr<Memory> memory = Get(device.memories, freed);
+  Lock lock(TheProcess().mutex);
+  const std::shared_ptr<Memory> memory = device.memories.Get(freed);
   if (memory) {
-    PassDestruction(lock, [&] {
+    Notify(&Observer::BeforeDestroy, lock, [&] {
       std::vector<uint64_t> ids;
       for (const auto& [offset, resource] : memory->bound) ids.push_back(resource->facts.id);
       return ids;
     });
     Forget(*memory);
-    device.memories.erase(freed);
+    device.memories.Erase(freed);
   }
-  const bool being_copied =
-      device.copying && std::ranges::count(device.copying->memory, memory) > 0;
-  DestroyAfterCopy(
-      std::move(lock), device, being_copied, allocator != nullptr || (memory && memory->borrowed),
-      [&device, freed, allocator] { device.next.FreeMemory(device.handle, freed, allocator); });
+  Destroy(std::move(lock), device,
+          {nullptr, memory.get(), allocator != nullptr, [&device, freed, allocator] {
+             device.next.FreeMemory(device.handle, freed, allocator);
+           }});
 }
 
 constexpr auto kMap = [](Device& device, VkDeviceMemory handle, VkDeviceSize offset,
                          VkDeviceSize size, VkMemoryMapFlags, void** out) {
-  const std::shared_ptr<Memory> memory = Get(device.memories, handle);
+  const std::shared_ptr<Memory> memory = device.memories.Get(handle);
   if (memory) memory->NoteMap({offset, size}, static_cast<const std::byte*>(*out));
 };
 constexpr auto kMap2 = [](Device& device, const MemoryMapInfo* info, void** out) {
@@ -68,42 +63,20 @@ constexpr auto kMap2 = [](Device& device, const MemoryMapInfo* info, void** out)
 };
 
 constexpr auto kUnmap = [](Device& device, VkDeviceMemory handle) {
-  if (const std::shared_ptr<Memory> memory = Get(device.memories, handle))
+  if (const std::shared_ptr<Memory> memory = device.memories.Get(handle))
     memory->NoteMap({0, 0}, nullptr);
 };
 constexpr auto kUnmap2 = [](Device& device, const MemoryUnmapInfo* info) {
   kUnmap(device, info->memory);
 };
 
-void Bind(Device& device, const ResourcePtr& resource, VkDeviceMemory handle, VkDeviceSize offset) {
-  const std::shared_ptr<Memory> memory = Get(device.memories, handle);
-  if (!resource || !memory) return;
-  resource->memory.push_back(memory);
-  if (resource->disjoint) memory->blank_until = 0;
-  if (resource->memory.size() > 1) return;
-  resource->facts.memory = memory->id;
-  resource->facts.memory_offset = offset;
-  resource->facts.memory_flags = memory->flags;
-  resource->changed = true;
-  for (Resource* other : memory->FindBound(resource->extent()))
-    memory->aliased = resource->aliased = other->aliased = true;
-  resource->is_checked = memory->mirror && !resource->facts.optimal_tiling && !resource->disjoint;
-  const bool host_may_write = resource->facts.image()
-                                  ? (resource->facts.usage & kHostTransferUsage) != 0
-                                  : resource->written;
-  memory->blank_until = std::min(memory->blank_until, host_may_write ? 0 : device.batches + 1);
-  if (memory->mirror) memory->mirror->Bind(*resource);
-  memory->largest = std::max(memory->largest, resource->memory_size);
-  memory->bound.emplace(offset, resource.get());
-}
-
 constexpr auto kBindBuffer = [](Device& device, VkBuffer buffer, VkDeviceMemory memory,
                                 VkDeviceSize offset) {
-  Bind(device, Get(device.buffers, buffer), memory, offset);
+  Bind(device.buffers.Get(buffer), device.memories.Get(memory), offset);
 };
 constexpr auto kBindImage = [](Device& device, VkImage image, VkDeviceMemory memory,
                                VkDeviceSize offset) {
-  Bind(device, Get(device.images, image), memory, offset);
+  Bind(device.images.Get(image), device.memories.Get(memory), offset);
 };
 constexpr auto kBindBuffers = [](Device& device, uint32_t count,
                                  const VkBindBufferMemoryInfo* infos) {
@@ -120,12 +93,7 @@ VkDeviceAddress GetBufferDeviceAddress(VkDevice handle, const VkBufferDeviceAddr
   Device& device = DeviceOf(handle);
   const VkDeviceAddress address = device.next.GetBufferDeviceAddress(handle, info);
   const std::lock_guard lock(TheProcess().mutex);
-  if (const ResourcePtr buffer = Get(device.buffers, info->buffer);
-      buffer && buffer->address == 0) {
-    buffer->address = address;
-    device.addresses.emplace(address, buffer);
-    device.largest_addressed = std::max(device.largest_addressed, buffer->facts.size);
-  }
+  SetAddress(device.buffers.Get(info->buffer), address);
   return address;
 }
 

@@ -64,9 +64,9 @@ void AddStages(const Device& device, std::span<const VkPipelineShaderStageCreate
   for (const VkPipelineShaderStageCreateInfo& stage : stages) {
     const auto* code = FindInChain<VkShaderModuleCreateInfo>(
         stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
-    std::shared_ptr<Shader> shader = stage.module == VK_NULL_HANDLE && code != nullptr
-                                         ? MakeShader(*code)
-                                         : Get(device.shaders, stage.module);
+    std::shared_ptr<const Shader> shader = stage.module == VK_NULL_HANDLE && code != nullptr
+                                               ? MakeShader(*code)
+                                               : device.shaders.Get(stage.module);
     if (shader) pipeline.shaders.push_back(std::move(shader));
   }
 }
@@ -75,7 +75,7 @@ void AddLibraries(const Device& device, const VkPipelineLibraryCreateInfoKHR* li
                   Pipeline& pipeline) {
   if (libraries == nullptr) return;
   for (VkPipeline handle : std::span(libraries->pLibraries, libraries->libraryCount)) {
-    const std::shared_ptr<const Pipeline> library = Get(device.pipelines, handle);
+    const std::shared_ptr<const Pipeline> library = device.pipelines.Get(handle);
     if (!library) continue;
     pipeline.shaders.insert(pipeline.shaders.end(), library->shaders.begin(),
                             library->shaders.end());
@@ -137,7 +137,7 @@ constexpr auto kCreatePipelines = [](Device& device, VkPipelineCache, uint32_t c
     auto pipeline = std::make_shared<Pipeline>();
     Describe(device, infos[i], *pipeline);
     auto& bindings = pipeline->bindings;
-    for (const std::shared_ptr<Shader>& shader : pipeline->shaders) {
+    for (const std::shared_ptr<const Shader>& shader : pipeline->shaders) {
       pipeline->uses_addresses |= shader->uses_addresses;
       pipeline->hash = pipeline->hash * 31 + shader->code.hash;
       bindings.insert(bindings.end(), shader->bindings.begin(), shader->bindings.end());

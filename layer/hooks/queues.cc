@@ -1,32 +1,43 @@
 // Follows submits and presents, and shares the queues between the program and the layer.
 #include <algorithm>
 #include <chrono>
-#include <iterator>
 #include <span>
 #include <thread>
 
-#include "layer/agent.h"
-#include "layer/check/batches.h"
 #include "layer/hooks/hooks.h"
-#include "layer/readback/frames.h"
-#include "layer/readback/readback.h"
-#include "layer/stepping/breakpoints.h"
 
 namespace vkmap::layer {
 namespace {
 
-// Holds a queue for one of the program's calls.
+// Holds a queue for one of the program's calls. It `yields` to the layer first, which is of no use
+// in a thread that already holds another queue.
 class QueueLock {
  public:
-  QueueLock(Device& device, Queue* queue) {
+  QueueLock(Device& device, Queue* queue, bool yields = true) {
     // A mutex is not fair, and a program that submits and waits in turn would keep the layer out.
-    for (int i = 0; i < 20 && device.queues_wanted; ++i)
+    for (int i = 0; i < 20 && yields && device.queues_wanted; ++i)
       std::this_thread::sleep_for(std::chrono::microseconds(50));
     if (queue != nullptr) lock_ = std::unique_lock(queue->mutex);
   }
 
  private:
   std::unique_lock<std::timed_mutex> lock_;
+};
+
+// Tells the observers of the start and the end of a call. It holds no lock in between.
+class ObservedCall : public QueueCall {
+ public:
+  ObservedCall(Kind kind_of_call, Device& target) : QueueCall{kind_of_call, target} {
+    Lock lock(TheProcess().mutex);
+    Notify(&Observer::BeforeCall, lock, *this);
+    if (kind == Kind::kSubmit) number = ++TheProcess().submits;
+    if (kind == Kind::kPresent) number = ++TheProcess().presents;
+  }
+  ObservedCall(const ObservedCall&) = delete;
+  ~ObservedCall() {
+    Lock lock(TheProcess().mutex);
+    Notify(&Observer::AfterCall, lock, *this);
+  }
 };
 
 // Timeline semaphores ---------------------------------------------------------
@@ -36,12 +47,11 @@ constexpr auto kCreateSemaphore = [](Device& device, const VkSemaphoreCreateInfo
   const auto* type = FindInChain<VkSemaphoreTypeCreateInfo>(
       info->pNext, VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO);
   if (type != nullptr && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE)
-    device.timelines[*out] = type->initialValue;
+    device.submits.AddTimeline(*out, type->initialValue);
 };
 
 constexpr auto kDestroySemaphore = [](Device& device, VkSemaphore semaphore, auto) {
-  device.timelines.erase(semaphore);
-  device.flights.Forget(semaphore);
+  device.submits.Forget(semaphore);
 };
 
 // For VkSubmitInfo and VkBindSparseInfo.
@@ -75,10 +85,10 @@ Batch BatchOf(const VkSubmitInfo2& info) {
 
 VkResult SignalSemaphore(VkDevice handle, const VkSemaphoreSignalInfo* info) {
   Device& device = DeviceOf(handle);
-  const Passage passage(device, Passage::Call::kSignal);
+  const ObservedCall call(QueueCall::Kind::kSignal, device);
   {
     const std::lock_guard lock(TheProcess().mutex);
-    if (device.Raise(info->semaphore, info->value)) device.Advance();
+    device.submits.SignalTimeline(info->semaphore, info->value);
   }
   return device.next.SignalSemaphore(handle, info);
 }
@@ -94,26 +104,19 @@ auto CommandsIn(const VkSubmitInfo2& info) {
   return std::span(info.pCommandBufferInfos, info.commandBufferInfoCount);
 }
 
-// Needs Process::mutex. It adds to `unfollowed`.
+// It needs Process::mutex.
 template <typename Info>
-Batch Prepare(const Info& info, const Queue& queue, const Passage& passage,
-              UnfollowedSet& unfollowed) {
+Batch Prepare(const Info& info, const Queue& queue, const QueueCall& call) {
   Batch batch = BatchOf(info);
   std::string labels;
-  for (size_t i = 0; WantsLabels() && i < queue.labels.size(); ++i)
-    labels = JoinLabels(labels, queue.labels[i]);
-  const auto& known = TheProcess().command_buffers;
+  for (const std::string& label : queue.labels) labels = JoinLabels(labels, label);
   for (const auto& entry : CommandsIn(info)) {
-    const auto found = known.find(HandleOf(entry));
-    if (found == known.end()) continue;
-    const CommandBuffer& commands = found->second;
-    unfollowed |= NoteUses(commands, queue.family, passage.number(), labels, passage.writes(),
-                           IsChecking() ? &batch.accesses : nullptr);
-    batch.transitions.insert(batch.transitions.end(), commands.recording.transitions.begin(),
-                             commands.recording.transitions.end());
+    const CommandBuffer* commands = TheProcess().command_buffers.Find(HandleOf(entry));
+    if (commands == nullptr) continue;
+    NoteUses(*commands, queue.family, call.number, labels, call.wants_writes, batch.accesses);
+    batch.transitions.insert(batch.transitions.end(), commands->recording.transitions.begin(),
+                             commands->recording.transitions.end());
   }
-  batch.submit = passage.number();
-  if (!batch.accesses.list.empty()) batch.stack = std::make_shared<Stack>(CaptureStack());
   return batch;
 }
 
@@ -122,31 +125,28 @@ VkResult Submit(VkQueue handle, uint32_t count, const Info* first, VkFence fence
   Device& device = DeviceOf(handle);
   Queue* queue = device.FindQueue(handle);
   if (queue == nullptr) return (device.next.*Next)(handle, count, first, fence);
-  GuardMainThread();
-  const Passage passage(device, Passage::Call::kSubmit);
+  const ObservedCall call(QueueCall::Kind::kSubmit, device);
   std::vector<Batch> batches(std::max(count, 1U));  // A fence alone still follows all before it.
-  std::unique_lock lock(TheProcess().mutex);
-  UnfollowedSet unfollowed = device.unknown_extensions;
-  for (uint32_t i = 0; i < count; ++i) batches[i] = Prepare(first[i], *queue, passage, unfollowed);
-  if (link::ControlBlock* control = SharedControlBlock()) CountUnfollowed(unfollowed, *control);
-  if (HasUnseenCommands()) batches.front().accesses.unfollowed = device.may_use_any_buffer = true;
+  Lock lock(TheProcess().mutex);
+  for (uint32_t i = 0; i < count; ++i) batches[i] = Prepare(first[i], *queue, call);
+  for (Batch& batch : batches) batch.submit = call.number;
   batches.back().fence = fence;
+  if (HasUnseenCommands()) {
+    batches.front().accesses.unfollowed.set(kOtherUnfollowed);
+    device.may_use_any_buffer = true;
+  }
+  Notify(&Observer::BeforeSubmit, lock, call, batches);
   lock.unlock();
-  passage.StopBeforeWrites();
 
-  // Before the driver gets it: once it has run, another thread may record or submit what follows.
+  // The state comes first. Once the work has run, another thread may submit what follows it.
   const QueueLock queue_lock(device, queue);
   lock.lock();
-  if (device.had_waited)
-    device.Advance();  // What has been let go meanwhile is late. These are not.
-  device.batches += batches.size();
-  std::ranges::move(batches, std::back_inserter(queue->waiting));
-  device.Advance();
+  device.submits.Submit(queue->index, std::move(batches));
   lock.unlock();
   const VkResult result = (device.next.*Next)(handle, count, first, fence);
   if (result == VK_SUCCESS) return result;
   lock.lock();
-  device.astray = true;
+  device.submit_failed = true;
   return result;
 }
 
@@ -155,8 +155,8 @@ template <typename Info>
 void NoteSparse(const Device& device, const Info* infos, uint32_t count) {
   for (const Info& info : std::span(infos, count)) {
     for (const auto& bind : std::span(info.pBinds, info.bindCount)) {
-      if (const std::shared_ptr<Memory> memory = Get(device.memories, bind.memory))
-        memory->blank_until = 0;
+      if (const std::shared_ptr<Memory> memory = device.memories.Get(bind.memory))
+        memory->has_unseen_bindings = true;
     }
   }
 }
@@ -168,13 +168,14 @@ VkResult QueueBindSparse(VkQueue handle, uint32_t count, const VkBindSparseInfo*
   const QueueLock queue_lock(device, queue);
   if (queue != nullptr) {
     const std::lock_guard lock(TheProcess().mutex);
+    std::vector<Batch> batches;
     for (const VkBindSparseInfo& info : std::span(infos, count)) {
-      queue->waiting.push_back(BatchOf(info));
+      batches.push_back(BatchOf(info));
       NoteSparse(device, info.pBufferBinds, info.bufferBindCount);
       NoteSparse(device, info.pImageOpaqueBinds, info.imageOpaqueBindCount);
       NoteSparse(device, info.pImageBinds, info.imageBindCount);
     }
-    device.Advance();
+    device.submits.Submit(queue->index, std::move(batches));
   }
   return device.next.QueueBindSparse(handle, count, infos, fence);
 }
@@ -182,10 +183,9 @@ VkResult QueueBindSparse(VkQueue handle, uint32_t count, const VkBindSparseInfo*
 VkResult QueuePresentKHR(VkQueue handle, const VkPresentInfoKHR* info) {
   Device& device = DeviceOf(handle);
   Queue* queue = device.FindQueue(handle);
-  const Passage passage(device, Passage::Call::kPresent);
+  const ObservedCall call(QueueCall::Kind::kPresent, device);
   VkPresentInfoKHR present = *info;
-  if (queue != nullptr && CaptureFrame(device, *queue, present, passage.stops()))
-    present.waitSemaphoreCount = 0;
+  if (queue != nullptr) Notify(&Observer::BeforePresent, call, *queue, present);
   const QueueLock queue_lock(device, queue);
   return device.next.QueuePresentKHR(handle, &present);
 }
@@ -199,37 +199,49 @@ auto UseQueue(VkQueue handle, Args... args) {
   return (device.next.*Next)(handle, args...);
 }
 
-void NoteIdle(Device& device, const Queue* queue, VkResult result) {
-  if (!IsChecking() || queue == nullptr || result != VK_SUCCESS) return;
-  const std::lock_guard lock(TheProcess().mutex);
-  device.Advance();
-  Land(device, *queue);
+// Calls `wait`, which waits until these queues are idle.
+template <typename Wait>
+VkResult WaitIdle(Device& device, std::span<Queue* const> queues, Wait wait) {
+  std::vector<QueueLock> queue_locks;
+  for (Queue* queue : queues) queue_locks.emplace_back(device, queue, queue_locks.empty());
+  Lock lock(TheProcess().mutex);
+  const uint64_t serial = device.submits.last_serial();
+  lock.unlock();
+  const VkResult result = wait();
+  lock.lock();
+  for (const Queue* queue : queues) {
+    if (result == VK_SUCCESS && queue != nullptr) device.submits.RetireQueue(queue->index, serial);
+  }
+  return result;
 }
 
 VkResult QueueWaitIdle(VkQueue handle) {
   Device& device = DeviceOf(handle);
-  const QueueLock queue_lock(device, device.FindQueue(handle));
-  const VkResult result = device.next.QueueWaitIdle(handle);
-  NoteIdle(device, device.FindQueue(handle), result);
-  return result;
+  Queue* queue = device.FindQueue(handle);
+  return WaitIdle(device, {&queue, 1}, [&] { return device.next.QueueWaitIdle(handle); });
 }
 
 VkResult DeviceWaitIdle(VkDevice handle) {
   Device& device = DeviceOf(handle);
-  const QueueLocks queues = QueueLocks::Take(device);
-  const VkResult result = device.next.DeviceWaitIdle(handle);
-  for (const Queue& queue : device.queues) NoteIdle(device, &queue, result);
-  return result;
+  std::vector<Queue*> queues;
+  queues.reserve(device.queues.size());
+  for (Queue& queue : device.queues) queues.push_back(&queue);
+  return WaitIdle(device, queues, [&] { return device.next.DeviceWaitIdle(handle); });
 }
 
 void QueueBeginDebugUtilsLabelEXT(VkQueue handle, const VkDebugUtilsLabelEXT* label) {
-  if (Queue* queue = DeviceOf(handle).FindQueue(handle)) queue->labels.push_back(TextOf(*label));
+  if (Queue* queue = DeviceOf(handle).FindQueue(handle)) {
+    const std::lock_guard lock(TheProcess().mutex);
+    queue->labels.emplace_back(TextOf(*label));
+  }
   UseQueue<&DeviceFunctions::QueueBeginDebugUtilsLabelEXT>(handle, label);
 }
 
 void QueueEndDebugUtilsLabelEXT(VkQueue handle) {
-  if (Queue* queue = DeviceOf(handle).FindQueue(handle); queue != nullptr && !queue->labels.empty())
-    queue->labels.pop_back();
+  if (Queue* queue = DeviceOf(handle).FindQueue(handle)) {
+    const std::lock_guard lock(TheProcess().mutex);
+    if (!queue->labels.empty()) queue->labels.pop_back();
+  }
   UseQueue<&DeviceFunctions::QueueEndDebugUtilsLabelEXT>(handle);
 }
 

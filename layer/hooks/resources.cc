@@ -2,21 +2,30 @@
 #include <span>
 
 #include "layer/hooks/hooks.h"
-#include "layer/readback/usage.h"
 #include "layer/state/lifetime.h"
-#include "layer/stepping/breakpoints.h"
 
 namespace vkmap::layer {
 namespace {
 
-template <typename Info>
-ResourcePtr MakeResource(Device& device, const Widened<Info>& widened) {
-  auto resource = std::make_shared<Resource>();
-  resource->device = &device;
-  resource->facts.usage = widened.usage;
-  resource->obstacle = widened.obstacle;
-  resource->usage_added = widened.added;
-  return resource;
+// These describe a resource before it is created, and let the observers change what is asked for.
+
+Resource Plan(Device& device, CreateInfo<VkBufferCreateInfo>& create) {
+  Resource buffer{.facts = {.size = create.info.size, .usage = UsageOf(create.info)},
+                  .device = &device};
+  Notify(&Observer::BeforeCreateBuffer, buffer, create);
+  return buffer;
+}
+
+Resource Plan(Device& device, CreateInfo<VkImageCreateInfo>& create) {
+  Resource image{.facts = {.usage = create.info.usage}, .device = &device};
+  Notify(&Observer::BeforeCreateImage, image, create);
+  return image;
+}
+
+Resource Plan(Device& device, CreateInfo<VkSwapchainCreateInfoKHR>& create) {
+  Resource image{.facts = {.usage = create.info.imageUsage}, .device = &device};
+  Notify(&Observer::BeforeCreateSwapchain, image, create);
+  return image;
 }
 
 template <typename Info>
@@ -30,16 +39,16 @@ VkResult CreateBuffer(VkDevice handle, const VkBufferCreateInfo* info,
   // With any other usage it may be written by commands that are not followed here.
   constexpr uint64_t kFollowedUsage = 2 * VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT - 1;
   Device& device = DeviceOf(handle);
-  const Widened widened(device, *info);
-  const VkResult result = device.next.CreateBuffer(handle, &widened.info, allocator, out);
+  CreateInfo create(*info);
+  const auto buffer = std::make_shared<Resource>(Plan(device, create));
+  const VkResult result = device.next.CreateBuffer(handle, &create.info, allocator, out);
   if (result != VK_SUCCESS) return result;
-  const ResourcePtr buffer = MakeResource(device, widened);
   buffer->buffer = *out;
-  buffer->facts.size = buffer->memory_size = info->size;
+  buffer->memory_size = info->size;
   buffer->sharers = SharersOf(*info);
-  buffer->written = (widened.usage & ~kFollowedUsage) != 0;
+  buffer->written = (buffer->facts.usage & ~kFollowedUsage) != 0;
   const std::lock_guard lock(TheProcess().mutex);
-  TheProcess().List(device.buffers[*out] = buffer);
+  Register(device.buffers[*out] = buffer);
   return result;
 }
 
@@ -54,7 +63,6 @@ void Shape(Resource& image, const VkImageCreateInfo& info) {
   facts.samples = info.samples;
   facts.three_dimensional = info.imageType == VK_IMAGE_TYPE_3D;
   facts.optimal_tiling = info.tiling != VK_IMAGE_TILING_LINEAR;
-  image.stencil_usage = StencilUsage(info);
   image.sharers = SharersOf(info);
   image.disjoint = (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0;
   image.parts.resize(size_t{info.mipLevels} * info.arrayLayers);
@@ -63,10 +71,10 @@ void Shape(Resource& image, const VkImageCreateInfo& info) {
 VkResult CreateImage(VkDevice handle, const VkImageCreateInfo* info,
                      const VkAllocationCallbacks* allocator, VkImage* out) {
   Device& device = DeviceOf(handle);
-  const Widened widened(device, *info);
-  const VkResult result = device.next.CreateImage(handle, &widened.info, allocator, out);
+  CreateInfo create(*info);
+  const auto image = std::make_shared<Resource>(Plan(device, create));
+  const VkResult result = device.next.CreateImage(handle, &create.info, allocator, out);
   if (result != VK_SUCCESS) return result;
-  const ResourcePtr image = MakeResource(device, widened);
   image->image = *out;
   Shape(*image, *info);
   if (!image->disjoint) {
@@ -75,44 +83,43 @@ VkResult CreateImage(VkDevice handle, const VkImageCreateInfo* info,
     image->memory_size = requirements.size;
   }
   const std::lock_guard lock(TheProcess().mutex);
-  TheProcess().List(device.images[*out] = image);
+  Register(device.images[*out] = image);
   return result;
 }
 
 template <auto Table, auto Next, typename Handle>
-void Destroy(VkDevice handle, Handle object, const VkAllocationCallbacks* allocator) {
+void DestroyResource(VkDevice handle, Handle object, const VkAllocationCallbacks* allocator) {
   Device& device = DeviceOf(handle);
-  std::unique_lock lock(TheProcess().mutex);
-  const ResourcePtr resource = Get(device.*Table, object);
+  Lock lock(TheProcess().mutex);
+  const ResourcePtr resource = (device.*Table).Get(object);
   if (resource) {
-    PassDestruction(lock, [&] { return std::vector{resource->facts.id}; });
-    Forget(device, *resource);
-    (device.*Table).erase(object);
+    Notify(&Observer::BeforeDestroy, lock, [&] { return std::vector{resource->facts.id}; });
+    Forget(*resource);
+    (device.*Table).Erase(object);
   }
-  // The host may put something else there at once, which a change of layout would overwrite.
-  const bool reusable = resource && resource->facts.image() && !resource->memory.empty() &&
-                        resource->memory.front()->exposed;
-  DestroyAfterCopy(std::move(lock), device, resource && device.copying == resource,
-                   allocator != nullptr || reusable, [&device, object, allocator] {
-                     (device.next.*Next)(device.handle, object, allocator);
-                   });
+  Destroy(std::move(lock), device,
+          {resource.get(), nullptr, allocator != nullptr, [&device, object, allocator] {
+             (device.next.*Next)(device.handle, object, allocator);
+           }});
 }
 
 // Asks about the resource that the layer would really create.
 template <auto Next, typename Query, typename Result>
 void AskAbout(VkDevice handle, const Query* query, Result* result) {
-  const Device& device = DeviceOf(handle);
-  const Widened widened(device, *query->pCreateInfo);
+  Device& device = DeviceOf(handle);
+  CreateInfo create(*query->pCreateInfo);
+  Plan(device, create);
   Query changed = *query;
-  changed.pCreateInfo = &widened.info;
+  changed.pCreateInfo = &create.info;
   (device.next.*Next)(handle, &changed, result);
 }
 
 VkResult CreateSwapchainKHR(VkDevice handle, const VkSwapchainCreateInfoKHR* info,
                             const VkAllocationCallbacks* allocator, VkSwapchainKHR* out) {
   Device& device = DeviceOf(handle);
-  const Widened widened(device, *info);
-  const VkResult result = device.next.CreateSwapchainKHR(handle, &widened.info, allocator, out);
+  CreateInfo create(*info);
+  const Resource planned = Plan(device, create);
+  const VkResult result = device.next.CreateSwapchainKHR(handle, &create.info, allocator, out);
   if (result != VK_SUCCESS) return result;
   uint32_t count = 0;
   device.next.GetSwapchainImagesKHR(handle, *out, &count, nullptr);
@@ -121,7 +128,7 @@ VkResult CreateSwapchainKHR(VkDevice handle, const VkSwapchainCreateInfoKHR* inf
   const std::lock_guard lock(TheProcess().mutex);
   for (VkImage image_handle : handles) {
     // These are followed, but not listed: most of the time they are not the program's to read.
-    const ResourcePtr image = MakeResource(device, widened);
+    const auto image = std::make_shared<Resource>(planned);
     image->image = image_handle;
     Shape(*image, {.imageType = VK_IMAGE_TYPE_2D,
                    .format = info->imageFormat,
@@ -129,7 +136,6 @@ VkResult CreateSwapchainKHR(VkDevice handle, const VkSwapchainCreateInfoKHR* inf
                    .mipLevels = 1,
                    .arrayLayers = info->imageArrayLayers,
                    .samples = VK_SAMPLE_COUNT_1_BIT,
-                   .usage = info->imageUsage,
                    .sharingMode = info->imageSharingMode,
                    .queueFamilyIndexCount = info->queueFamilyIndexCount,
                    .pQueueFamilyIndices = info->pQueueFamilyIndices});
@@ -139,34 +145,21 @@ VkResult CreateSwapchainKHR(VkDevice handle, const VkSwapchainCreateInfoKHR* inf
 }
 
 constexpr auto kDestroySwapchain = [](Device& device, VkSwapchainKHR swapchain, auto...) {
-  for (const ResourcePtr& image : Get(device.swapchains, swapchain)) {
-    if (Get(device.images, image->image) == image) device.images.erase(image->image);
+  for (const ResourcePtr& image : device.swapchains.Get(swapchain)) {
+    if (device.images.Get(image->image) == image) device.images.Erase(image->image);
   }
-  device.swapchains.erase(swapchain);
+  device.swapchains.Erase(swapchain);
 };
-
-// The usage that a view of these aspects would have had without the layer.
-VkImageUsageFlags OwnUsage(const Resource& image, VkImageAspectFlags aspects) {
-  if ((aspects & VK_IMAGE_ASPECT_STENCIL_BIT) == 0) return image.facts.usage;
-  return aspects == VK_IMAGE_ASPECT_STENCIL_BIT ? image.stencil_usage
-                                                : image.stencil_usage & image.facts.usage;
-}
 
 VkResult CreateImageView(VkDevice handle, const VkImageViewCreateInfo* info,
                          const VkAllocationCallbacks* allocator, VkImageView* out) {
   Device& device = DeviceOf(handle);
   std::unique_lock lock(TheProcess().mutex);
-  View view{Get(device.images, info->image), info->subresourceRange};
+  View view{device.images.Get(info->image), info->subresourceRange};
+  CreateInfo create(*info);
+  if (view.resource) Notify(&Observer::BeforeCreateView, *view.resource, create);
   lock.unlock();
-  // An imageless framebuffer states its views' exact usage, so the views do not get what was added.
-  VkImageViewCreateInfo narrowed = *info;
-  VkImageViewUsageCreateInfo usage{VK_STRUCTURE_TYPE_IMAGE_VIEW_USAGE_CREATE_INFO, info->pNext};
-  if (device.imageless_framebuffers && view.resource && view.resource->usage_added &&
-      FindInChain<VkImageViewUsageCreateInfo>(info->pNext, usage.sType) == nullptr) {
-    usage.usage = OwnUsage(*view.resource, view.range.aspectMask);
-    narrowed.pNext = &usage;
-  }
-  const VkResult result = device.next.CreateImageView(handle, &narrowed, allocator, out);
+  const VkResult result = device.next.CreateImageView(handle, &create.info, allocator, out);
   lock.lock();
   if (result == VK_SUCCESS) device.image_views[*out] = std::move(view);
   return result;
@@ -175,7 +168,7 @@ VkResult CreateImageView(VkDevice handle, const VkImageViewCreateInfo* info,
 constexpr auto kCreateBufferView = [](Device& device, const VkBufferViewCreateInfo* info, auto,
                                       VkBufferView* out) {
   device.buffer_views[*out] = {
-      Get(device.buffers, info->buffer), {}, info->format, info->offset, info->range};
+      device.buffers.Get(info->buffer), {}, info->format, info->offset, info->range};
 };
 
 // The debug report's object types are numbered like these.
@@ -185,12 +178,12 @@ void Name(Device& device, int32_t type, uint64_t object, const char* text) {
   ResourcePtr resource;
   // NOLINTBEGIN(performance-no-int-to-ptr): that is how handles are passed.
   if (type == VK_OBJECT_TYPE_BUFFER)
-    resource = Get(device.buffers, reinterpret_cast<VkBuffer>(object));
-  if (type == VK_OBJECT_TYPE_IMAGE)
-    resource = Get(device.images, reinterpret_cast<VkImage>(object));
+    resource = device.buffers.Get(reinterpret_cast<VkBuffer>(object));
+  if (type == VK_OBJECT_TYPE_IMAGE) resource = device.images.Get(reinterpret_cast<VkImage>(object));
   if (type == VK_OBJECT_TYPE_COMMAND_BUFFER) {
-    const auto found = TheProcess().command_buffers.find(reinterpret_cast<VkCommandBuffer>(object));
-    if (found != TheProcess().command_buffers.end()) found->second.name = name;
+    if (auto* commands =
+            TheProcess().command_buffers.Find(reinterpret_cast<VkCommandBuffer>(object)))
+      commands->name = name;
   }
   // NOLINTEND(performance-no-int-to-ptr)
   if (!resource) return;
@@ -207,6 +200,14 @@ constexpr auto kSetMarkerName = [](Device& device, const VkDebugMarkerObjectName
 
 }  // namespace
 
+void Destroy(Lock lock, Device& device, Destruction destruction) {
+  for (Observer* observer : TheProcess().observers) {
+    if (observer->Defer(lock, device, destruction)) return;
+  }
+  lock.unlock();
+  destruction.run();
+}
+
 std::vector<Hook> ResourceHooks() {
   using Next = DeviceFunctions;
   return {
@@ -214,8 +215,8 @@ std::vector<Hook> ResourceHooks() {
       VKMAP_HOOK(CreateImage),
       VKMAP_HOOK(CreateImageView),
       VKMAP_HOOK(CreateSwapchainKHR),
-      VKMAP_HOOK_AS(DestroyBuffer, (Destroy<&Device::buffers, &Next::DestroyBuffer>)),
-      VKMAP_HOOK_AS(DestroyImage, (Destroy<&Device::images, &Next::DestroyImage>)),
+      VKMAP_HOOK_AS(DestroyBuffer, (DestroyResource<&Device::buffers, &Next::DestroyBuffer>)),
+      VKMAP_HOOK_AS(DestroyImage, (DestroyResource<&Device::images, &Next::DestroyImage>)),
       VKMAP_HOOK_AS(GetDeviceBufferMemoryRequirements,
                     AskAbout<&Next::GetDeviceBufferMemoryRequirements>),
       VKMAP_HOOK_AS(GetDeviceImageMemoryRequirements,

@@ -11,17 +11,17 @@ using Reach = Access::Reach;
 
 void Read(CommandBuffer& commands, VkBuffer buffer, Range range, Reach reach = Reach::kAll) {
   commands.recording.Add(
-      {Get(commands.device->buffers, buffer), range, link::Route::kTransfer, reach});
+      {commands.device->buffers.Get(buffer), range, link::Route::kTransfer, reach});
 }
 
 void Read(CommandBuffer& commands, VkImage image) {
   commands.recording.Add(
-      {Get(commands.device->images, image), {}, link::Route::kTransfer, Reach::kWithin});
+      {commands.device->images.Get(image), {}, link::Route::kTransfer, Reach::kWithin});
 }
 
 void Write(CommandBuffer& commands, VkBuffer handle, Range range, Reach reach = Reach::kAll,
            link::Route route = link::Route::kTransfer) {
-  const ResourcePtr buffer = Get(commands.device->buffers, handle);
+  const ResourcePtr buffer = commands.device->buffers.Get(handle);
   if (commands.recording.writes.empty() || commands.recording.writes.back().resource != buffer ||
       commands.recording.writes.back().label != commands.recording.label()) {
     commands.recording.AddWrite(buffer);
@@ -30,7 +30,7 @@ void Write(CommandBuffer& commands, VkBuffer handle, Range range, Reach reach = 
 }
 
 void Write(CommandBuffer& commands, VkImage image) {
-  commands.recording.AddWrite(Get(commands.device->images, image));
+  commands.recording.AddWrite(commands.device->images.Get(image));
 }
 
 constexpr auto kCopyBuffer = [](CommandBuffer& commands, VkBuffer from, VkBuffer to, uint32_t count,
@@ -48,11 +48,11 @@ constexpr auto kCopyBuffer2 = [](CommandBuffer& commands, const VkCopyBufferInfo
 template <typename Region, typename Visit>
 void ForEachRow(const Device& device, VkBuffer handle, VkImage image_handle,
                 std::span<const Region> regions, Visit visit) {
-  const ResourcePtr buffer = Get(device.buffers, handle);
-  const ResourcePtr image = Get(device.images, image_handle);
+  const ResourcePtr buffer = device.buffers.Get(handle);
+  const ResourcePtr image = device.images.Get(image_handle);
   for (const Region& region : regions) {
     std::vector<Range> rows;
-    if (buffer && buffer->is_checked && image) {
+    if (buffer && buffer->watched && image) {
       rows = FindRows(image->facts,
                       {region.bufferOffset, region.bufferRowLength, region.bufferImageHeight,
                        region.imageSubresource, region.imageOffset, region.imageExtent});

@@ -1,7 +1,6 @@
 // Follows how the program learns that a submit has finished.
 #include <span>
 
-#include "layer/check/batches.h"
 #include "layer/hooks/hooks.h"
 
 namespace vkmap::layer {
@@ -13,9 +12,7 @@ VkResult GetFenceStatus(VkDevice handle, VkFence fence) {
   Device& device = DeviceOf(handle);
   const VkResult result = device.next.GetFenceStatus(handle, fence);
   const std::lock_guard lock(TheProcess().mutex);
-  if (result != VK_SUCCESS) return result;
-  device.Advance();  // Another process may have let a batch go.
-  Land(device, {fence, 0});
+  if (result == VK_SUCCESS) device.submits.Retire({fence, 0});
   return result;
 }
 
@@ -30,9 +27,7 @@ VkResult GetSemaphoreCounterValue(VkDevice handle, VkSemaphore semaphore, uint64
   Device& device = DeviceOf(handle);
   const VkResult result = device.next.GetSemaphoreCounterValue(handle, semaphore, value);
   const std::lock_guard lock(TheProcess().mutex);
-  if (result != VK_SUCCESS) return result;
-  device.Advance();
-  Land(device, {semaphore, *value});
+  if (result == VK_SUCCESS) device.submits.Retire({semaphore, *value});
   return result;
 }
 
@@ -45,7 +40,7 @@ VkResult WaitSemaphores(VkDevice handle, const VkSemaphoreWaitInfo* info, uint64
 }
 
 constexpr auto kDestroyFence = [](Device& device, VkFence fence, auto) {
-  device.flights.Forget(fence);
+  device.submits.Forget(fence);
 };
 
 }  // namespace

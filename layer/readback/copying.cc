@@ -1,19 +1,23 @@
 #include "layer/readback/copying.h"
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <chrono>
+#include <cstdlib>
 #include <thread>
 #include <utility>
 
 #include "layer/readback/frames.h"
 #include "layer/readback/image_copy.h"
-#include "layer/readback/readback.h"
+#include "layer/readback/notes.h"
+#include "layer/readback/obstacles.h"
+#include "layer/state/process.h"
 
 namespace vkmap::layer {
 namespace {
 
 using Clock = std::chrono::steady_clock;
-using Lock = std::unique_lock<std::mutex>;
 
 constexpr auto kSignalPatience = std::chrono::seconds(2);
 constexpr auto kExitPatience = std::chrono::seconds(5);
@@ -25,17 +29,17 @@ std::atomic<bool> exiting = false;
 class DeviceUse {
  public:
   // Needs Process::mutex, and the destructor takes it.
-  explicit DeviceUse(Device& device) : device_(device) { device.in_use = true; }
+  explicit DeviceUse(Device& device) : device_(device) { Readable(device).in_use = true; }
   DeviceUse(const DeviceUse&) = delete;
   ~DeviceUse() {
     Lock lock(TheProcess().mutex);
-    device_.copying = nullptr;
-    const auto deferred = std::exchange(device_.deferred, {});
+    Readable(device_).copying = nullptr;
+    const auto deferred = std::exchange(Readable(device_).deferred, {});
     TheProcess().changed.notify_all();
     lock.unlock();
     for (const std::function<void()>& destroy : deferred) destroy();
     lock.lock();
-    device_.in_use = false;
+    Readable(device_).in_use = false;
     TheProcess().changed.notify_all();
   }
 
@@ -51,9 +55,9 @@ const char* BetweenSubmits(Device& device, Act act) {
        std::this_thread::sleep_for(std::chrono::milliseconds(1))) {
     const QueueLocks queues = QueueLocks::Try(device);
     Lock lock(TheProcess().mutex);
-    if (exiting || device.closing) return "the program is ending.";
-    if (device.astray) return "one of the program's submits has failed.";
-    const bool blocked = device.IsBlocked();
+    if (exiting || Readable(device).closing) return "the program is ending.";
+    if (device.submit_failed) return "one of the program's submits has failed.";
+    const bool blocked = device.submits.IsBlocked();
     if (queues.held() && !blocked) return act(lock);
     if (blocked && Clock::now() - start > kSignalPatience) {
       return "the device waits for a timeline semaphore that the program has yet to signal.";
@@ -113,7 +117,7 @@ const char* SubmitCopy(Lock& lock, Readback& readback, const ResourcePtr& resour
       owner == kNoOwner || !resource->sharers.empty() ? resource->sharers : std::vector{owner},
       depth || facts.samples > 1 ? VkQueueFlags{VK_QUEUE_GRAPHICS_BIT} : kTransfers);
   if (queue == nullptr) return "the queue family that owns it cannot copy it.";
-  device.copying = resource;
+  Readable(device).copying = resource;
   lock.unlock();
 
   VkCommandBuffer commands = readback.Begin(*queue);
@@ -139,41 +143,13 @@ std::string Conclude(Readback& readback, const char* problem) {
 
 }  // namespace
 
-const char* FindObstacle(const Resource& resource) {
-  if (resource.obstacle != nullptr || resource.facts.frame) return resource.obstacle;
-  if (resource.memory.empty()) return "it has no memory yet.";
-  if (std::ranges::any_of(resource.memory, [](const auto& memory) { return memory->freed; }))
-    return "its memory has been freed.";
-  const char* const never_written = "it has never been written.";
-  const char* const in_transit =
-      "it has been released to another queue family or API, and not acquired.";
-  if (!resource.facts.image()) {
-    if (resource.owner == kInTransit) return in_transit;
-    const bool may_be_written = resource.written || resource.aliased || resource.address != 0 ||
-                                resource.memory.front()->exposed ||
-                                resource.device->may_use_any_buffer;
-    return may_be_written ? nullptr : never_written;
-  }
-  const char* obstacle = never_written;
-  for (const Subresource& part : resource.parts) {
-    for (const VkImageLayout layout : part.layouts) {
-      if (!IsDefined(layout)) continue;
-      if (resource.aliased && (!IsCopyable(layout) || resource.facts.samples > 1)) {
-        return "it shares its memory with another resource, which the change of layout for a copy "
-               "could damage.";
-      }
-      if (obstacle != nullptr) obstacle = part.owner == kInTransit ? in_transit : nullptr;
-    }
-  }
-  return obstacle;
-}
-
 link::CopyResult CopyResource(const link::CopyRequest& request, std::span<std::byte> pages) {
   Lock lock(TheProcess().mutex);
-  const ResourcePtr resource = Get(TheProcess().listed, request.resource);
+  const auto found = TheProcess().resources.find(request.resource);
+  const ResourcePtr resource = found != TheProcess().resources.end() ? found->second : nullptr;
   if (resource && resource->facts.frame)
     return {CopyFrame(lock, request.resource, pages.first(request.size))};
-  if (!resource || resource->device->closing || exiting) return {kDestroyed};
+  if (!resource || Readable(*resource->device).closing || exiting) return {kDestroyed};
   if (const char* obstacle = FindObstacle(*resource)) return {obstacle};
   Device& device = *resource->device;
   const bool host_may_use =
@@ -204,9 +180,9 @@ link::CopyResult FinishWork() {
   std::vector<const void*> keys;
   for (const auto& [key, device] : TheProcess().devices) keys.push_back(key);
   for (const void* key : keys) {
-    const auto found = TheProcess().devices.find(key);
-    if (found == TheProcess().devices.end() || found->second->closing || exiting) continue;
-    Device& device = *found->second;
+    const std::unique_ptr<Device>* found = TheProcess().devices.Find(key);
+    if (found == nullptr || Readable(**found).closing || exiting) continue;
+    Device& device = **found;
     const Queue* queue = ChooseQueue(device, {}, kTransfers);
     if (queue == nullptr) continue;
     std::string problem;
@@ -227,6 +203,9 @@ link::CopyResult FinishWork() {
   return {};
 }
 
+namespace {
+
+// It makes no Vulkan call, and returns once the driver has been left alone.
 void StopCopying() {
   if (exiting.exchange(true)) return;
   // A signal's handler may have called exit() while this very thread held the mutex.
@@ -234,10 +213,28 @@ void StopCopying() {
        std::this_thread::sleep_for(std::chrono::milliseconds(1))) {
     const Lock lock(TheProcess().mutex, std::try_to_lock);
     if (lock.owns_lock() && std::ranges::none_of(TheProcess().devices, [](const auto& entry) {
-          return entry.second->in_use;
+          return Readable(*entry.second).in_use;
         }))
       return;
   }
+}
+
+struct ExitGuard {
+  ~ExitGuard() { StopCopying(); }
+};
+
+}  // namespace
+
+void GuardMainThread() {
+  // exit() destroys the calling thread's objects before it runs any handler, and so also before
+  // those that the driver registers late.
+  static thread_local const bool is_main = gettid() == getpid();
+  if (is_main) static thread_local const ExitGuard guard;
+}
+
+void GuardExit() {
+  GuardMainThread();
+  std::atexit(StopCopying);
 }
 
 }  // namespace vkmap::layer

@@ -14,9 +14,11 @@ link::CopyResult CopyResource(const link::CopyRequest& request, std::span<std::b
 // Waits for all that has been submitted.
 link::CopyResult FinishWork();
 
-// For a process that is exiting: ends all copying, and waits until the driver has been left alone.
-// It makes no Vulkan call.
-void StopCopying();
+// Has the copying end before an exit tears the driver down. Call it once the driver and the layers
+// below have been loaded, and with no lock held.
+void GuardExit();
+// The cheap part of that, for any thread that may be the main one.
+void GuardMainThread();
 
 }  // namespace vkmap::layer
 

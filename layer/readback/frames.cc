@@ -5,7 +5,9 @@
 #include <tuple>
 
 #include "layer/readback/image_copy.h"
-#include "layer/stepping/breakpoints.h"
+#include "layer/readback/notes.h"
+#include "layer/report/connection.h"
+#include "layer/state/lifetime.h"
 
 namespace vkmap::layer {
 namespace {
@@ -34,18 +36,18 @@ void ListFrame(const Resource& image, const Queue& queue) {
   Frame& frame = TheFrame();
   ++frame.presents;
   if (!frame.listed || shape(frame.listed->facts) != shape(image.facts)) {
-    if (frame.listed) TheProcess().Unlist(*frame.listed);
+    if (frame.listed) Forget(*frame.listed);
     frame.listed = std::make_shared<Resource>(Resource{.facts = image.facts});
     frame.listed->facts.frame = true;
     frame.listed->facts.array_layers = 1;  // Of a stereo pair, the first.
     frame.bytes = nullptr;
-    TheProcess().List(frame.listed);
+    Register(frame.listed);
   }
   const bool copies =
       (queue.flags & (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT)) != 0;
-  frame.listed->obstacle =
-      image.obstacle != nullptr ? image.obstacle
-      : !copies                 ? "it is presented on a queue that cannot copy."
+  Readable(*frame.listed).obstacle =
+      Readable(image).obstacle != nullptr ? Readable(image).obstacle
+      : !copies                           ? "it is presented on a queue that cannot copy."
       : image.parts.front().owner == kInTransit
           ? "it is released to the presenting queue family, and not acquired there."
           : nullptr;
@@ -56,13 +58,13 @@ void ListFrame(const Resource& image, const Queue& queue) {
 bool CaptureFrame(Device& device, Queue& queue, const VkPresentInfoKHR& present, bool stops) {
   Frame& frame = TheFrame();
   std::unique_lock lock(TheProcess().mutex);
-  const auto swapchain = device.swapchains.find(present.pSwapchains[0]);
-  if (swapchain == device.swapchains.end() || present.pImageIndices[0] >= swapchain->second.size())
-    return false;
-  const Resource& image = *swapchain->second[present.pImageIndices[0]];
+  const std::vector<ResourcePtr>* images = device.swapchains.Find(present.pSwapchains[0]);
+  if (images == nullptr || present.pImageIndices[0] >= images->size()) return false;
+  const Resource& image = *(*images)[present.pImageIndices[0]];
+  const link::ControlBlock* control = SharedControlBlock();
   ListFrame(image, queue);
-  if (!(frame.wanted || stops || CapturesFrames()) || frame.listed->obstacle != nullptr ||
-      device.IsBlocked())
+  if (!(frame.wanted || stops || (control != nullptr && control->capture_frames)) ||
+      Readable(*frame.listed).obstacle != nullptr || device.submits.IsBlocked())
     return false;
   const uint64_t number = frame.presents;
   ImageState state{image.image, image.facts, false, image.parts};
@@ -102,7 +104,7 @@ bool CaptureFrame(Device& device, Queue& queue, const VkPresentInfoKHR& present,
 
 std::string CopyFrame(std::unique_lock<std::mutex>& lock, uint64_t id, std::span<std::byte> out) {
   Frame& frame = TheFrame();
-  if (frame.listed->obstacle != nullptr) return frame.listed->obstacle;
+  if (Readable(*frame.listed).obstacle != nullptr) return Readable(*frame.listed).obstacle;
   const uint64_t least = frame.presents;
   const auto ready = [&] { return frame.bytes && frame.captured >= least; };
   frame.wanted = !ready();

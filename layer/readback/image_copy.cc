@@ -4,6 +4,8 @@
 #include <array>
 #include <map>
 
+#include "layer/readback/obstacles.h"
+
 namespace vkmap::layer {
 namespace {
 

@@ -3,13 +3,9 @@
 #include <chrono>
 #include <cstring>
 
-namespace vkmap::layer {
+#include "layer/readback/notes.h"
 
-QueueLocks QueueLocks::Take(Device& device) {
-  QueueLocks all;
-  for (Queue& queue : device.queues) all.locks_.emplace_back(queue.mutex);
-  return all;
-}
+namespace vkmap::layer {
 
 QueueLocks QueueLocks::Try(Device& device) {
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::milliseconds(20);
@@ -92,7 +88,7 @@ VkBuffer Readback::Import(std::span<std::byte> pages) {
 
 VkBuffer Readback::MakeTarget(std::span<std::byte> pages, size_t size, bool importable) {
   const DeviceFunctions& vk = device_.next;
-  if (importable && device_.imports_pages) {
+  if (importable && Readable(device_).imports_pages) {
     if (VkBuffer buffer = Import(pages)) return buffer;
     result_ = VK_SUCCESS;  // Some drivers take only anonymous pages.
   }

@@ -14,9 +14,7 @@ namespace vkmap::layer {
 // The locks of all a device's queues.
 class QueueLocks {
  public:
-  // For the program's thread.
-  static QueueLocks Take(Device& device);
-  // For the layer's. It gives up soon, as the program may hold one of them while it needs another.
+  // It gives up soon, as the program may hold one of them while it needs another.
   static QueueLocks Try(Device& device);
 
   bool held() const { return !locks_.empty(); }

@@ -1,6 +1,9 @@
 #include "layer/readback/usage.h"
 
-#include <cstring>
+#include <utility>
+
+#include "layer/readback/notes.h"
+#include "layer/state/process.h"
 
 namespace vkmap::layer {
 namespace {
@@ -51,80 +54,75 @@ bool CanBeCopied(const Device& device, const VkImageCreateInfo& info) {
          info.arrayLayers <= limits.maxArrayLayers && (limits.sampleCounts & info.samples) != 0;
 }
 
-}  // namespace
-
-bool Chain::Copy(const void*& next) {
-  const auto* first = static_cast<const VkBaseInStructure*>(next);
+// Makes the chain one that can be changed. It returns false, and leaves the chain alone, if that
+// has a structure that is not known here, or that shares the resource with someone who must create
+// it alike.
+template <typename Info>
+bool CopyChain(CreateInfo<Info>& create) {
+  const auto* first = static_cast<const VkBaseInStructure*>(create.info.pNext);
   for (const VkBaseInStructure* link = first; link != nullptr; link = link->pNext) {
     if (SizeOf(*link) == 0) return false;
   }
-  VkBaseInStructure* last = nullptr;
+  VkBaseInStructure head{};
+  VkBaseInStructure* last = &head;
   for (const VkBaseInStructure* link = first; link != nullptr; link = link->pNext) {
-    auto* copy = reinterpret_cast<VkBaseInStructure*>(
-        links_.emplace_back(SizeOf(*link) / sizeof(uint64_t) + 1).data());
-    std::memcpy(copy, link, SizeOf(*link));
-    if (last == nullptr) {
-      next = copy;
-    } else {
-      last->pNext = copy;
-    }
-    last = copy;
+    VkBaseInStructure* copy = create.Keep(link, SizeOf(*link));
+    std::exchange(last, copy)->pNext = copy;
   }
+  create.info.pNext = head.pNext;
   return true;
 }
 
-VkImageUsageFlags StencilUsage(const VkImageCreateInfo& info) {
-  const VkImageStencilUsageCreateInfo* stencil = FindStencilUsage(info);
-  return stencil != nullptr ? stencil->stencilUsage : info.usage;
-}
+}  // namespace
 
-template <>
-Widened<VkBufferCreateInfo>::Widened(const Device& /*device*/, const VkBufferCreateInfo& original)
-    : info(original) {
-  const auto usage2 = [&] { return FindInChain<BufferUsage2>(info.pNext, kBufferUsage2Type); };
-  usage = usage2() != nullptr ? usage2()->usage : info.usage;
-  if ((info.flags & VK_BUFFER_CREATE_PROTECTED_BIT) != 0) obstacle = kProtected;
-  if ((info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0) obstacle = kSparse;
-  if (IsChecking() || obstacle != nullptr || (usage & VK_BUFFER_USAGE_TRANSFER_SRC_BIT) != 0)
+void AddTransferUsage(const Resource& buffer, CreateInfo<VkBufferCreateInfo>& create) {
+  VkBufferCreateInfo& info = create.info;
+  ReadableResource& notes = Readable(buffer);
+  if ((info.flags & VK_BUFFER_CREATE_PROTECTED_BIT) != 0) notes.obstacle = kProtected;
+  if ((info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0) notes.obstacle = kSparse;
+  if (notes.obstacle != nullptr || (buffer.facts.usage & VK_BUFFER_USAGE_TRANSFER_SRC_BIT) != 0)
     return;
-  added = chain.Copy(info.pNext);
-  if (!added) {
-    obstacle = kForeign;
-  } else if (usage2() != nullptr) {
-    const_cast<BufferUsage2*>(usage2())->usage |= VK_BUFFER_USAGE_TRANSFER_SRC_BIT;
+  if (!CopyChain(create)) {
+    notes.obstacle = kForeign;
+  } else if (const auto* chained = FindInChain<BufferUsage2>(info.pNext, kBufferUsage2Type)) {
+    const_cast<BufferUsage2*>(chained)->usage |= VK_BUFFER_USAGE_TRANSFER_SRC_BIT;
   } else {
     info.usage |= VK_BUFFER_USAGE_TRANSFER_SRC_BIT;
   }
 }
 
-template <>
-Widened<VkImageCreateInfo>::Widened(const Device& device, const VkImageCreateInfo& original)
-    : info(original), usage(original.usage) {
-  if ((info.flags & VK_IMAGE_CREATE_PROTECTED_BIT) != 0) obstacle = kProtected;
-  if ((info.flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0) obstacle = kSparse;
-  if ((info.flags & VK_IMAGE_CREATE_SUBSAMPLED_BIT_EXT) != 0) obstacle = "it is subsampled.";
-  if (((usage | StencilUsage(info)) & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0) {
-    obstacle = "it is a transient attachment, which need have no contents outside its render pass.";
+void AddTransferUsage(const Resource& image, CreateInfo<VkImageCreateInfo>& create) {
+  VkImageCreateInfo& info = create.info;
+  ReadableResource& notes = Readable(image);
+  const uint64_t usage = image.facts.usage;
+  notes.stencil_usage =
+      FindStencilUsage(info) != nullptr ? FindStencilUsage(info)->stencilUsage : usage;
+  if ((info.flags & VK_IMAGE_CREATE_PROTECTED_BIT) != 0) notes.obstacle = kProtected;
+  if ((info.flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0) notes.obstacle = kSparse;
+  if ((info.flags & VK_IMAGE_CREATE_SUBSAMPLED_BIT_EXT) != 0) notes.obstacle = "it is subsampled.";
+  if (((usage | notes.stencil_usage) & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0) {
+    notes.obstacle =
+        "it is a transient attachment, which need have no contents outside its render pass.";
   }
   if (const auto* owner = FindInChain<VkImageSwapchainCreateInfoKHR>(
           info.pNext, VK_STRUCTURE_TYPE_IMAGE_SWAPCHAIN_CREATE_INFO_KHR);
       owner != nullptr && owner->swapchain != VK_NULL_HANDLE) {
     // Its usage must be that of the swapchain.
     const std::lock_guard lock(TheProcess().mutex);
-    const std::vector<ResourcePtr> images = Get(device.swapchains, owner->swapchain);
-    added = !images.empty() && images.front()->usage_added;
-    if (added) info.usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
-    obstacle = "it is a swapchain's. The last presented one is listed as \"frame\".";
+    const std::vector<ResourcePtr> images = image.device->swapchains.Get(owner->swapchain);
+    notes.usage_added = !images.empty() && Readable(*images.front()).usage_added;
+    if (notes.usage_added) info.usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+    notes.obstacle = "it is a swapchain's. The last presented one is listed as \"frame\".";
   }
-  if (IsChecking() || obstacle != nullptr ||
-      (usage & StencilUsage(info) & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0)
+  if (notes.obstacle != nullptr ||
+      (usage & notes.stencil_usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0)
     return;
-  if (info.tiling > VK_IMAGE_TILING_LINEAR || !chain.Copy(info.pNext)) {
-    obstacle = kForeign;
-  } else if (!CanBeCopied(device, info)) {
-    obstacle = "the device cannot copy from an image of this kind.";
+  if (info.tiling > VK_IMAGE_TILING_LINEAR || !CopyChain(create)) {
+    notes.obstacle = kForeign;
+  } else if (!CanBeCopied(*image.device, info)) {
+    notes.obstacle = "the device cannot copy from an image of this kind.";
   } else {
-    added = true;
+    notes.usage_added = true;
     info.usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
     if (const VkImageStencilUsageCreateInfo* stencil = FindStencilUsage(info)) {
       const_cast<VkImageStencilUsageCreateInfo*>(stencil)->stencilUsage |=
@@ -133,22 +131,35 @@ Widened<VkImageCreateInfo>::Widened(const Device& device, const VkImageCreateInf
   }
 }
 
-template <>
-Widened<VkSwapchainCreateInfoKHR>::Widened(const Device& device,
-                                           const VkSwapchainCreateInfoKHR& original)
-    : info(original), usage(original.imageUsage) {
-  if ((info.flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) != 0) obstacle = kProtected;
-  if (IsChecking() || obstacle != nullptr || (usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0) return;
+void AddTransferUsage(const Resource& image, CreateInfo<VkSwapchainCreateInfoKHR>& create) {
+  VkSwapchainCreateInfoKHR& info = create.info;
+  ReadableResource& notes = Readable(image);
+  const Device& device = *image.device;
+  if ((info.flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) != 0) notes.obstacle = kProtected;
+  if (notes.obstacle != nullptr || (image.facts.usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0)
+    return;
   VkSurfaceCapabilitiesKHR surface{};
-  added = info.presentMode <= VK_PRESENT_MODE_FIFO_RELAXED_KHR &&
-          device.instance->next.GetPhysicalDeviceSurfaceCapabilitiesKHR(
-              device.physical, info.surface, &surface) == VK_SUCCESS &&
-          (surface.supportedUsageFlags & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0;
-  if (added) {
+  notes.usage_added = info.presentMode <= VK_PRESENT_MODE_FIFO_RELAXED_KHR &&
+                      device.instance->next.GetPhysicalDeviceSurfaceCapabilitiesKHR(
+                          device.physical, info.surface, &surface) == VK_SUCCESS &&
+                      (surface.supportedUsageFlags & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0;
+  if (notes.usage_added) {
     info.imageUsage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
   } else {
-    obstacle = "its surface does not allow copying from a swapchain's images.";
+    notes.obstacle = "its surface does not allow copying from a swapchain's images.";
   }
+}
+
+void KeepOwnUsage(const Resource& image, CreateInfo<VkImageViewCreateInfo>& create) {
+  const ReadableResource& notes = Readable(image);
+  VkImageViewUsageCreateInfo own{VK_STRUCTURE_TYPE_IMAGE_VIEW_USAGE_CREATE_INFO, create.info.pNext};
+  if (!Readable(*image.device).imageless_framebuffers || !notes.usage_added ||
+      FindInChain<VkImageViewUsageCreateInfo>(create.info.pNext, own.sType) != nullptr)
+    return;
+  const VkImageAspectFlags aspects = create.info.subresourceRange.aspectMask;
+  own.usage = aspects == VK_IMAGE_ASPECT_STENCIL_BIT ? notes.stencil_usage : image.facts.usage;
+  if ((aspects & VK_IMAGE_ASPECT_STENCIL_BIT) != 0) own.usage &= notes.stencil_usage;
+  create.info.pNext = create.Keep(&own);
 }
 
 }  // namespace vkmap::layer

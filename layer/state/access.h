@@ -9,6 +9,7 @@
 
 #include "common/link/faults.h"
 #include "layer/state/objects.h"
+#include "layer/state/unfollowed.h"
 
 namespace vkmap::layer {
 
@@ -43,7 +44,9 @@ struct Access {
 struct Accesses {
   std::vector<Access> list;
   std::vector<std::string> labels;
-  bool unfollowed = false;      // It also uses device addresses, or something that is not followed.
+  UnfollowedSet unfollowed;
+  bool uses_addresses = false;
+  bool runs_shaders = false;
   bool waits_for_host = false;  // On an event, so the host may still be preparing its data.
 };
 

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "layer/state/descriptors.h"
-#include "layer/state/device.h"
+#include "layer/state/lifetime.h"
 
 namespace vkmap::layer {
 namespace {
@@ -47,7 +47,7 @@ void AddUse(Resource& resource, Use use) {
 class AccessResolver {
  public:
   AccessResolver(const CommandBuffer& commands, uint32_t family, const std::string& outer_labels,
-                 Writes* writes, Accesses* accesses)
+                 bool writes, Accesses* accesses)
       : commands_(commands),
         family_(family),
         outer_labels_(outer_labels),
@@ -59,8 +59,7 @@ class AccessResolver {
   }
 
   void NoteAccess(Access access) const {
-    if (!access.resource || access.resource->device == nullptr || !access.resource->is_checked)
-      return;
+    if (!access.resource || access.resource->device == nullptr || !access.resource->watched) return;
     access.label += accesses_->labels.size();  // This recording's are added at the end.
     accesses_->list.push_back(std::move(access));
   }
@@ -74,11 +73,11 @@ class AccessResolver {
 
   void NoteWrite(Resource& resource, size_t label, const Use& use = {}) const {
     resource.written = true;
-    if (writes_ == nullptr || resource.facts.id == 0) return;
-    writes_->emplace(
-        WriteKey{resource.facts.id, LabelsAt(label), use.pipeline ? use.pipeline->hash : 0,
-                 use.at.set, use.at.binding, use.at.offset},
-        use);
+    if (!writes_ || resource.facts.id == 0) return;
+    accesses_->list.push_back({.resource = TheProcess().resources.at(resource.facts.id),
+                               .writes = true,
+                               .label = accesses_->labels.size() + label,
+                               .descriptor = use.pipeline ? std::make_shared<Use>(use) : nullptr});
   }
 
   // Returns false if it lies in a descriptor buffer, and could not be read in full.
@@ -112,9 +111,9 @@ class AccessResolver {
   std::optional<Access::Reach> FindReach(const Pipeline& pipeline,
                                          std::pair<uint32_t, uint32_t> place,
                                          const SetLayout::Binding& binding) const {
-    if (accesses_ == nullptr) return std::nullopt;
+    if (!TheProcess().watches_memory) return std::nullopt;
     std::optional<Access::Reach> reach;
-    for (const std::shared_ptr<Shader>& shader : pipeline.shaders) {
+    for (const std::shared_ptr<const Shader>& shader : pipeline.shaders) {
       if (!shader->used.contains(place)) continue;
       if (binding.count == 1 && !shader->has_several_entries) return Access::Reach::kGiven;
       reach = Access::Reach::kWithin;
@@ -128,7 +127,7 @@ class AccessResolver {
     if (!buffer) return;
     NoteAccess({.resource = buffer,
                 .range = {use.bound.address - buffer->address + binding.buffer_offset,
-                          binding.count * Get(commands_.device->descriptor_sizes, binding.type)},
+                          binding.count * commands_.device->descriptor_sizes[binding.type]},
                 .route = link::Route::kDescriptorBuffer,
                 .reach = reach,
                 .label = use.label});
@@ -146,7 +145,7 @@ class AccessResolver {
                .size = descriptor.size},
               use.pipeline};
     if (IsWritable(descriptor.type)) NoteWrite(*descriptor.resource, use.label, bound);
-    if (const Resource& resource = *descriptor.resource; reach && resource.is_checked) {
+    if (const Resource& resource = *descriptor.resource; reach && resource.watched) {
       // A descriptor for all of a buffer does not say which part this submit is for.
       const bool all = resource.facts.image() || descriptor.size >= resource.facts.size;
       NoteAccess({.resource = descriptor.resource,
@@ -163,18 +162,9 @@ class AccessResolver {
   const CommandBuffer& commands_;
   const uint32_t family_;
   const std::string& outer_labels_;
-  Writes* const writes_;
+  const bool writes_;
   Accesses* const accesses_;
 };
-
-// Who owns it after `transition` has run on a queue of `family`.
-uint32_t OwnerAfter(const Transition& transition, uint32_t family) {
-  if (transition.to == VK_QUEUE_FAMILY_EXTERNAL || transition.to == VK_QUEUE_FAMILY_FOREIGN_EXT)
-    return kInTransit;
-  const bool released = transition.from == family && transition.to != family &&
-                        transition.to != VK_QUEUE_FAMILY_IGNORED;
-  return released && transition.resource->sharers.empty() ? kInTransit : family;
-}
 
 }  // namespace
 
@@ -207,7 +197,7 @@ void Recording::AddWrite(const ResourcePtr& resource) {
 }
 
 void Recording::Add(Access access) {
-  if (!access.resource || !access.resource->is_checked || access.range.size == 0) return;
+  if (!access.resource || !access.resource->watched || access.range.size == 0) return;
   access.label = label();
   accesses.push_back(std::move(access));
 }
@@ -228,69 +218,31 @@ void Recording::Append(const Recording& other) {
   waits_for_host |= other.waits_for_host;
 }
 
-UnfollowedSet NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
-                       const std::string& outer_labels, Writes* writes, Accesses* accesses) {
+void NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
+              const std::string& outer_labels, bool wants_writes, Accesses& accesses) {
   const Recording& recording = commands.recording;
-  const AccessResolver resolver(commands, family, outer_labels, writes, accesses);
+  const AccessResolver resolver(commands, family, outer_labels, wants_writes, &accesses);
+  const bool wanted = wants_writes || TheProcess().watches_memory;
   for (const auto& [resource, label] : recording.writes) {
     if (resolver.Touch(resource)) resolver.NoteWrite(*resource, label);
   }
   for (const auto& [resource, use] : recording.buffers) {
     if (resolver.Touch(resource)) AddUse(*resource, use);
   }
-  UnfollowedSet unfollowed = recording.unfollowed_things;
+  accesses.unfollowed |= recording.unfollowed_things;
   for (const Recording::SetUse& use : recording.sets) {
     const std::pair mark{submit, use.pipeline.get()};
-    if (use.bound.set && use.bound.dynamic_offsets.empty() && writes == nullptr &&
-        accesses == nullptr && std::exchange(use.bound.set->noted, mark) == mark)
+    if (use.bound.set && use.bound.dynamic_offsets.empty() && !wanted &&
+        std::exchange(use.bound.set->noted, mark) == mark)
       continue;
-    if (!resolver.NoteSet(use)) unfollowed.set(kUnreadDescriptors);
+    if (!resolver.NoteSet(use)) accesses.unfollowed.set(kUnreadDescriptors);
   }
-  if (accesses != nullptr) {
-    for (const Access& access : recording.accesses) resolver.NoteAccess(access);
-    for (size_t i = 0; i < recording.labels.size(); ++i)
-      accesses->labels.push_back(resolver.LabelsAt(i));
-    accesses->unfollowed |= recording.unfollowed || unfollowed.any();
-    accesses->waits_for_host |= recording.waits_for_host;
-  }
-  if (writes == nullptr || !(recording.runs_shaders || unfollowed.any())) return unfollowed;
-  // A shader can reach these without a descriptor.
-  for (const auto& [address, buffer] : commands.device->addresses) {
-    const auto noted = writes->lower_bound({buffer->facts.id});
-    if (!buffer->uses.empty() &&
-        (noted == writes->end() || noted->first.resource != buffer->facts.id))
-      resolver.NoteWrite(*buffer, 0);
-  }
-  return unfollowed;
-}
-
-void Apply(const Transition& transition, uint32_t family) {
-  if (!transition.resource || transition.resource->device == nullptr) return;
-  Resource& resource = *transition.resource;
-  const uint32_t owner = OwnerAfter(transition, family);
-  if (!resource.facts.image()) resource.owner = owner;
-
-  constexpr std::array<VkImageAspectFlags, 3> kAspects = {
-      VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_PLANE_0_BIT,
-      VK_IMAGE_ASPECT_STENCIL_BIT | VK_IMAGE_ASPECT_PLANE_1_BIT, VK_IMAGE_ASPECT_PLANE_2_BIT};
-  VkImageSubresourceRange range = transition.range;
-  if (resource.facts.three_dimensional)
-    range.baseArrayLayer = 0;  // A view's layers are its slices.
-  const uint64_t layers = resource.facts.array_layers;
-  const uint64_t last_mip = std::min<uint64_t>(uint64_t{range.baseMipLevel} + range.levelCount,
-                                               resource.facts.mip_levels);
-  for (uint64_t mip = range.baseMipLevel; mip < last_mip; ++mip) {
-    for (uint64_t layer = range.baseArrayLayer;
-         layer < std::min(uint64_t{range.baseArrayLayer} + range.layerCount, layers); ++layer) {
-      Subresource& part = resource.parts[mip * layers + layer];
-      if (owner != kNoOwner) part.owner = owner;
-      for (size_t i = 0; i < kAspects.size() && transition.layout != VK_IMAGE_LAYOUT_UNDEFINED;
-           ++i) {
-        if ((range.aspectMask & (kAspects[i] | VK_IMAGE_ASPECT_COLOR_BIT)) != 0)
-          part.layouts[i] = transition.layout;
-      }
-    }
-  }
+  for (const Access& access : recording.accesses) resolver.NoteAccess(access);
+  for (size_t i = 0; wanted && i < recording.labels.size(); ++i)
+    accesses.labels.push_back(resolver.LabelsAt(i));
+  accesses.uses_addresses |= recording.unfollowed;
+  accesses.runs_shaders |= recording.runs_shaders;
+  accesses.waits_for_host |= recording.waits_for_host;
 }
 
 }  // namespace vkmap::layer

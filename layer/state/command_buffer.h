@@ -10,32 +10,9 @@
 
 #include "layer/state/access.h"
 #include "layer/state/objects.h"
-#include "layer/state/unfollowed.h"
+#include "layer/state/transitions.h"
 
 namespace vkmap::layer {
-
-// The ways in which submits may write resources, each once. A use without a pipeline is no
-// descriptor's.
-struct WriteKey {
-  uint64_t resource = 0;
-  std::string labels;
-  uint64_t pipeline = 0;
-  uint32_t set = 0;
-  uint32_t binding = 0;
-  uint64_t offset = 0;
-
-  auto operator<=>(const WriteKey&) const = default;  // NOLINT(modernize-use-nullptr)
-};
-using Writes = std::map<WriteKey, Use>;
-
-// A change of an image's layout, or of the queue family that owns a resource.
-struct Transition {
-  ResourcePtr resource;
-  VkImageSubresourceRange range{};
-  VkImageLayout layout = VK_IMAGE_LAYOUT_UNDEFINED;  // Which leaves it as it is.
-  uint32_t from = VK_QUEUE_FAMILY_IGNORED;
-  uint32_t to = VK_QUEUE_FAMILY_IGNORED;
-};
 
 struct BoundSet {
   SetLayoutPtr layout;
@@ -116,12 +93,9 @@ struct CommandBuffer {
 
 // These need Process::mutex. `family` is that of the queue.
 
-// Before a submit: notes how the resources are bound, and adds to those of `writes` and `accesses`
-// that are not null. Returns what it has that is not followed.
-UnfollowedSet NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
-                       const std::string& outer_labels, Writes* writes, Accesses* accesses);
-// After it.
-void Apply(const Transition& transition, uint32_t family);
+// Before a submit: notes how the resources are bound, and adds the accesses that are wanted.
+void NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
+              const std::string& outer_labels, bool wants_writes, Accesses& accesses);
 
 inline std::string TextOf(const VkDebugUtilsLabelEXT& label) {
   return label.pLabelName != nullptr ? label.pLabelName : "";

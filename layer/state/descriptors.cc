@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "layer/state/lifetime.h"
+
 namespace vkmap::layer {
 namespace {
 
@@ -55,19 +57,15 @@ Descriptor MakeDescriptor(const Device& device, VkDescriptorType type, const voi
   const Holds holds = WhatHolds(type);
   if (holds == Holds::kImage) {
     descriptor.resource =
-        Get(device.image_views, Load<VkDescriptorImageInfo>(info).imageView).resource;
+        device.image_views.Get(Load<VkDescriptorImageInfo>(info).imageView).resource;
   } else if (holds == Holds::kTexels) {
-    View view = Get(device.buffer_views, Load<VkBufferView>(info));
+    View view = device.buffer_views.Get(Load<VkBufferView>(info));
     descriptor = {0, 0, type, view.format, std::move(view.resource), view.offset, view.size};
   } else if (holds == Holds::kBuffer) {
     const auto buffer = Load<VkDescriptorBufferInfo>(info);
-    descriptor = {0,
-                  0,
-                  type,
-                  VK_FORMAT_UNDEFINED,
-                  Get(device.buffers, buffer.buffer),
-                  buffer.offset,
-                  buffer.range};
+    descriptor = {
+        0,           0, type, VK_FORMAT_UNDEFINED, device.buffers.Get(buffer.buffer), buffer.offset,
+        buffer.range};
   }
   // Not every way of running a shader is followed, so this counts as a write.
   if (descriptor.resource && IsWritable(type)) descriptor.resource->written = true;
@@ -79,21 +77,6 @@ uint64_t HashOf(VkDescriptorType type, std::string_view bytes) {
 }
 
 }  // namespace
-
-ResourcePtr BufferAt(const Device& device, VkDeviceAddress address) {
-  ResourcePtr best;
-  VkDeviceAddress best_end = address;
-  for (auto it = device.addresses.upper_bound(address); it != device.addresses.begin();) {
-    const auto& [start, buffer] = *--it;
-    if (start + device.largest_addressed <= best_end) break;  // None further down reaches further.
-    if (start + buffer->facts.size <= best_end) continue;
-    best = buffer;
-    best_end = start + buffer->facts.size;
-    // Only buffers in the same memory can overlap.
-    if (!buffer->memory.empty() && !buffer->memory.front()->aliased) break;
-  }
-  return best;
-}
 
 void Write(const Device& device, const VkWriteDescriptorSet& write, DescriptorSet& set) {
   const Holds holds = WhatHolds(write.descriptorType);
@@ -159,7 +142,7 @@ bool ReadDescriptors(Device& device, VkDeviceAddress address, const SetLayout::B
   constexpr uint32_t kMaxElements = 64;  // Each must be hashed at every submit.
   if (WhatHolds(binding.type) == Holds::kNothing)
     return binding.type != VK_DESCRIPTOR_TYPE_MUTABLE_EXT;
-  const size_t size = Get(device.descriptor_sizes, binding.type);
+  const size_t size = device.descriptor_sizes[binding.type];
   const ResourcePtr buffer = BufferAt(device, address);
   const Bytes mapped =
       buffer ? buffer->FindMapped({address - buffer->address + binding.buffer_offset}) : Bytes();

@@ -17,10 +17,6 @@ void Copy(const VkCopyDescriptorSet& copy, const DescriptorSet& from, Descriptor
 // Those of one binding that have been written.
 std::span<const Descriptor> DescriptorsOf(const DescriptorSet& set, uint32_t binding);
 
-// A buffer that has the byte at `address`, or null. Of several, it is the one that reaches
-// furthest.
-ResourcePtr BufferAt(const Device& device, VkDeviceAddress address);
-
 // Remembers what the bytes from vkGetDescriptorEXT stand for.
 void LearnBytes(Device& device, const VkDescriptorGetInfoEXT& info, std::string_view bytes);
 // Adds the descriptors of one binding of the set at `address` to `found`. Returns false if there

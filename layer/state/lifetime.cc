@@ -1,9 +1,7 @@
 #include "layer/state/lifetime.h"
 
+#include <algorithm>
 #include <memory>
-#include <utility>
-
-#include "layer/check/mirror.h"
 
 namespace vkmap::layer {
 namespace {
@@ -18,28 +16,67 @@ void EraseEntry(Multimap& entries, uint64_t key, const Resource& resource) {
 
 }  // namespace
 
-void Forget(Device& device, Resource& resource) {
-  if (resource.mirror() != nullptr) resource.mirror()->Unbind(resource);
+void Register(const ResourcePtr& resource) {
+  Process& process = TheProcess();
+  resource->facts.id = ++process.last_resource;
+  process.resources.emplace_hint(process.resources.end(), resource->facts.id, resource);
+}
+
+void Bind(const ResourcePtr& resource, const std::shared_ptr<Memory>& memory, VkDeviceSize offset) {
+  if (!resource || !memory) return;
+  resource->memory.push_back(memory);
+  memory->has_unseen_bindings |= resource->disjoint;
+  if (resource->memory.size() > 1) return;
+  resource->facts.memory = memory->id;
+  resource->facts.memory_offset = offset;
+  resource->facts.memory_flags = memory->flags;
+  resource->changed = true;
+  for (Resource* other : memory->FindBound(resource->extent()))
+    memory->aliased = resource->aliased = other->aliased = true;
+  Notify(&Observer::OnBind, *resource);
+  memory->largest = std::max(memory->largest, resource->memory_size);
+  memory->bound.emplace(offset, resource.get());
+}
+
+void SetAddress(const ResourcePtr& buffer, VkDeviceAddress address) {
+  if (!buffer || buffer->address != 0) return;
+  Device& device = *buffer->device;
+  buffer->address = address;
+  device.addresses.emplace(address, buffer);
+  device.largest_addressed = std::max(device.largest_addressed, buffer->facts.size);
+}
+
+ResourcePtr BufferAt(const Device& device, VkDeviceAddress address) {
+  ResourcePtr best;
+  VkDeviceAddress best_end = address;
+  for (auto it = device.addresses.upper_bound(address); it != device.addresses.begin();) {
+    const auto& [start, buffer] = *--it;
+    if (start + device.largest_addressed <= best_end) break;  // None further down reaches further.
+    if (start + buffer->facts.size <= best_end) continue;
+    best = buffer;
+    best_end = start + buffer->facts.size;
+    // Only buffers in the same memory can overlap.
+    if (!buffer->memory.empty() && !buffer->memory.front()->aliased) break;
+  }
+  return best;
+}
+
+void Forget(Resource& resource) {
+  Notify(&Observer::OnDestroy, resource);
   if (!resource.memory.empty())
     EraseEntry(resource.memory.front()->bound, resource.facts.memory_offset, resource);
-  EraseEntry(device.addresses, resource.address, resource);
-  TheProcess().Unlist(resource);
+  if (resource.address != 0) EraseEntry(resource.device->addresses, resource.address, resource);
+  // Descriptors and batches may go on pointing at it, so it keeps nothing large.
+  resource.device = nullptr;
+  resource.uses = {};
+  resource.parts = {};
+  TheProcess().resources.erase(resource.facts.id);
 }
 
 void Forget(Memory& memory) {
-  if (memory.mirror) memory.mirror->JudgeReads();
-  memory.mirror = nullptr;
+  Notify(&Observer::OnFree, memory);
   memory.freed = true;
   memory.NoteMap({0, 0}, nullptr);
-}
-
-void DestroyAfterCopy(std::unique_lock<std::mutex> lock, Device& device, bool being_copied,
-                      bool must_wait, std::function<void()> destroy) {
-  if (being_copied && !must_wait) return device.deferred.push_back(std::move(destroy));
-  const ResourcePtr copied = device.copying;
-  if (being_copied) TheProcess().changed.wait(lock, [&] { return device.copying != copied; });
-  lock.unlock();
-  destroy();
 }
 
 }  // namespace vkmap::layer

@@ -1,22 +1,22 @@
-// The end of a buffer, an image or memory, which the layer's own copy may be reading.
+// How buffers, images and memory enter and leave the state. All of this needs Process::mutex.
 #ifndef VKMAP_LAYER_STATE_LIFETIME_H_
 #define VKMAP_LAYER_STATE_LIFETIME_H_
 
-#include <functional>
-#include <mutex>
-
-#include "layer/state/device.h"
+#include "layer/state/process.h"
 
 namespace vkmap::layer {
 
-// These take it out of the tables, and need Process::mutex.
-void Forget(Device& device, Resource& resource);
-void Forget(Memory& memory);
+// Gives the resource its id, and lists it among the process's.
+void Register(const ResourcePtr& resource);
+void Bind(const ResourcePtr& resource, const std::shared_ptr<Memory>& memory, VkDeviceSize offset);
+void SetAddress(const ResourcePtr& buffer, VkDeviceAddress address);
+// A buffer that has the byte at `address`, or null. Of several, it is the one that reaches
+// furthest.
+ResourcePtr BufferAt(const Device& device, VkDeviceAddress address);
 
-// Calls `destroy` without the lock: now or, if it is `being_copied`, once the copy is done. The
-// program waits for that only if it `must_wait`, because what `destroy` uses will be gone.
-void DestroyAfterCopy(std::unique_lock<std::mutex> lock, Device& device, bool being_copied,
-                      bool must_wait, std::function<void()> destroy);
+// These leave the device's table of handles to the caller.
+void Forget(Resource& resource);
+void Forget(Memory& memory);
 
 }  // namespace vkmap::layer
 

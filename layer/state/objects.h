@@ -13,12 +13,11 @@
 
 #include "common/base/ranges.h"
 #include "common/link/messages.h"
-#include "layer/check/stack.h"
+#include "layer/state/sub_states.h"
 #include "layer/vulkan/dispatch.h"
 
 namespace vkmap::layer {
 
-class Mirror;
 struct Device;
 struct Resource;
 using ResourcePtr = std::shared_ptr<Resource>;
@@ -35,25 +34,22 @@ struct Memory {
   Range mapping{0, 0};
   const std::byte* mapped = nullptr;             // Where that starts.
   std::multimap<VkDeviceSize, Resource*> bound;  // By offset.
-
-  // Under `vkmap check`.
-  std::shared_ptr<Mirror> mirror;  // If it is of a non-coherent type.
-  Stack mapped_by;
-  uint64_t blank_until = UINT64_MAX;  // Nothing can have written it before this many batches.
+  bool has_unseen_bindings = false;              // It serves a sparse resource or a disjoint image.
+  SubStates own;
 
   void NoteMap(Range range, const std::byte* bytes);
   // Those that overlap `range`, by offset.
   std::vector<Resource*> FindBound(Range range) const;
 };
 
-// Constant, but for `reported`.
+// Constant.
 struct Shader {
   link::Shader code;
   std::vector<std::pair<uint32_t, uint32_t>> bindings;  // Each set and binding that it declares,
   std::set<std::pair<uint32_t, uint32_t>> used;         // and those that its code refers to.
   bool has_several_entries = false;
   bool uses_addresses = false;
-  bool reported = false;
+  SubStates own;
 };
 
 struct VertexInput {
@@ -79,7 +75,7 @@ std::shared_ptr<const VertexInput> MakeVertexInput(auto bindings, auto attribute
 
 // Constant.
 struct Pipeline {
-  std::vector<std::shared_ptr<Shader>> shaders;
+  std::vector<std::shared_ptr<const Shader>> shaders;
   uint64_t hash = 0;                                    // Of them all.
   std::vector<std::pair<uint32_t, uint32_t>> bindings;  // Theirs, sorted.
   std::shared_ptr<const VertexInput> input;             // Null if it is dynamic, or there is none.
@@ -110,10 +106,7 @@ struct Resource {
   VkBuffer buffer = VK_NULL_HANDLE;
   VkImage image = VK_NULL_HANDLE;
   std::string name;
-  const char* obstacle = nullptr;  // Why it can never be read.
-  bool usage_added = false;
-  VkImageUsageFlags stencil_usage = 0;  // As the program asked for it.
-  std::vector<uint32_t> sharers;        // The queue families, if it is concurrent.
+  std::vector<uint32_t> sharers;  // The queue families, if it is concurrent.
   bool disjoint = false;
 
   std::vector<std::shared_ptr<Memory>> memory;  // One, or one for each plane.
@@ -126,19 +119,13 @@ struct Resource {
   std::vector<Subresource> parts;  // By level, then layer.
   std::vector<Use> uses;           // The latest few, latest first.
 
-  bool reported = false;  // `vkmap run` has heard of it,
-  bool changed = true;    // and should again.
-  const char* reported_obstacle = nullptr;
-
-  // The program has flushed bytes of it after a submit that was given them. So its submits are
-  // given more than they use.
-  bool prepared_ahead = false;
-
-  bool is_checked =
-      false;  // It is bound to a non-coherent type, and the host can make sense of it.
+  // It is set when the facts, the name or the uses change. Whoever lists the resources clears it.
+  bool changed = true;
+  // An observer sets this in OnBind, to find the resource among the accesses of each batch.
+  bool watched = false;
+  SubStates own;
 
   Range extent() const { return {facts.memory_offset, memory_size}; }
-  Mirror* mirror() const { return memory.empty() ? nullptr : memory.front()->mirror.get(); }
   // As much of the start of `range` as the program has mapped, as the host sees it.
   Bytes FindMapped(Range range) const;
 };
@@ -214,15 +201,6 @@ struct Framebuffer {
   std::vector<View> attachments;  // None if it is imageless.
   uint32_t layers = 0;
 };
-
-// Why it cannot be read now, to follow "Cannot read it: ". Null if it may be.
-const char* FindObstacle(const Resource& resource);
-
-// Whether an image can be copied from without a change of layout.
-inline bool IsCopyable(VkImageLayout layout) {
-  return layout == VK_IMAGE_LAYOUT_GENERAL || layout == VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL ||
-         layout == VK_IMAGE_LAYOUT_SHARED_PRESENT_KHR;
-}
 
 // Whether an image in it has contents, and can be given it back.
 inline bool IsDefined(VkImageLayout layout) {

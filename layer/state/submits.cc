@@ -1,85 +1,133 @@
 #include "layer/state/submits.h"
 
 #include <algorithm>
+#include <iterator>
 
-#include "layer/check/mirror.h"
+#include "layer/state/process.h"
 
 namespace vkmap::layer {
 namespace {
 
-// A program that never waits in a way that is followed must not pile them up.
-constexpr size_t kMaxFlights = 1024;
+// A program that never waits in a way that is followed must not pile these up.
+constexpr size_t kMaxInFlight = 1024;
 constexpr size_t kMaxSignals = 16384;
 
 }  // namespace
 
-const Flights::Clock* Flights::Find(Signal signal) const {
+bool Submits::Raise(VkSemaphore semaphore, uint64_t value) {
+  const auto timeline = timelines_.find(semaphore);
+  if (timeline == timelines_.end() || timeline->second >= value) return false;
+  timeline->second = value;
+  return true;
+}
+
+void Submits::SignalTimeline(VkSemaphore semaphore, uint64_t value) {
+  if (Raise(semaphore, value)) Advance();
+}
+
+void Submits::Forget(const void* fence_or_semaphore) {
+  timelines_.erase(fence_or_semaphore);
+  signals_.erase(signals_.lower_bound({fence_or_semaphore, 0}),
+                 signals_.upper_bound({fence_or_semaphore, UINT64_MAX}));
+}
+
+void Submits::Submit(size_t queue, std::vector<Batch> batches) {
+  if (blocked_) Advance();  // Whatever another process has let go meanwhile is late. These are not.
+  for (Batch& batch : batches) {
+    batch.queue = queue;
+    batch.serial = ++last_serial_;
+    queues_[queue].waiting.push_back(std::move(batch));
+  }
+  Advance();
+}
+
+bool Submits::IsBlocked() {
+  Advance();
+  return blocked_;
+}
+
+void Submits::Advance() {
+  bool late = false;
+  const auto is_met = [&](const Batch::Values::value_type& wait) {
+    const auto timeline = timelines_.find(wait.first);
+    if (timeline == timelines_.end() || timeline->second >= wait.second) return true;
+    uint64_t reached = 0;  // Another process may have signalled it.
+    if (device_.next.GetSemaphoreCounterValue(device_.handle, wait.first, &reached) != VK_SUCCESS ||
+        reached < wait.second)
+      return false;
+    late |= blocked_;  // A batch that has only just come cannot have been running.
+    return true;
+  };
+  for (bool raised = true; std::exchange(raised, false);) {
+    for (auto& [index, queue] : queues_) {
+      std::deque<Batch>& waiting = queue.waiting;
+      for (; !waiting.empty() && std::ranges::all_of(waiting.front().waits, is_met);
+           waiting.pop_front()) {
+        for (const auto& [semaphore, value] : waiting.front().signals)
+          raised |= Raise(semaphore, value);
+        Start(std::move(waiting.front()), late);
+      }
+    }
+  }
+  blocked_ =
+      std::ranges::any_of(queues_, [](const auto& one) { return !one.second.waiting.empty(); });
+}
+
+Submits::Signal Submits::SignalOf(const Batch::Values::value_type& value) const {
+  return {value.first, timelines_.contains(value.first) ? value.second : 0};
+}
+
+void Submits::Start(Batch batch, bool late) {
+  for (const Transition& transition : std::exchange(batch.transitions, {}))
+    Apply(transition, device_.queues[batch.queue].family);
+  Notify(&Observer::OnStart, device_, batch, late);
+  batch.accesses = {};
+  if (in_flight_.empty() || signals_.size() > kMaxSignals) signals_.clear();
+  if (in_flight_.empty() && !batch.awaited) return;  // Its signals would retire nothing.
+
+  Clock& clock = queues_[batch.queue].clock;
+  for (const auto& wait : batch.waits) {
+    const Clock* before = Find(SignalOf(wait));
+    if (before == nullptr) continue;
+    for (const auto& [other, serial] : *before) clock[other] = std::max(clock[other], serial);
+  }
+  clock[batch.queue] = batch.serial;
+  for (const auto& signal : batch.signals) signals_[SignalOf(signal)] = clock;
+  if (batch.fence != VK_NULL_HANDLE) signals_[{batch.fence, 0}] = clock;
+  if (batch.awaited) in_flight_.push_back(std::move(batch));
+  if (in_flight_.size() > kMaxInFlight) in_flight_.pop_front();
+}
+
+const Submits::Clock* Submits::Find(Signal signal) const {
   auto found = signals_.upper_bound(signal);
   if (found == signals_.begin()) return nullptr;
   --found;
   return found->first.first == signal.first ? &found->second : nullptr;
 }
 
-void Flights::Launch(size_t queue, const std::vector<Signal>& waits,
-                     const std::vector<Signal>& signals, std::vector<Write> writes,
-                     bool unfollowed) {
-  Clock& clock = queues_[queue];
-  for (const Signal& wait : waits) {
-    const Clock* before = Find(wait);
-    if (before == nullptr) continue;
-    for (const auto& [other, serial] : *before) clock[other] = std::max(clock[other], serial);
-  }
-  clock[queue] = ++last_serial_;
-  if (!writes.empty() || unfollowed)
-    flights_.push_back({queue, last_serial_, std::move(writes), unfollowed});
-  if (flights_.size() > kMaxFlights) flights_.pop_front();
-  if (flights_.empty() || signals_.size() > kMaxSignals) signals_.clear();
-  for (const Signal& signal : signals) signals_[signal] = clock;
-}
-
-bool Flights::Land(Signal seen) {
+void Submits::Retire(Signal seen) {
+  Advance();  // Another process may have let a batch go.
   const Clock* found = Find(seen);
-  if (found == nullptr) return false;
+  if (found == nullptr) return;
   Clock clock = *found;
   signals_.erase(signals_.lower_bound({seen.first, 0}), signals_.upper_bound(seen));
-  return Land(std::move(clock));
+  RetireUpTo(std::move(clock));
 }
 
-bool Flights::Land(size_t queue) { return Land(queues_[queue]); }
-
-bool Flights::Land(Clock clock) {
-  const auto is_over = [&](const Flight& flight) { return flight.serial <= clock[flight.queue]; };
-  bool unfollowed = false;
-  for (const Flight& flight : flights_) {
-    if (!is_over(flight)) continue;
-    unfollowed |= flight.unfollowed;
-    for (const Write& write : flight.writes) {
-      const Resource& resource = *write.writer->resource;
-      if (Mirror* mirror = resource.mirror(); mirror != nullptr && resource.device != nullptr)
-        mirror->NoteWrite(write.range, write.surely, write.writer);
-    }
-  }
-  std::erase_if(flights_, is_over);
-  return unfollowed;
+void Submits::RetireQueue(size_t queue, uint64_t serial) {
+  Advance();
+  // Another thread may have submitted to an internally synchronized queue during the wait.
+  Clock& clock = queues_[queue].clock;
+  RetireUpTo(clock[queue] <= serial ? clock : Clock{{queue, serial}});
 }
 
-void Flights::Forget(const void* fence_or_semaphore) {
-  signals_.erase(signals_.lower_bound({fence_or_semaphore, 0}),
-                 signals_.upper_bound({fence_or_semaphore, UINT64_MAX}));
-}
-
-bool Flights::Doubt(const Memory& memory, Range range) {
-  bool busy = false;
-  for (Flight& flight : flights_) {
-    busy |= flight.unfollowed;
-    for (Write& write : flight.writes) {
-      if (write.writer->resource->facts.memory != memory.id || !Overlap(write.range, range))
-        continue;
-      write.surely = false;
-      busy = true;
-    }
-  }
-  return busy;
+void Submits::RetireUpTo(Clock clock) {
+  const auto finished = std::ranges::stable_partition(
+      in_flight_, [&](const Batch& batch) { return batch.serial > clock[batch.queue]; });
+  const std::vector retired(std::make_move_iterator(finished.begin()),
+                            std::make_move_iterator(finished.end()));
+  in_flight_.erase(finished.begin(), finished.end());
+  if (!retired.empty()) Notify(&Observer::OnRetire, device_, retired);
 }
 
 }  // namespace vkmap::layer

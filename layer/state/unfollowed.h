@@ -3,9 +3,8 @@
 #ifndef VKMAP_LAYER_STATE_UNFOLLOWED_H_
 #define VKMAP_LAYER_STATE_UNFOLLOWED_H_
 
-#include <vulkan/vulkan.h>
-
 #include <bitset>
+#include <string>
 #include <string_view>
 
 #include "common/link/messages.h"
@@ -22,13 +21,16 @@ using UnfollowedSet = std::bitset<link::Unfollowed::kMost>;
 // These need Process::mutex.
 
 size_t NumberUnfollowed(std::string_view name);
-// A function that notes the use of a command, whatever its parameters, and passes the call on. If
-// there is none left, it gives `next`, and every later submit is counted.
-PFN_vkVoidFunction InterceptUnfollowed(const char* command, PFN_vkVoidFunction next);
-// Whether that has happened, so that any submit may have such a command.
+// Notes that the program has been given a command with no way to see its use, so that any submit
+// may have it.
+void NoteUnseenCommands();
 bool HasUnseenCommands();
-// For a submit that has these.
-void CountUnfollowed(UnfollowedSet set, link::ControlBlock& control);
+
+// These need no lock.
+
+const std::string& NameOfUnfollowed(size_t number);
+// Whether it reaches buffers only through device addresses.
+bool WorksByAddress(size_t number);
 
 }  // namespace vkmap::layer
 

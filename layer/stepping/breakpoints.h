@@ -1,59 +1,58 @@
-// Where the program is held: at a submit, a present or a destruction, for as long as `vkmap run`
-// says.
+// Holds the program at a submit, a present or a destruction, for as long as `vkmap run` says.
 #ifndef VKMAP_LAYER_STEPPING_BREAKPOINTS_H_
 #define VKMAP_LAYER_STEPPING_BREAKPOINTS_H_
 
-#include <functional>
-#include <mutex>
-#include <vector>
+#include <map>
+#include <string>
 
-#include "common/link/socket.h"
-#include "layer/state/device.h"
+#include "layer/state/observer.h"
 
 namespace vkmap::layer {
 
-// These need Process::mutex. Until the gate is opened, and once it is shut down, nothing is held.
-// `socket` and `control` last for ever.
-void OpenGate(link::Socket& socket, link::ControlBlock& control);
-void ShutDownGate();
-void Resume(uint64_t serial);
-// Holds the program at whichever of those calls it makes next.
-void Hold(std::unique_lock<std::mutex>& lock);
-// Waits while the program is held, and stops there if destructions are wanted.
-void PassDestruction(std::unique_lock<std::mutex>& lock,
-                     const std::function<std::vector<uint64_t>()>& resources);
-
-// These do not.
-link::ControlBlock* SharedControlBlock();  // Null unless the gate is open.
-bool WantsLabels();
-bool CapturesFrames();
-
-// One call that the program may be held in. It holds no lock, so the layer can copy meanwhile.
-class Passage {
+// All of this needs Process::mutex. Once the layer is disconnected, nothing is held, and whoever
+// disconnects it must wake those that wait for Process::changed.
+class Breakpoints final : public Observer {
  public:
-  // A stop that is due while the device waits for the program would never end. It is put off
-  // until the submit or the signal that ends the wait.
-  enum class Call { kSubmit, kPresent, kSignal };
+  // Ends the stop that has this serial.
+  void Resume(uint64_t serial);
+  // Holds the program at the next submit, present or destruction.
+  void Hold(Lock& lock);
 
-  // Waits while the program is held. If this call is to stop, no other one gets in after it.
-  Passage(Device& device, Call call);
-  Passage(const Passage&) = delete;
-  // Counts the call, and stops if that is due.
-  ~Passage();
-
-  uint64_t number() const { return number_; }  // Of a submit.
-  bool stops() const { return claimed_; }
-  // Where a traced submit adds what it may write, under Process::mutex. Null if it is not traced.
-  Writes* writes() const;
-  // Between that and the submit itself.
-  void StopBeforeWrites() const;
+  void BeforeDestroy(Lock& lock, const std::function<std::vector<uint64_t>()>& ids) override;
+  void BeforeCall(Lock& lock, QueueCall& call) override;
+  void BeforeSubmit(Lock& lock, const QueueCall& call, std::span<Batch> batches) override;
+  void AfterCall(Lock& lock, const QueueCall& call) override;
 
  private:
-  Device& device_;
-  const Call call_;
-  uint64_t number_ = 0;
-  bool claimed_ = false;
-  bool traced_ = false;
+  // One way in which a traced submit may write a resource.
+  struct WriteKey {
+    uint64_t resource = 0;
+    std::string labels;
+    uint64_t pipeline = 0;  // Its hash, or 0 if the write is not through a descriptor.
+    uint32_t set = 0;
+    uint32_t binding = 0;
+    uint64_t offset = 0;
+
+    auto operator<=>(const WriteKey&) const = default;  // NOLINT(modernize-use-nullptr)
+  };
+
+  bool IsHeld() const;
+  void WaitWhileHeld(Lock& lock) const;
+  // Tells the command of a stop, and returns its serial.
+  uint64_t Announce(Lock& lock, const link::Stop& stop);
+  void Stop(Lock& lock, const link::Stop& stop);
+  void NoteWrites(const Device& device, const Accesses& accesses);
+  link::Stop DescribeWrites(link::Stop::Place place) const;
+
+  uint64_t calls_ = 0;    // The number that are in progress.
+  bool claimed_ = false;  // One of them is going to stop, so no other may begin.
+  uint64_t awaited_ = 0;  // The serial of the stop that `vkmap run` has yet to end.
+  uint64_t last_stop_ = 0;
+  bool hold_wanted_ = false;
+  // A stop that is due while the device waits for the program would never end. It is owed until
+  // the submit or the signal that ends the wait.
+  bool stop_owed_ = false;
+  std::map<WriteKey, Use> writes_;  // Since the last stop after a submit.
 };
 
 }  // namespace vkmap::layer

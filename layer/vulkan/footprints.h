@@ -5,7 +5,8 @@
 #include <vector>
 
 #include "common/base/ranges.h"
-#include "layer/state/objects.h"
+#include "common/link/messages.h"
+#include "layer/vulkan/dispatch.h"
 
 namespace vkmap::layer {
 

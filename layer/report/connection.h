@@ -1,0 +1,28 @@
+// The layer's end of the link to the command that started the program.
+#ifndef VKMAP_LAYER_REPORT_CONNECTION_H_
+#define VKMAP_LAYER_REPORT_CONNECTION_H_
+
+#include <string_view>
+
+#include "common/link/socket.h"
+
+namespace vkmap::layer {
+
+// Connects to the command, if the environment names one that answers. Returns null otherwise. The
+// socket lasts for ever. Call it once.
+link::Socket* Connect();
+// From then on nothing is sent or counted. The program goes on without the command.
+void Disconnect();
+
+// The memory that the layer shares with the command. It is null unless they are connected.
+link::ControlBlock* SharedControlBlock();
+
+// Once this returns, the message is in the kernel, where a crash cannot take it.
+void Send(link::Kind kind, uint64_t serial, std::string_view body);
+
+// Starts a thread of the layer's own. The program's signals stay with the program's threads.
+bool StartThread(void (*run)());
+
+}  // namespace vkmap::layer
+
+#endif  // VKMAP_LAYER_REPORT_CONNECTION_H_

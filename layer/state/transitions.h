@@ -1,0 +1,23 @@
+// Changes of an image's layout, and of the queue family that owns a resource.
+#ifndef VKMAP_LAYER_STATE_TRANSITIONS_H_
+#define VKMAP_LAYER_STATE_TRANSITIONS_H_
+
+#include "layer/state/objects.h"
+
+namespace vkmap::layer {
+
+// A change of an image's layout, or of the queue family that owns a resource.
+struct Transition {
+  ResourcePtr resource;
+  VkImageSubresourceRange range{};
+  VkImageLayout layout = VK_IMAGE_LAYOUT_UNDEFINED;  // Which leaves it as it is.
+  uint32_t from = VK_QUEUE_FAMILY_IGNORED;
+  uint32_t to = VK_QUEUE_FAMILY_IGNORED;
+};
+
+// Changes the resource as a queue of `family` does. It needs Process::mutex.
+void Apply(const Transition& transition, uint32_t family);
+
+}  // namespace vkmap::layer
+
+#endif  // VKMAP_LAYER_STATE_TRANSITIONS_H_

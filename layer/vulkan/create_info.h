@@ -1,0 +1,40 @@
+// A copy of a create info that can be changed. The program's own may lie in read-only memory.
+#ifndef VKMAP_LAYER_VULKAN_CREATE_INFO_H_
+#define VKMAP_LAYER_VULKAN_CREATE_INFO_H_
+
+#include <cstdint>
+#include <cstring>
+#include <vector>
+
+#include "layer/vulkan/dispatch.h"
+
+namespace vkmap::layer {
+
+template <typename Info>
+class CreateInfo {
+ public:
+  explicit CreateInfo(const Info& original) : info(original) {}
+  CreateInfo(const CreateInfo&) = delete;
+
+  // Copies `size` bytes to a place that lasts as long as this does, for `info` to point at.
+  template <typename T>
+  T* Keep(const T* value, size_t size = sizeof(T)) {
+    void* room = kept_.emplace_back(size / sizeof(uint64_t) + 1).data();
+    return static_cast<T*>(std::memcpy(room, value, size));
+  }
+
+  Info info;
+
+ private:
+  std::vector<std::vector<uint64_t>> kept_;
+};
+
+// A chained structure takes the place of the older field.
+inline uint64_t UsageOf(const VkBufferCreateInfo& info) {
+  const auto* chained = FindInChain<BufferUsage2>(info.pNext, kBufferUsage2Type);
+  return chained != nullptr ? chained->usage : info.usage;
+}
+
+}  // namespace vkmap::layer
+
+#endif  // VKMAP_LAYER_VULKAN_CREATE_INFO_H_
