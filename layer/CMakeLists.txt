@@ -21,9 +21,9 @@ add_library(VkLayer_vkmap MODULE
             readback/readback.cc readback/reader.cc readback/usage.cc
             report/connection.cc report/counters.cc report/describe.cc
             stepping/breakpoints.cc
-            state/command_buffer.cc state/descriptors.cc state/device.cc state/draws.cc
-            state/lifetime.cc state/objects.cc state/submits.cc state/transitions.cc
-            state/unfollowed.cc
+            state/access_resolver.cc state/command_buffer.cc state/descriptor_memory.cc
+            state/descriptors.cc state/device.cc state/draws.cc state/lifetime.cc state/objects.cc
+            state/shaders.cc state/submits.cc state/transitions.cc state/unfollowed.cc
             vulkan/footprints.cc vulkan/registry.cc
             ../common/emulation/host_cache.cc registry.inc)
 target_include_directories(VkLayer_vkmap PRIVATE ${CMAKE_CURRENT_BINARY_DIR}

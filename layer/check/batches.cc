@@ -11,8 +11,6 @@
 namespace vkmap::layer {
 namespace {
 
-using Reach = Access::Reach;
-
 Range InMemory(const Resource& resource, Range range) {
   return Intersect({SaturatingAdd(resource.facts.memory_offset, range.offset), range.size},
                    resource.extent());
@@ -20,10 +18,11 @@ Range InMemory(const Resource& resource, Range range) {
 
 // For an indexed draw, the span of its vertices, and of those that have bytes in `withheld`. Empty
 // if its indices are not mapped.
-std::optional<std::pair<Range, Range>> FindVertices(const Access& access,
-                                                    const std::vector<Range>& withheld) {
-  const Access::Indices& indices = access.indices;
-  const Bytes bytes = indices.buffer ? indices.buffer->FindMapped(indices.range) : Bytes();
+std::optional<std::pair<Range, Range>> FindUsedVertices(const Access& access,
+                                                        const std::vector<Range>& withheld) {
+  if (!access.indices) return std::nullopt;
+  const Access::Indices& indices = *access.indices;
+  const Bytes bytes = indices.buffer->FindMapped(indices.range);
   if (bytes.empty() || bytes.size() != indices.range.size) return std::nullopt;
   const uint64_t restart = (uint64_t{1} << 8 * indices.size) - 1;
   Range used{0, 0};
@@ -55,16 +54,17 @@ class Inspection {
     const std::vector<Range> runs = Within(withheld, used);
     if (runs.empty()) return;
     Range faulty = Hull(runs.front(), runs.back());
-    bool given = access.reach != Reach::kWithin;
-    if (const auto vertices = FindVertices(access, runs)) {
+    bool given = access.reach < Reach::kWithin;
+    if (const auto vertices = FindUsedVertices(access, runs)) {
       std::tie(used, faulty) = *vertices;
-      given = !access.indices.buffer->written;
+      given = !access.indices->buffer->written;
     }
     if (faulty.size == 0) return;
     // If all of it is unflushed, or none of it ever was, there is nothing else that it could read.
     given |= !MirrorOf(resource)->WasEverFlushed(used) ||
              (runs.size() == 1 && Contains(Widen(faulty, link::kAtomSize, kWholeSize), used));
-    const bool suspected = !given || batch_.accesses.waits_for_host;
+    const bool suspected =
+        !given || access.reach == Reach::kMaybe || batch_.accesses.waits_for_host;
     if (suspected && Checked(resource).prepared_ahead) {
       loose_ = true;
       return;
@@ -78,13 +78,15 @@ class Inspection {
                .labels = batch_.accesses.labels[access.label],
                .scene = SetScene(*memory, &resource, *Checked(batch_).stack)};
     }
-    if (!access.descriptor && !fault.hits.empty() && fault.hits.back().uses.empty()) {
+    if (!access.shaders && !fault.hits.empty() && fault.hits.back().uses.empty()) {
       link::Hit& last = fault.hits.back();
       last = {Hull(last.used, used), Hull(last.faulty, faulty)};
     } else if (fault.hits.size() < kMaxHits) {
       fault.hits.push_back({used, faulty});
-      if (access.descriptor)
-        fault.hits.back().uses = {Describe(*access.descriptor, fault.scene.shaders)};
+      for (size_t i = 0; access.shaders && i < access.shaders->size(); ++i) {
+        fault.hits.back().uses.push_back(
+            Describe(access.UseBy((*access.shaders)[i].first), fault.scene.shaders));
+      }
     }
   }
 

@@ -28,6 +28,7 @@ void Count(link::Count what, uint64_t amount) {
 
 link::Scene SetScene(const Memory& memory, const Resource* resource, const Stack& called) {
   link::Scene scene{.mapped = Locate(Checked(memory).mapped_by), .called = Locate(called)};
+  if (resource != nullptr && resource->device != nullptr) SettleUses(*resource->device);
   if (resource != nullptr) scene.resource = Describe(*resource, scene.shaders);
   return scene;
 }

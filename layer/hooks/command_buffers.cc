@@ -28,38 +28,21 @@ constexpr auto kDestroyPool = [](Device& device, VkCommandPool pool, auto) {
   device.command_pools.erase(pool);
 };
 
-constexpr auto kBegin = [](CommandBuffer& commands, auto) {
-  commands.state = {};
-  commands.recording.Clear();
-};
+constexpr auto kBegin = [](CommandBuffer& commands, auto) { commands.Begin(); };
 
 constexpr auto kExecute = [](CommandBuffer& commands, uint32_t count,
                              const VkCommandBuffer* handles) {
   for (VkCommandBuffer handle : std::span(handles, count))
-    commands.recording.Append(TheProcess().command_buffers[handle].recording);
+    commands.Record(Command::Kind::kSecondary).secondary = handle;
 };
-
-// Labels ----------------------------------------------------------------------
-
-void Relabel(CommandBuffer& commands, const std::string& inserted = "") {
-  std::string path;
-  for (const std::string& label : commands.state.open_labels) path = JoinLabels(path, label);
-  commands.recording.labels.push_back(JoinLabels(path, inserted));
-  for (CommandBuffer::Bindings& bindings : commands.state.points) bindings.changed = ~uint64_t{0};
-}
 
 constexpr auto kBeginLabel = [](CommandBuffer& commands, const VkDebugUtilsLabelEXT* label) {
-  commands.state.open_labels.emplace_back(TextOf(*label));
-  Relabel(commands);
+  commands.BeginLabel(TextOf(*label));
 };
 constexpr auto kInsertLabel = [](CommandBuffer& commands, const VkDebugUtilsLabelEXT* label) {
-  Relabel(commands, TextOf(*label));
+  commands.InsertLabel(TextOf(*label));
 };
-constexpr auto kEndLabel = [](CommandBuffer& commands) {
-  // It may have begun in another command buffer.
-  if (!commands.state.open_labels.empty()) commands.state.open_labels.pop_back();
-  Relabel(commands);
-};
+constexpr auto kEndLabel = [](CommandBuffer& commands) { commands.EndLabel(); };
 
 }  // namespace
 
@@ -69,7 +52,7 @@ std::vector<Hook> CommandBufferHooks() {
       VKMAP_NOTE(Before, FreeCommandBuffers, kFree),
       VKMAP_NOTE(Before, DestroyCommandPool, kDestroyPool),
       VKMAP_NOTE(Record, BeginCommandBuffer, kBegin),
-      VKMAP_NOTE(RecordLocked, CmdExecuteCommands, kExecute),
+      VKMAP_NOTE(Record, CmdExecuteCommands, kExecute),
       VKMAP_NOTE(Record, CmdBeginDebugUtilsLabelEXT, kBeginLabel),
       VKMAP_NOTE(Record, CmdInsertDebugUtilsLabelEXT, kInsertLabel),
       VKMAP_NOTE(Record, CmdEndDebugUtilsLabelEXT, kEndLabel),

@@ -1,6 +1,6 @@
 // Follows descriptors: how they are written, and which are bound.
-#include "layer/state/descriptors.h"
 
+#include <algorithm>
 #include <span>
 
 #include "layer/hooks/hooks.h"
@@ -42,7 +42,7 @@ constexpr auto kAllocateSets = [](Device& device, const VkDescriptorSetAllocateI
   for (uint32_t i = 0; i < info->descriptorSetCount; ++i) {
     SetLayoutPtr layout = device.set_layouts.Get(info->pSetLayouts[i]);
     if (!layout) continue;
-    device.sets[out[i]] = std::make_shared<DescriptorSet>(DescriptorSet{std::move(layout)});
+    device.sets[out[i]] = std::make_unique<DescriptorSet>(device, std::move(layout));
     device.descriptor_pools[info->descriptorPool].insert(out[i]);
   }
 };
@@ -60,16 +60,25 @@ constexpr auto kEmptyPool = [](Device& device, VkDescriptorPool pool, auto...) {
   device.descriptor_pools.erase(pool);
 };
 
+// `write` is what ForEachDescriptor takes.
+void Update(Device& device, VkDescriptorSet handle, const auto&... write) {
+  const std::unique_ptr<DescriptorSet>* set = device.sets.Find(handle);
+  if (set == nullptr) return;
+  ForEachDescriptor((*set)->layout(), write..., [&](const WrittenDescriptor& written) {
+    (*set)->Store(LookUp(device, written));
+  });
+}
+
 constexpr auto kUpdate = [](Device& device, uint32_t write_count,
                             const VkWriteDescriptorSet* writes, uint32_t copy_count,
                             const VkCopyDescriptorSet* copies) {
   for (const VkWriteDescriptorSet& write : std::span(writes, write_count)) {
-    if (const auto set = device.sets.Get(write.dstSet)) Write(device, write, *set);
+    Update(device, write.dstSet, write);
   }
   for (const VkCopyDescriptorSet& copy : std::span(copies, copy_count)) {
-    const auto from = device.sets.Get(copy.srcSet);
-    const auto to = device.sets.Get(copy.dstSet);
-    if (from && to) Copy(copy, *from, *to);
+    const auto* from = device.sets.Find(copy.srcSet);
+    const auto* to = device.sets.Find(copy.dstSet);
+    if (from != nullptr && to != nullptr) (*to)->Copy(copy, **from);
   }
 };
 
@@ -83,95 +92,121 @@ constexpr auto kCreateTemplate = [](Device& device,
 
 constexpr auto kUpdateByTemplate = [](Device& device, VkDescriptorSet handle,
                                       VkDescriptorUpdateTemplate update, const void* data) {
-  if (const auto set = device.sets.Get(handle)) Write(device, device.templates[update], data, *set);
+  if (const UpdateTemplate* entries = device.templates.Find(update))
+    Update(device, handle, *entries, data);
 };
 
 void GetDescriptorEXT(VkDevice handle, const VkDescriptorGetInfoEXT* info, size_t size, void* out) {
   Device& device = DeviceOf(handle);
   device.next.GetDescriptorEXT(handle, info, size, out);
   const std::lock_guard lock(TheProcess().mutex);
-  LearnBytes(device, *info, {static_cast<const char*>(out), size});
+  // All the members of the union that name a resource are pointers of one of two types.
+  const Holds holds = WhatHolds(info->type);
+  const VkDescriptorAddressInfoEXT* range =
+      holds != Holds::kNothing ? info->data.pStorageBuffer : nullptr;
+  Descriptor descriptor{.type = info->type};
+  if (range != nullptr && holds == Holds::kImage) {
+    descriptor =
+        LookUp(device, {.type = info->type, .handle = info->data.pSampledImage->imageView});
+  } else if (range != nullptr) {
+    descriptor = DescriptorAt(device, info->type, {range->address, range->range},
+                              holds == Holds::kTexels ? range->format : VK_FORMAT_UNDEFINED);
+  }
+  device.known_descriptors.Add({static_cast<const std::byte*>(out), size}, std::move(descriptor));
 }
 
 // Binding ---------------------------------------------------------------------
 
-BoundSet& Rebind(CommandBuffer& commands, VkPipelineBindPoint point, uint32_t index) {
-  CommandBuffer::Bindings& bindings = commands.At(point);
-  if (bindings.sets.size() <= index) bindings.sets.resize(index + 1);
-  bindings.changed |= uint64_t{1} << index % 64;
-  return bindings.sets[index];
-}
-
-SetLayoutPtr LayoutOf(const Device& device, VkPipelineLayout layout, uint32_t index) {
-  const std::vector<SetLayoutPtr>* sets = device.pipeline_layouts.Find(layout);
-  return sets != nullptr && index < sets->size() ? (*sets)[index] : nullptr;
+// Returns the layout of one of a pipeline layout's sets, which the recording then keeps, or null.
+const SetLayout* KeepLayout(CommandBuffer& commands, VkPipelineLayout handle, uint32_t index) {
+  const std::vector<SetLayoutPtr>* layouts = commands.device->pipeline_layouts.Find(handle);
+  if (layouts == nullptr || index >= layouts->size()) return nullptr;
+  const SetLayoutPtr& layout = (*layouts)[index];
+  // Threads would contend for its count of references, so one that was kept lately is not again.
+  std::vector<SetLayoutPtr>& kept = commands.recording.set_layouts;
+  if (std::ranges::count(std::span(kept).last(std::min<size_t>(kept.size(), 8)), layout) == 0)
+    kept.push_back(layout);
+  return layout.get();
 }
 
 constexpr auto kBindSets = [](CommandBuffer& commands, VkPipelineBindPoint point, VkPipelineLayout,
                               uint32_t first, uint32_t count, const VkDescriptorSet* sets,
                               uint32_t offset_count, const uint32_t* offsets) {
+  const std::span bound = commands.recording.sets.Edit(commands.Rebind(point).sets, first + count);
   std::span<const uint32_t> rest(offsets, offset_count);
   for (uint32_t i = 0; i < count; ++i) {
-    BoundSet& bound =
-        Rebind(commands, point, first + i) = {.set = commands.device->sets.Get(sets[i])};
-    if (!bound.set) continue;
-    bound.layout = bound.set->layout;
-    const auto own = rest.first(std::min<size_t>(bound.layout->dynamic_count, rest.size()));
-    bound.dynamic_offsets.assign(own.begin(), own.end());
-    rest = rest.subspan(own.size());
+    bound[first + i] = {.kind = BoundSet::Kind::kAllocated, .handle = sets[i]};
+    const auto* set = rest.empty() ? nullptr : commands.device->sets.Find(sets[i]);
+    for (uint32_t left = set != nullptr ? (*set)->layout().dynamic_count : 0;
+         left > 0 && !rest.empty(); --left, rest = rest.subspan(1))
+      commands.recording.dynamic_offsets.Append(bound[first + i].slice, rest.front());
   }
 };
 
-// The set to push into, which is a copy if a draw or dispatch has recorded the last one. May be
-// null.
-DescriptorSet* Pushed(CommandBuffer& commands, VkPipelineBindPoint point, VkPipelineLayout layout,
-                      uint32_t index) {
-  BoundSet& bound = Rebind(commands, point, index);
-  if (!bound.pushed) bound = {.pushed = true};
-  bound.layout = LayoutOf(*commands.device, layout, index);
-  if (!bound.layout) return nullptr;
-  if (bound.set.use_count() != 1)
-    bound.set = std::make_shared<DescriptorSet>(bound.set ? *bound.set : DescriptorSet{});
-  bound.set->layout = bound.layout;
-  return bound.set.get();
+// `write` is what ForEachDescriptor takes.
+void Push(CommandBuffer& commands, VkPipelineBindPoint point, VkPipelineLayout layout,
+          uint32_t index, const auto&... write) {
+  BoundSet& bound = commands.RebindSet(point, index);
+  if (bound.kind != BoundSet::Kind::kPushed) bound = {BoundSet::Kind::kPushed};
+  bound.layout = KeepLayout(commands, layout, index);
+  if (bound.layout == nullptr) return;
+  Log<WrittenDescriptor>& log = commands.recording.pushed_descriptors;
+  ForEachDescriptor(*bound.layout, write..., [&](const WrittenDescriptor& written) {
+    const std::span<const WrittenDescriptor> known = log[bound.slice];
+    const size_t at = std::ranges::find_if(known,
+                                           [&](const WrittenDescriptor& other) {
+                                             return other.binding == written.binding &&
+                                                    other.element == written.element;
+                                           }) -
+                      known.begin();
+    log.Edit(bound.slice, at + 1)[at] = written;
+  });
 }
 
 constexpr auto kPush = [](CommandBuffer& commands, VkPipelineBindPoint point,
                           VkPipelineLayout layout, uint32_t index, uint32_t count,
                           const VkWriteDescriptorSet* writes) {
-  DescriptorSet* set = Pushed(commands, point, layout, index);
-  for (uint32_t i = 0; set != nullptr && i < count; ++i) Write(*commands.device, writes[i], *set);
+  for (const VkWriteDescriptorSet& write : std::span(writes, count))
+    Push(commands, point, layout, index, write);
 };
 
 constexpr auto kPushByTemplate = [](CommandBuffer& commands, VkDescriptorUpdateTemplate handle,
                                     VkPipelineLayout layout, uint32_t index, const void* data) {
-  const UpdateTemplate& update = commands.device->templates[handle];
-  if (DescriptorSet* set = Pushed(commands, update.point, layout, index))
-    Write(*commands.device, update, data, *set);
+  if (const UpdateTemplate* update = commands.device->templates.Find(handle))
+    Push(commands, update->point, layout, index, *update, data);
+};
+
+constexpr auto kPushConstants = [](CommandBuffer& commands, VkPipelineLayout, VkShaderStageFlags,
+                                   uint32_t offset, uint32_t size, const void* values) {
+  commands.PushConstants(offset, {static_cast<const std::byte*>(values), size});
+};
+constexpr auto kPushConstants2 = [](CommandBuffer& commands, const PushConstantsInfo* info) {
+  kPushConstants(commands, info->layout, info->stages, info->offset, info->size, info->values);
 };
 
 constexpr auto kBindDescriptorBuffers = [](CommandBuffer& commands, uint32_t count,
                                            const VkDescriptorBufferBindingInfoEXT* infos) {
-  commands.state.descriptor_buffers.clear();
+  commands.descriptor_buffers.clear();
   for (const auto& info : std::span(infos, count))
-    commands.state.descriptor_buffers.push_back(info.address);
+    commands.descriptor_buffers.push_back(info.address);
 };
 
 constexpr auto kSetOffsets = [](CommandBuffer& commands, VkPipelineBindPoint point,
                                 VkPipelineLayout layout, uint32_t first, uint32_t count,
                                 const uint32_t* buffers, const VkDeviceSize* offsets) {
-  const std::vector<VkDeviceAddress>& addresses = commands.state.descriptor_buffers;
+  const std::vector<VkDeviceAddress>& addresses = commands.descriptor_buffers;
   for (uint32_t i = 0; i < count; ++i) {
-    Rebind(commands, point, first + i) = {
-        .layout = LayoutOf(*commands.device, layout, first + i),
-        .address = buffers[i] < addresses.size() ? addresses[buffers[i]] + offsets[i] : 0};
+    commands.RebindSet(point, first + i) = {
+        .kind = BoundSet::Kind::kInBuffer,
+        .address = buffers[i] < addresses.size() ? addresses[buffers[i]] + offsets[i] : 0,
+        .layout = KeepLayout(commands, layout, first + i)};
   }
 };
 
 // The set then holds only samplers.
 constexpr auto kBindSamplers = [](CommandBuffer& commands, VkPipelineBindPoint point,
                                   VkPipelineLayout,
-                                  uint32_t index) { Rebind(commands, point, index) = {}; };
+                                  uint32_t index) { commands.RebindSet(point, index) = {}; };
 
 // The newer commands name stages, and mean each kind of pipeline that has any of them.
 template <typename Note, typename... Args>
@@ -220,17 +255,19 @@ std::vector<Hook> DescriptorHooks() {
       VKMAP_NOTE(Before, DestroyDescriptorUpdateTemplate, kForget<&Device::templates>),
       VKMAP_NOTE(Before, UpdateDescriptorSetWithTemplate, kUpdateByTemplate),
       VKMAP_HOOK(GetDescriptorEXT),
-      VKMAP_NOTE(RecordLocked, CmdBindDescriptorSets, kBindSets),
-      VKMAP_NOTE(RecordLocked, CmdBindDescriptorSets2, kBindSets2),
-      VKMAP_NOTE(RecordLocked, CmdPushDescriptorSet, kPush),
-      VKMAP_NOTE(RecordLocked, CmdPushDescriptorSet2, kPush2),
-      VKMAP_NOTE(RecordLocked, CmdPushDescriptorSetWithTemplate, kPushByTemplate),
-      VKMAP_NOTE(RecordLocked, CmdPushDescriptorSetWithTemplate2, kPushByTemplate2),
+      VKMAP_NOTE(Record, CmdBindDescriptorSets, kBindSets),
+      VKMAP_NOTE(Record, CmdBindDescriptorSets2, kBindSets2),
+      VKMAP_NOTE(Record, CmdPushConstants, kPushConstants),
+      VKMAP_NOTE(Record, CmdPushConstants2, kPushConstants2),
+      VKMAP_NOTE(Record, CmdPushDescriptorSet, kPush),
+      VKMAP_NOTE(Record, CmdPushDescriptorSet2, kPush2),
+      VKMAP_NOTE(Record, CmdPushDescriptorSetWithTemplate, kPushByTemplate),
+      VKMAP_NOTE(Record, CmdPushDescriptorSetWithTemplate2, kPushByTemplate2),
       VKMAP_NOTE(Record, CmdBindDescriptorBuffersEXT, kBindDescriptorBuffers),
       VKMAP_NOTE(Record, CmdBindDescriptorBufferEmbeddedSamplersEXT, kBindSamplers),
       VKMAP_NOTE(Record, CmdBindDescriptorBufferEmbeddedSamplers2EXT, kBindSamplers2),
-      VKMAP_NOTE(RecordLocked, CmdSetDescriptorBufferOffsetsEXT, kSetOffsets),
-      VKMAP_NOTE(RecordLocked, CmdSetDescriptorBufferOffsets2EXT, kSetOffsets2),
+      VKMAP_NOTE(Record, CmdSetDescriptorBufferOffsetsEXT, kSetOffsets),
+      VKMAP_NOTE(Record, CmdSetDescriptorBufferOffsets2EXT, kSetOffsets2),
   };
 }
 

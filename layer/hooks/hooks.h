@@ -63,21 +63,19 @@ struct Noting<Next, Note, Result (*DeviceFunctions::*)(Handle, Args...)> {
     return result;
   }
 
-  // For a command that needs no table.
+  // For a call that records. It takes no lock, so its note may only look handles up.
   static Result Record(Handle handle, Args... args) {
     CommandBuffer& commands = CommandsOf(handle);
     Note(commands, args...);
     return (commands.device->next.*Next)(handle, args...);
   }
+};
 
-  static Result RecordLocked(Handle handle, Args... args) {
-    CommandBuffer& commands = CommandsOf(handle);
-    {
-      const std::lock_guard lock(TheProcess().mutex);
-      Note(commands, args...);
-    }
-    return (commands.device->next.*Next)(handle, args...);
-  }
+// Makes a note that adds accesses or transitions into one that records a command with those.
+template <Command::Kind Kind, const auto& Note>
+inline constexpr auto kAs = [](CommandBuffer& commands, auto... args) {
+  Note(commands, args...);
+  commands.Record(Kind);
 };
 
 // The note for the destruction of an object that only `Table` knows of.
@@ -85,9 +83,11 @@ template <auto Table>
 inline constexpr auto kForget =
     [](Device& device, auto handle, auto...) { (device.*Table).Erase(handle); };
 
-// NOLINTNEXTLINE(bugprone-macro-parentheses)
+// NOLINTBEGIN(bugprone-macro-parentheses)
 #define VKMAP_NOTE(when, name, note) \
   VKMAP_HOOK_AS(name, (Noting<&DeviceFunctions::name, note>::when))
+#define VKMAP_COMMAND(kind, name, note) VKMAP_NOTE(Record, name, (kAs<Command::Kind::kind, note>))
+// NOLINTEND(bugprone-macro-parentheses)
 
 }  // namespace vkmap::layer
 

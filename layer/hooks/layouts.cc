@@ -13,17 +13,17 @@ namespace {
 template <typename BufferBarrier, typename ImageBarrier>
 void AddBarriers(CommandBuffer& commands, std::span<const BufferBarrier> buffers,
                  std::span<const ImageBarrier> images) {
-  std::vector<Transition>& transitions = commands.recording.transitions;
   for (const BufferBarrier& barrier : buffers) {
     if (barrier.srcQueueFamilyIndex == barrier.dstQueueFamilyIndex) continue;
-    transitions.push_back({.resource = commands.device->buffers.Get(barrier.buffer),
-                           .from = barrier.srcQueueFamilyIndex,
-                           .to = barrier.dstQueueFamilyIndex});
+    commands.AddTransition(
+        {barrier.buffer, {barrier.offset, barrier.size}},
+        {.from = barrier.srcQueueFamilyIndex, .to = barrier.dstQueueFamilyIndex});
   }
   for (const ImageBarrier& barrier : images) {
     // With synchronization2, two equal layouts need not be the image's.
-    transitions.push_back(
-        {commands.device->images.Get(barrier.image), barrier.subresourceRange,
+    commands.AddTransition(
+        Target(barrier.image),
+        {barrier.subresourceRange,
          barrier.oldLayout == barrier.newLayout ? VK_IMAGE_LAYOUT_UNDEFINED : barrier.newLayout,
          barrier.srcQueueFamilyIndex, barrier.dstQueueFamilyIndex});
   }
@@ -64,9 +64,8 @@ constexpr auto kWaitEvents2 = [](CommandBuffer& commands, uint32_t count, const 
 constexpr auto kSetEvent2 = [](CommandBuffer& commands, VkEvent, const VkDependencyInfo* info) {
   for (const VkImageMemoryBarrier2& barrier :
        std::span(info->pImageMemoryBarriers, info->imageMemoryBarrierCount)) {
-    commands.recording.transitions.push_back({commands.device->images.Get(barrier.image),
-                                              barrier.subresourceRange, VK_IMAGE_LAYOUT_UNDEFINED,
-                                              0, kInTransit});
+    commands.AddTransition(Target(barrier.image),
+                           {barrier.subresourceRange, VK_IMAGE_LAYOUT_UNDEFINED, 0, kInTransit});
   }
 };
 
@@ -106,22 +105,24 @@ constexpr auto kCreateRenderPass = [](Device& device, const auto* info, auto, Vk
   device.render_passes[*out] = std::move(pass);
 };
 
-std::vector<View> FindViews(const Device& device, const VkImageView* handles, uint32_t count) {
-  std::vector<View> views;
-  for (VkImageView handle : std::span(handles, count))
-    views.push_back(device.image_views.Get(handle));
-  return views;
-}
-
 constexpr auto kCreateFramebuffer = [](Device& device, const VkFramebufferCreateInfo* info, auto,
                                        VkFramebuffer* out) {
   const bool imageless = (info->flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0;
   device.framebuffers[*out] = {
-      FindViews(device, info->pAttachments, imageless ? 0 : info->attachmentCount), info->layers};
+      {info->pAttachments, info->pAttachments + (imageless ? 0 : info->attachmentCount)},
+      info->layers};
 };
 
-// Of `count` of the view's layers, from its `first`.
-void LeaveIn(Recording& recording, const View& view, FinalLayouts layouts, uint32_t first,
+// Returns the view, or null if there is none.
+const View* WriteAttachment(CommandBuffer& commands, VkImageView handle) {
+  const View* view = commands.device->image_views.Find(handle);
+  if (view == nullptr || !view->resource) return nullptr;
+  commands.AddAccess({Target(view->resource->image), link::Route::kOutput, Reach::kWithin, true});
+  return view;
+}
+
+// Leaves `count` of the view's layers in these layouts, from its layer `first` on.
+void LeaveIn(CommandBuffer& commands, const View& view, FinalLayouts layouts, uint32_t first,
              uint32_t count) {
   VkImageSubresourceRange range = view.range;
   if (first >= range.layerCount) return;
@@ -130,38 +131,39 @@ void LeaveIn(Recording& recording, const View& view, FinalLayouts layouts, uint3
   // A view of depth or of stencil stands for both here.
   if ((range.aspectMask & (VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_STENCIL_BIT)) != 0) {
     range.aspectMask = VK_IMAGE_ASPECT_STENCIL_BIT;
-    recording.transitions.push_back({view.resource, range, layouts.stencil});
+    commands.AddTransition(Target(view.resource->image), {range, layouts.stencil});
     range.aspectMask = VK_IMAGE_ASPECT_DEPTH_BIT;
   }
-  recording.transitions.push_back({view.resource, range, layouts.main});
+  commands.AddTransition(Target(view.resource->image), {range, layouts.main});
 }
 
 // Nothing can be read in the middle of a pass, so its end may as well be recorded now.
 constexpr auto kBeginRenderPass = [](CommandBuffer& commands, const VkRenderPassBeginInfo* info,
                                      auto) {
-  Device& device = *commands.device;
-  const RenderPass& pass = device.render_passes[info->renderPass];
-  const Framebuffer& framebuffer = device.framebuffers[info->framebuffer];
+  const RenderPass* pass = commands.device->render_passes.Find(info->renderPass);
+  const Framebuffer* framebuffer = commands.device->framebuffers.Find(info->framebuffer);
+  if (pass == nullptr || framebuffer == nullptr) return;
   const auto* given = FindInChain<VkRenderPassAttachmentBeginInfo>(
       info->pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
-  const std::vector<View> views =
+  const std::span<const VkImageView> views =
       given != nullptr && given->attachmentCount > 0
-          ? FindViews(device, given->pAttachments, given->attachmentCount)
-          : framebuffer.attachments;
-  for (size_t i = 0; i < std::min(views.size(), pass.attachments.size()); ++i) {
-    if (pass.views == 0)
-      LeaveIn(commands.recording, views[i], pass.attachments[i], 0, framebuffer.layers);
-    for (uint32_t rest = pass.views; rest != 0; rest &= rest - 1)
-      LeaveIn(commands.recording, views[i], pass.attachments[i], std::countr_zero(rest), 1);
-    commands.recording.AddWrite(views[i].resource);
+          ? std::span(given->pAttachments, given->attachmentCount)
+          : framebuffer->attachments;
+  for (size_t i = 0; i < std::min(views.size(), pass->attachments.size()); ++i) {
+    const View* view = WriteAttachment(commands, views[i]);
+    if (view == nullptr) continue;
+    if (pass->views == 0) LeaveIn(commands, *view, pass->attachments[i], 0, framebuffer->layers);
+    for (uint32_t rest = pass->views; rest != 0; rest &= rest - 1)
+      LeaveIn(commands, *view, pass->attachments[i], std::countr_zero(rest), 1);
   }
 };
 
 constexpr auto kBeginRendering = [](CommandBuffer& commands, const VkRenderingInfo* info) {
   const auto add = [&](const VkRenderingAttachmentInfo* attachment) {
     if (attachment == nullptr) return;
-    for (VkImageView view : {attachment->imageView, attachment->resolveImageView})
-      commands.recording.AddWrite(commands.device->image_views.Get(view).resource);
+    WriteAttachment(commands, attachment->imageView);
+    if (attachment->resolveMode != VK_RESOLVE_MODE_NONE)
+      WriteAttachment(commands, attachment->resolveImageView);
   };
   for (uint32_t i = 0; i < info->colorAttachmentCount; ++i) add(&info->pColorAttachments[i]);
   add(info->pDepthAttachment);
@@ -176,9 +178,8 @@ VkResult TransitionImageLayout(VkDevice handle, uint32_t count, const HostTransi
   const VkResult result = device.next.TransitionImageLayout(handle, count, transitions);
   const std::lock_guard lock(TheProcess().mutex);
   for (uint32_t i = 0; result == VK_SUCCESS && i < count; ++i) {
-    Apply(
-        {device.images.Get(transitions[i].image), transitions[i].range, transitions[i].new_layout},
-        kNoOwner);
+    if (const ResourcePtr image = device.images.Get(transitions[i].image))
+      Apply({transitions[i].range, transitions[i].new_layout}, *image, kNoOwner);
   }
   return result;
 }
@@ -194,19 +195,19 @@ VkResult CopyOnHost(VkDevice handle, const void* info) {
 
 std::vector<Hook> LayoutHooks() {
   return {
-      VKMAP_NOTE(RecordLocked, CmdPipelineBarrier, kBarrier),
-      VKMAP_NOTE(RecordLocked, CmdPipelineBarrier2, kBarrier2),
-      VKMAP_NOTE(RecordLocked, CmdWaitEvents, kWaitEvents),
-      VKMAP_NOTE(RecordLocked, CmdWaitEvents2, kWaitEvents2),
-      VKMAP_NOTE(RecordLocked, CmdSetEvent2, kSetEvent2),
+      VKMAP_COMMAND(kBarrier, CmdPipelineBarrier, kBarrier),
+      VKMAP_COMMAND(kBarrier, CmdPipelineBarrier2, kBarrier2),
+      VKMAP_COMMAND(kBarrier, CmdWaitEvents, kWaitEvents),
+      VKMAP_COMMAND(kBarrier, CmdWaitEvents2, kWaitEvents2),
+      VKMAP_COMMAND(kBarrier, CmdSetEvent2, kSetEvent2),
       VKMAP_NOTE(After, CreateRenderPass, kCreateRenderPass),
       VKMAP_NOTE(After, CreateRenderPass2, kCreateRenderPass),
       VKMAP_NOTE(Before, DestroyRenderPass, kForget<&Device::render_passes>),
       VKMAP_NOTE(After, CreateFramebuffer, kCreateFramebuffer),
       VKMAP_NOTE(Before, DestroyFramebuffer, kForget<&Device::framebuffers>),
-      VKMAP_NOTE(RecordLocked, CmdBeginRenderPass, kBeginRenderPass),
-      VKMAP_NOTE(RecordLocked, CmdBeginRenderPass2, kBeginRenderPass),
-      VKMAP_NOTE(RecordLocked, CmdBeginRendering, kBeginRendering),
+      VKMAP_COMMAND(kRenderPass, CmdBeginRenderPass, kBeginRenderPass),
+      VKMAP_COMMAND(kRenderPass, CmdBeginRenderPass2, kBeginRenderPass),
+      VKMAP_COMMAND(kRenderPass, CmdBeginRendering, kBeginRendering),
       VKMAP_HOOK(TransitionImageLayout),
       VKMAP_HOOK_AS(CopyImageToImage, CopyOnHost<&DeviceFunctions::CopyImageToImage>),
       VKMAP_HOOK_AS(CopyImageToMemory, CopyOnHost<&DeviceFunctions::CopyImageToMemory>),

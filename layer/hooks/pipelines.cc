@@ -1,6 +1,5 @@
 // Follows shaders and pipelines, which say what the buffers hold.
 #include <algorithm>
-#include <optional>
 #include <span>
 
 #include "layer/hooks/hooks.h"
@@ -8,66 +7,21 @@
 namespace vkmap::layer {
 namespace {
 
-// Reads only which variables are bound where, and are used. The command does the rest.
-std::shared_ptr<Shader> MakeShader(const VkShaderModuleCreateInfo& info) {
-  constexpr uint32_t kHeaderWords = 5;
-  enum Op : uint32_t {
-    kEntryPoint = 15,
-    kCapability = 17,
-    kFunctionCall = 57,
-    kImageTexelPointer = 60,
-    kLoad = 61,
-    kAccessChain = 65,
-    kInBoundsAccessChain = 66,
-    kDecorate = 71,
-    kCopyObject = 83,
-  };
-  constexpr uint32_t kBinding = 33;
-  constexpr uint32_t kDescriptorSet = 34;
-  constexpr uint32_t kBufferAddresses = 5347;
-  auto shader = std::make_shared<Shader>();
-  shader->code.spirv.assign(reinterpret_cast<const char*>(info.pCode), info.codeSize);
-  shader->code.hash = std::hash<std::string>()(shader->code.spirv);
-  std::map<uint32_t, std::pair<uint32_t, uint32_t>> variables;
-  size_t entries = 0;
-  std::span rest(info.pCode, info.codeSize / 4);
-  rest = rest.subspan(std::min<size_t>(kHeaderWords, rest.size()));
-  for (size_t size = 0; !rest.empty() && (size = rest[0] >> 16) != 0 && size <= rest.size();
-       rest = rest.subspan(size)) {
-    const uint32_t op = rest[0] & 0xffff;
-    entries += op == kEntryPoint ? 1 : 0;
-    shader->uses_addresses |= op == kCapability && size == 2 && rest[1] == kBufferAddresses;
-    if (size < 4) continue;
-    if (op == kDecorate && rest[2] == kDescriptorSet) variables[rest[1]].first = rest[3];
-    if (op == kDecorate && rest[2] == kBinding) variables[rest[1]].second = rest[3];
-    if (op != kFunctionCall && op != kImageTexelPointer && op != kLoad && op != kAccessChain &&
-        op != kInBoundsAccessChain && op != kCopyObject) {
-      continue;
-    }
-    for (const uint32_t id : rest.subspan(3, op == kFunctionCall ? size - 3 : 1)) {
-      if (const auto found = variables.find(id); found != variables.end())
-        shader->used.insert(found->second);
-    }
-  }
-  shader->has_several_entries = entries > 1;
-  for (const auto& [id, place] : variables) shader->bindings.push_back(place);
-  return shader;
+std::shared_ptr<const Shader> ShaderOf(const VkShaderModuleCreateInfo& info) {
+  return MakeShader({info.pCode, info.codeSize / sizeof(uint32_t)});
 }
 
 constexpr auto kCreateShader = [](Device& device, const VkShaderModuleCreateInfo* info, auto,
-                                  VkShaderModule* out) {
-  device.shaders[*out] = MakeShader(*info);
-};
+                                  VkShaderModule* out) { device.shaders[*out] = ShaderOf(*info); };
 
 void AddStages(const Device& device, std::span<const VkPipelineShaderStageCreateInfo> stages,
                Pipeline& pipeline) {
   for (const VkPipelineShaderStageCreateInfo& stage : stages) {
     const auto* code = FindInChain<VkShaderModuleCreateInfo>(
         stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
-    std::shared_ptr<const Shader> shader = stage.module == VK_NULL_HANDLE && code != nullptr
-                                               ? MakeShader(*code)
-                                               : device.shaders.Get(stage.module);
-    if (shader) pipeline.shaders.push_back(std::move(shader));
+    pipeline.Add(stage.module == VK_NULL_HANDLE && code != nullptr
+                     ? ShaderOf(*code)
+                     : device.shaders.Get(stage.module));
   }
 }
 
@@ -75,12 +29,8 @@ void AddLibraries(const Device& device, const VkPipelineLibraryCreateInfoKHR* li
                   Pipeline& pipeline) {
   if (libraries == nullptr) return;
   for (VkPipeline handle : std::span(libraries->pLibraries, libraries->libraryCount)) {
-    const std::shared_ptr<const Pipeline> library = device.pipelines.Get(handle);
-    if (!library) continue;
-    pipeline.shaders.insert(pipeline.shaders.end(), library->shaders.begin(),
-                            library->shaders.end());
-    if (library->input) pipeline.input = library->input;
-    pipeline.dynamic_strides |= library->dynamic_strides;
+    const PipelinePtr library = device.pipelines.Get(handle);
+    library ? pipeline.AddLibrary(*library) : pipeline.Add(nullptr);
   }
 }
 
@@ -130,20 +80,19 @@ void Describe(const Device& device, const VkGraphicsPipelineCreateInfo& info, Pi
   }
 }
 
+// Such a pipeline's stages may be left out.
+bool IsFromBinaries(const void* chain) {
+  const auto* binaries = FindInChain<PipelineBinaryInfo>(chain, kPipelineBinaryInfoType);
+  return binaries != nullptr && binaries->count > 0;
+}
+
 constexpr auto kCreatePipelines = [](Device& device, VkPipelineCache, uint32_t count,
                                      const auto* infos, auto, VkPipeline* out) {
   for (uint32_t i = 0; i < count; ++i) {
     if (out[i] == VK_NULL_HANDLE) continue;
     auto pipeline = std::make_shared<Pipeline>();
     Describe(device, infos[i], *pipeline);
-    auto& bindings = pipeline->bindings;
-    for (const std::shared_ptr<const Shader>& shader : pipeline->shaders) {
-      pipeline->uses_addresses |= shader->uses_addresses;
-      pipeline->hash = pipeline->hash * 31 + shader->code.hash;
-      bindings.insert(bindings.end(), shader->bindings.begin(), shader->bindings.end());
-    }
-    std::ranges::sort(bindings);
-    bindings.erase(std::unique(bindings.begin(), bindings.end()), bindings.end());
+    pipeline->lacks_code |= IsFromBinaries(infos[i].pNext);
     device.pipelines[out[i]] = std::move(pipeline);
   }
 };

@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "layer/hooks/hooks.h"
+#include "layer/state/access_resolver.h"
 
 namespace vkmap::layer {
 namespace {
@@ -110,12 +111,10 @@ Batch Prepare(const Info& info, const Queue& queue, const QueueCall& call) {
   Batch batch = BatchOf(info);
   std::string labels;
   for (const std::string& label : queue.labels) labels = JoinLabels(labels, label);
+  AccessResolver resolver(call.device, batch, queue.family, call.wants_writes);
   for (const auto& entry : CommandsIn(info)) {
-    const CommandBuffer* commands = TheProcess().command_buffers.Find(HandleOf(entry));
-    if (commands == nullptr) continue;
-    NoteUses(*commands, queue.family, call.number, labels, call.wants_writes, batch.accesses);
-    batch.transitions.insert(batch.transitions.end(), commands->recording.transitions.begin(),
-                             commands->recording.transitions.end());
+    if (const CommandBuffer* commands = TheProcess().command_buffers.Find(HandleOf(entry)))
+      resolver.Resolve(*commands, labels);
   }
   return batch;
 }

@@ -9,25 +9,30 @@ namespace vkmap::layer {
 namespace {
 
 // A command that binds in a new way ends what an older one has bound, which must not be judged.
-void ForgetRebound(std::string_view command, CommandBuffer::State& state) {
+void ForgetRebound(std::string_view command, CommandBuffer& commands) {
+  constexpr VkPipelineBindPoint kGraphics = VK_PIPELINE_BIND_POINT_GRAPHICS;
   const auto binds = [&](std::string_view what) {
     return command.starts_with("vkCmdBind") && command.find(what) != std::string_view::npos;
   };
   if (binds("Vertex")) {
-    for (CommandBuffer::BoundBuffer& bound : state.vertices)
-      bound.resource = nullptr;  // The strides stay.
+    for (BoundBuffer& bound :
+         commands.recording.vertex_buffers.Edit(commands.Rebind(kGraphics).vertex_buffers, 0))
+      bound.target = {};  // The strides stay.
   }
-  if (binds("Index") || command.starts_with("vkCmdSetPrimitiveRestartIndex")) state.indices = {};
+  if (binds("Index") || command.starts_with("vkCmdSetPrimitiveRestartIndex"))
+    commands.Rebind(kGraphics).index_buffers = {};
   if (!binds("Heap")) return;
-  for (CommandBuffer::Bindings& bindings : state.points) bindings.sets.clear();
+  for (const auto point :
+       {kGraphics, VK_PIPELINE_BIND_POINT_COMPUTE, VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR})
+    commands.Rebind(point).sets = {};
 }
 
 // Returns the next layer's function.
 PFN_vkVoidFunction NoteUnfollowedCommand(size_t number, VkCommandBuffer handle) {
   CommandBuffer& commands = CommandsOf(handle);
   const std::string& name = NameOfUnfollowed(number);
-  commands.NoteUnfollowed(number, WorksByAddress(number));
-  ForgetRebound(name, commands.state);
+  commands.NoteUnfollowed(number);
+  ForgetRebound(name, commands);
   Device& device = *commands.device;
   std::atomic<PFN_vkVoidFunction>& next = device.unfollowed_commands[number];
   if (next == nullptr) next = device.next.GetDeviceProcAddr(device.handle, name.c_str());

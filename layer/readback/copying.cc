@@ -98,6 +98,7 @@ const char* SubmitCopy(Lock& lock, Readback& readback, const ResourcePtr& resour
                        const link::CopyRequest& request, VkBuffer target,
                        link::CopyResult& result) {
   if (resource->device == nullptr) return kDestroyed;
+  SettleUses(*resource->device);
   if (const char* obstacle = FindObstacle(*resource)) return obstacle;
   Device& device = *resource->device;
   const link::Facts facts = resource->facts;

@@ -50,6 +50,7 @@ bool HasImagelessFramebuffers(const VkDeviceCreateInfo& info) {
 }  // namespace
 
 link::Listing Reader::ListChanges() {
+  for (const auto& [key, device] : TheProcess().devices) SettleUses(*device);
   link::Listing listing{.removed = std::exchange(destroyed_, {})};
   for (const auto& [id, resource] : TheProcess().resources) {
     ReadableResource& notes = Readable(*resource);

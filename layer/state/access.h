@@ -1,4 +1,4 @@
-// Which bytes of a resource a command reads or writes.
+// Which bytes of which resources a batch reads and writes.
 #ifndef VKMAP_LAYER_STATE_ACCESS_H_
 #define VKMAP_LAYER_STATE_ACCESS_H_
 
@@ -8,46 +8,60 @@
 #include <vector>
 
 #include "common/link/faults.h"
-#include "layer/state/objects.h"
+#include "layer/state/descriptors.h"
 #include "layer/state/unfollowed.h"
 
 namespace vkmap::layer {
 
+// How much of its range an access is known to touch.
+enum class Reach : uint8_t {
+  kAll,     // It touches every byte.
+  kGiven,   // The program gave this range for this use, so all of it should be ready.
+  kWithin,  // It touches some of it. The rest may be another frame's.
+  kMaybe,   // It may touch none of it, as with one element of an array of descriptors.
+};
+
 struct Access {
-  enum class Reach {
-    kAll,     // Every byte of the range.
-    kGiven,   // The program gave this range for this use, so all of it should be ready.
-    kWithin,  // Some of it. The rest may be another frame's.
-  };
-  // Of an indexed draw. They say which of the vertices in the range it reads.
+  // The indices of a draw say which of the vertices in the range it reads.
   struct Indices {
     ResourcePtr buffer;
     Range range;
-    uint64_t size = 0;  // Of one.
-    int64_t base = 0;   // Added to each.
+    uint64_t size = 0;  // Of one index.
+    int64_t base = 0;   // It is added to each.
     uint64_t stride = 0;
     uint64_t vertex_size = 0;
   };
+  // The shaders that get at it through a descriptor, each with its label. All the elements of an
+  // array share one list.
+  using Shaders = std::vector<std::pair<ShaderUse, size_t>>;
 
   ResourcePtr resource;
-  Range range;  // In the resource, and it may run past the end.
+  Range range;  // In the resource. It may run past the end.
   link::Route route = link::Route::kTransfer;
   Reach reach = Reach::kAll;
   bool reads = true;
   bool writes = false;
-  size_t label = 0;
-  Indices indices;
-  std::shared_ptr<const Use> descriptor;
+  VkFormat format = VK_FORMAT_UNDEFINED;  // Of a texel buffer.
+  size_t label = 0;                       // An index into Accesses::labels.
+  std::shared_ptr<const Shaders> shaders;
+  std::shared_ptr<const Indices> indices;
+
+  // Returns how one of `shaders` has the resource bound.
+  Use UseBy(const ShaderUse& shader) const {
+    return {BindingOf(shader, format, resource->facts.image() ? Range{0, 0} : range),
+            shader.pipeline};
+  }
 };
 
-// What one batch does to non-coherent memory. A label is an index into `labels`.
 struct Accesses {
+  // These hold only what an observer has asked for. See Resource::watched and QueueCall.
   std::vector<Access> list;
   std::vector<std::string> labels;
+
   UnfollowedSet unfollowed;
-  bool uses_addresses = false;
   bool runs_shaders = false;
-  bool waits_for_host = false;  // On an event, so the host may still be preparing its data.
+  bool uses_addresses = false;  // A shader may reach any buffer that has a device address.
+  bool waits_for_host = false;  // It waits for an event, so the host may still be writing its data.
 };
 
 }  // namespace vkmap::layer

@@ -1,103 +1,180 @@
-// What a command buffer will do to resources when it is submitted, and doing that to the tables.
+// A command buffer, as an ordered list of commands.
+//
+// Commands hold handles, which are looked up at each submit. So recording touches nothing that
+// another command buffer has, and a command that names a destroyed object only finds nothing.
 #ifndef VKMAP_LAYER_STATE_COMMAND_BUFFER_H_
 #define VKMAP_LAYER_STATE_COMMAND_BUFFER_H_
 
 #include <array>
-#include <map>
 #include <memory>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "layer/state/access.h"
-#include "layer/state/objects.h"
+#include "layer/state/log.h"
 #include "layer/state/transitions.h"
 
 namespace vkmap::layer {
 
-struct BoundSet {
-  SetLayoutPtr layout;
-  std::shared_ptr<DescriptorSet> set;  // Null if it lies in a descriptor buffer,
-  VkDeviceAddress address = 0;         // here.
-  std::vector<uint32_t> dynamic_offsets;
-  bool pushed = false;
+// A part of a buffer, or an image.
+struct Target {
+  Target() = default;
+  Target(VkBuffer handle, Range bytes) : buffer(handle), range(bytes) {}
+  explicit Target(VkImage handle) : image(handle) {}
+
+  VkBuffer buffer = VK_NULL_HANDLE;
+  VkImage image = VK_NULL_HANDLE;
+  Range range;
 };
 
-// The commands that matter, in the order of each kind. A label is an index into `labels`.
-struct Recording {
-  struct SetUse {
-    std::shared_ptr<const Pipeline> pipeline;
-    uint32_t index = 0;
-    BoundSet bound;
-    size_t label = 0;
-  };
-  struct Write {
-    ResourcePtr resource;
-    size_t label = 0;
+// What a command reads or writes by naming it. The rest follows from what is bound.
+struct DirectAccess {
+  Target target;
+  link::Route route = link::Route::kTransfer;
+  Reach reach = Reach::kAll;
+  bool writes = false;  // It reads otherwise.
+  // Unless the stride is 0, the buffer holds the arguments of commands of this kind.
+  link::Binding::Kind arguments{};
+  uint32_t stride = 0;
+};
+
+struct BoundSet {
+  enum class Kind : uint8_t { kNone, kAllocated, kPushed, kInBuffer };
+
+  Kind kind = Kind::kNone;
+  Slice slice;  // An allocated set's dynamic offsets, or a pushed set's descriptors.
+  VkDescriptorSet handle = VK_NULL_HANDLE;
+  VkDeviceAddress address = 0;        // Of a set in a descriptor buffer.
+  const SetLayout* layout = nullptr;  // Of a set that has no handle.
+};
+
+struct BoundBuffer {
+  Target target;
+  VkDeviceSize stride = 0;
+};
+
+// What is bound for one kind of pipeline. The slices are of the logs of the same names.
+struct Bindings {
+  VkPipeline pipeline = VK_NULL_HANDLE;
+  Slice sets;
+  Slice vertex_buffers;
+  Slice index_buffers;  // There is one, or none.
+  Slice vertex_inputs;  // The same. It counts if the pipeline has none of its own.
+};
+
+// The elements that a draw reads.
+struct DrawExtent {
+  bool reads_vertices = false;  // A mesh shader does not.
+  bool indexed = false;
+  bool known = false;  // If it is false, as for an indirect draw, the rest means nothing.
+  uint32_t first = 0;  // These two count vertices, or else indices.
+  uint32_t count = 0;
+  uint32_t first_instance = 0;
+  uint32_t instances = 0;
+  int32_t base_vertex = 0;
+};
+
+struct Command {
+  enum class Kind : uint8_t {
+    kDraw,
+    kDispatch,
+    kTraceRays,
+    kTransfer,    // A copy, a fill or a clear.
+    kRenderPass,  // The start of one. It has the writes and the transitions of the whole pass.
+    kBarrier,
+    kSecondary,
+    kOther,  // It changes some state, and reads or writes what it names, such as a condition.
   };
 
-  std::vector<SetUse> sets;
-  std::vector<std::pair<ResourcePtr, Use>> buffers;
-  std::vector<Write> writes;
-  std::vector<Transition> transitions;
-  std::vector<std::string> labels{""};
-  bool runs_shaders = false;
-  UnfollowedSet unfollowed_things;
-  // Under `vkmap check`: all but the descriptors', which may change until the submit.
-  std::vector<Access> accesses;
-  bool unfollowed = false;
+  Kind kind = Kind::kTransfer;
+  uint32_t label = 0;
+  Slice accesses;
+  Slice transitions;
+  // These are for the kinds that run shaders.
+  uint32_t bindings = 0;  // An index into Recording::bindings.
+  Slice push_constants;
+  DrawExtent draw;
+  VkCommandBuffer secondary = VK_NULL_HANDLE;
+
+  bool runs_shaders() const { return kind <= Kind::kTraceRays; }
+};
+
+struct Recording {
+  // A debug label inside another. Number 0 stands for none, and the first has number 1.
+  struct Label {
+    uint32_t outer = 0;
+    Slice text;
+  };
+
+  std::vector<Command> commands;
+  std::vector<Bindings> bindings;
+  std::vector<Label> labels;
+  Log<char> label_text;
+  Log<DirectAccess> accesses;
+  Log<std::pair<Target, Transition>> transitions;
+  Log<std::byte> push_constants;
+  Log<BoundSet> sets;
+  Log<uint32_t> dynamic_offsets;
+  Log<WrittenDescriptor> pushed_descriptors;
+  Log<BoundBuffer> vertex_buffers;
+  Log<BoundBuffer> index_buffers;
+  Log<std::shared_ptr<const VertexInput>> vertex_inputs;
+  // A program may destroy these before it submits the commands that were recorded with them.
+  std::vector<SetLayoutPtr> set_layouts;
+
+  UnfollowedSet unfollowed;
   bool waits_for_host = false;
 
   void Clear();
-  // For a secondary command buffer.
-  void Append(const Recording& other);
-  // Of an image, or of a buffer with the ranges added too.
-  void AddWrite(const ResourcePtr& resource);
-  // Unless the resource is of no interest to `vkmap check`.
-  void Add(Access access);
-  size_t label() const { return labels.size() - 1; }
+  // Returns the text of a label after that of those around it.
+  std::string PathOf(uint32_t label) const;
 };
 
-// For the one thread that records it.
-struct CommandBuffer {
-  struct Bindings {
-    std::shared_ptr<const Pipeline> pipeline;
-    std::vector<BoundSet> sets;
-    uint64_t changed = 0;  // A bit for each set that no draw or dispatch has used as it is.
-  };
-  struct BoundBuffer {
-    ResourcePtr resource;
-    VkDeviceSize offset = 0;
-    VkDeviceSize size = VK_WHOLE_SIZE;
-    VkDeviceSize stride = 0;
-  };
-  // What a command buffer starts without.
-  struct State {
-    std::array<Bindings, 3> points;  // Graphics, compute and ray tracing.
-    std::vector<VkDeviceAddress> descriptor_buffers;
-    std::vector<BoundBuffer> vertices;
-    BoundBuffer indices;
-    std::shared_ptr<const VertexInput> input;
-    bool vertices_changed = false;
-    std::vector<std::string> open_labels;
-  };
+// Only the thread that records it may call these, and that needs no lock.
+class CommandBuffer {
+ public:
+  void Begin();
+
+  // These add to the command that is recorded next.
+  void AddAccess(const DirectAccess& access) { recording.accesses.Append(next_.accesses, access); }
+  void AddTransition(const Target& target, const Transition& transition) {
+    recording.transitions.Append(next_.transitions, {target, transition});
+  }
+  Command& Record(Command::Kind kind);
+
+  // Returns what is bound for a kind of pipeline, to be changed.
+  Bindings& Rebind(VkPipelineBindPoint point);
+  BoundSet& RebindSet(VkPipelineBindPoint point, uint32_t index);
+  void PushConstants(uint32_t offset, Bytes bytes);
+
+  void BeginLabel(std::string_view text);
+  void InsertLabel(std::string_view text);
+  void EndLabel();
+
+  // `number` is from unfollowed.h.
+  void NoteUnfollowed(size_t number);
 
   Device* device = nullptr;
-  std::string name;  // Guarded by Process::mutex.
-  State state;
+  std::string name;  // It is guarded by Process::mutex.
   Recording recording;
+  std::vector<VkDeviceAddress> descriptor_buffers;  // Those that are bound.
 
-  // `number` is from unfollowed.h. Unless it works `by_address`, it may use any buffer.
-  void NoteUnfollowed(size_t number, bool by_address = false);
-  Bindings& At(VkPipelineBindPoint point) { return state.points[std::min<uint32_t>(point, 2)]; }
+ private:
+  struct BindPoint {
+    Bindings bindings;
+    bool changed = true;    // Since a command last used them.
+    uint32_t recorded = 0;  // Otherwise this is their index.
+  };
+
+  // They are in the order of the kinds that run shaders. The last is for any other kind of
+  // pipeline.
+  std::array<BindPoint, 4> points_;
+  Command next_;
+  uint32_t open_label_ = 0;
 };
 
-// These need Process::mutex. `family` is that of the queue.
-
-// Before a submit: notes how the resources are bound, and adds the accesses that are wanted.
-void NoteUses(const CommandBuffer& commands, uint32_t family, uint64_t submit,
-              const std::string& outer_labels, bool wants_writes, Accesses& accesses);
-
-inline std::string TextOf(const VkDebugUtilsLabelEXT& label) {
+inline std::string_view TextOf(const VkDebugUtilsLabelEXT& label) {
   return label.pLabelName != nullptr ? label.pLabelName : "";
 }
 // Joins two debug labels, of which either may be empty.

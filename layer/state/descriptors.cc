@@ -2,21 +2,14 @@
 
 #include <algorithm>
 #include <cstring>
+#include <optional>
+#include <tuple>
+#include <utility>
 
-#include "layer/state/lifetime.h"
+#include "layer/state/device.h"
 
 namespace vkmap::layer {
 namespace {
-
-enum class Holds { kNothing, kImage, kBuffer, kTexels };
-
-Holds WhatHolds(VkDescriptorType type) {
-  if (type == VK_DESCRIPTOR_TYPE_SAMPLER || type > VK_DESCRIPTOR_TYPE_INPUT_ATTACHMENT)
-    return Holds::kNothing;
-  if (type <= VK_DESCRIPTOR_TYPE_STORAGE_IMAGE || type == VK_DESCRIPTOR_TYPE_INPUT_ATTACHMENT)
-    return Holds::kImage;
-  return type <= VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER ? Holds::kTexels : Holds::kBuffer;
-}
 
 using ArrayElement = std::pair<uint32_t, uint32_t>;
 ArrayElement PlaceOf(const Descriptor& descriptor) {
@@ -32,18 +25,6 @@ std::optional<ArrayElement> Normalize(const SetLayout& layout, uint32_t binding,
   return std::nullopt;
 }
 
-void Store(Descriptor descriptor, uint32_t binding, uint32_t element, DescriptorSet& set) {
-  const std::optional<ArrayElement> place = Normalize(*set.layout, binding, element);
-  if (!place) return;
-  std::tie(descriptor.binding, descriptor.element) = *place;
-  const auto at = std::ranges::lower_bound(set.descriptors, *place, {}, PlaceOf);
-  if (at != set.descriptors.end() && PlaceOf(*at) == *place) {
-    *at = std::move(descriptor);
-  } else if (descriptor.resource) {
-    set.descriptors.insert(at, std::move(descriptor));
-  }
-}
-
 template <typename T>
 T Load(const void* from) {
   T value;
@@ -52,110 +33,153 @@ T Load(const void* from) {
 }
 
 // `info` is the structure or handle that descriptors of `type` are written with.
-Descriptor MakeDescriptor(const Device& device, VkDescriptorType type, const void* info) {
-  Descriptor descriptor{.type = type};
+void Parse(const SetLayout& layout, ArrayElement wanted, VkDescriptorType type, const void* info,
+           const TakeDescriptor& take) {
+  const std::optional<ArrayElement> place = Normalize(layout, wanted.first, wanted.second);
+  if (!place) return;
+  WrittenDescriptor written{place->first, place->second, type};
   const Holds holds = WhatHolds(type);
   if (holds == Holds::kImage) {
-    descriptor.resource =
-        device.image_views.Get(Load<VkDescriptorImageInfo>(info).imageView).resource;
+    written.handle = Load<VkDescriptorImageInfo>(info).imageView;
   } else if (holds == Holds::kTexels) {
-    View view = device.buffer_views.Get(Load<VkBufferView>(info));
-    descriptor = {0, 0, type, view.format, std::move(view.resource), view.offset, view.size};
-  } else if (holds == Holds::kBuffer) {
+    written.handle = Load<VkBufferView>(info);
+  } else {
     const auto buffer = Load<VkDescriptorBufferInfo>(info);
-    descriptor = {
-        0,           0, type, VK_FORMAT_UNDEFINED, device.buffers.Get(buffer.buffer), buffer.offset,
-        buffer.range};
+    written.handle = buffer.buffer;
+    written.range = {buffer.offset, buffer.range};
   }
-  // Not every way of running a shader is followed, so this counts as a write.
-  if (descriptor.resource && IsWritable(type)) descriptor.resource->written = true;
-  return descriptor;
+  take(written);
 }
 
-uint64_t HashOf(VkDescriptorType type, std::string_view bytes) {
-  return std::hash<std::string_view>()(bytes) + type;
+void Settle(const DescriptorSet::ArrayUse& use, const Descriptor& descriptor) {
+  if (use.by.binding != descriptor.binding || use.time <= descriptor.since ||
+      !descriptor.resource || descriptor.resource->device == nullptr)
+    return;
+  Resource& resource = *descriptor.resource;
+  resource.AddUse(
+      {BindingOf(use.by, descriptor.format, descriptor.range), use.by.pipeline, nullptr, use.time});
+  // The shader need not have used this element, so that takes it from no other queue family.
+  if (resource.owner == kNoOwner) resource.owner = use.family;
 }
 
 }  // namespace
 
-void Write(const Device& device, const VkWriteDescriptorSet& write, DescriptorSet& set) {
+Holds WhatHolds(VkDescriptorType type) {
+  if (type == VK_DESCRIPTOR_TYPE_SAMPLER || type > VK_DESCRIPTOR_TYPE_INPUT_ATTACHMENT)
+    return Holds::kNothing;
+  if (type <= VK_DESCRIPTOR_TYPE_STORAGE_IMAGE || type == VK_DESCRIPTOR_TYPE_INPUT_ATTACHMENT)
+    return Holds::kImage;
+  return type <= VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER ? Holds::kTexels : Holds::kBuffer;
+}
+
+void ForEachDescriptor(const SetLayout& layout, const VkWriteDescriptorSet& write,
+                       const TakeDescriptor& take) {
   const Holds holds = WhatHolds(write.descriptorType);
   for (uint32_t i = 0; i < write.descriptorCount && holds != Holds::kNothing; ++i) {
     const void* info = holds == Holds::kImage    ? static_cast<const void*>(&write.pImageInfo[i])
                        : holds == Holds::kBuffer ? static_cast<const void*>(&write.pBufferInfo[i])
                                                  : &write.pTexelBufferView[i];
-    Store(MakeDescriptor(device, write.descriptorType, info), write.dstBinding,
-          write.dstArrayElement + i, set);
+    Parse(layout, {write.dstBinding, write.dstArrayElement + i}, write.descriptorType, info, take);
   }
 }
 
-void Write(const Device& device, const UpdateTemplate& update, const void* data,
-           DescriptorSet& set) {
+void ForEachDescriptor(const SetLayout& layout, const UpdateTemplate& update, const void* data,
+                       const TakeDescriptor& take) {
   for (const VkDescriptorUpdateTemplateEntry& entry : update.entries) {
     if (WhatHolds(entry.descriptorType) == Holds::kNothing) continue;
     for (uint32_t i = 0; i < entry.descriptorCount; ++i) {
       const void* info = static_cast<const std::byte*>(data) + entry.offset + i * entry.stride;
-      Store(MakeDescriptor(device, entry.descriptorType, info), entry.dstBinding,
-            entry.dstArrayElement + i, set);
+      Parse(layout, {entry.dstBinding, entry.dstArrayElement + i}, entry.descriptorType, info,
+            take);
     }
   }
 }
 
-void Copy(const VkCopyDescriptorSet& copy, const DescriptorSet& from, DescriptorSet& to) {
+Descriptor LookUp(const Device& device, const WrittenDescriptor& written) {
+  Descriptor descriptor{written.binding, written.element, written.type};
+  const Holds holds = WhatHolds(written.type);
+  if (holds == Holds::kBuffer) {
+    descriptor.resource = device.buffers.Get(static_cast<VkBuffer>(written.handle));
+    descriptor.range = written.range;
+  } else if (const View* view =
+                 holds == Holds::kImage
+                     ? device.image_views.Find(static_cast<VkImageView>(written.handle))
+                     : device.buffer_views.Find(static_cast<VkBufferView>(written.handle))) {
+    descriptor.format = view->format;
+    descriptor.resource = view->resource;
+    descriptor.range = {view->offset, view->size};
+  }
+  // Not every way of running a shader is followed, so this counts as a write.
+  if (descriptor.resource && IsWritable(written.type)) descriptor.resource->written = true;
+  return descriptor;
+}
+
+link::Binding BindingOf(const ShaderUse& use, VkFormat format, Range range) {
+  using Kind = link::Binding::Kind;
+  return {.kind = format == VK_FORMAT_UNDEFINED ? Kind::kDescriptor : Kind::kTexels,
+          .set = use.set,
+          .binding = use.binding,
+          .format = static_cast<uint32_t>(format),
+          .offset = range.offset,
+          .size = range.size};
+}
+
+std::span<const Descriptor> DescriptorSet::Find(uint32_t binding) const {
+  return std::ranges::equal_range(descriptors_, binding, {}, &Descriptor::binding);
+}
+
+void DescriptorSet::Store(Descriptor descriptor) {
+  descriptor.since = device_.clock;
+  const auto at = std::ranges::lower_bound(descriptors_, PlaceOf(descriptor), {}, PlaceOf);
+  if (at != descriptors_.end() && PlaceOf(*at) == PlaceOf(descriptor)) {
+    for (const ArrayUse& use : array_uses_) Settle(use, *at);
+    *at = std::move(descriptor);
+  } else if (descriptor.resource) {
+    descriptors_.insert(at, std::move(descriptor));
+  }
+}
+
+void DescriptorSet::Copy(const VkCopyDescriptorSet& copy, const DescriptorSet& from) {
   for (uint32_t i = 0; i < copy.descriptorCount; ++i) {
-    const std::optional<ArrayElement> place =
-        Normalize(*from.layout, copy.srcBinding, copy.srcArrayElement + i);
-    if (!place) return;
-    const auto source = std::ranges::lower_bound(from.descriptors, *place, {}, PlaceOf);
-    const bool written = source != from.descriptors.end() && PlaceOf(*source) == *place;
-    Store(written ? *source : Descriptor{}, copy.dstBinding, copy.dstArrayElement + i, to);
+    const auto source = Normalize(*from.layout_, copy.srcBinding, copy.srcArrayElement + i);
+    const auto target = Normalize(*layout_, copy.dstBinding, copy.dstArrayElement + i);
+    if (!source || !target) return;
+    const auto found = std::ranges::lower_bound(from.descriptors_, *source, {}, PlaceOf);
+    Descriptor descriptor =
+        found != from.descriptors_.end() && PlaceOf(*found) == *source ? *found : Descriptor{};
+    std::tie(descriptor.binding, descriptor.element) = *target;
+    Store(std::move(descriptor));
   }
 }
 
-std::span<const Descriptor> DescriptorsOf(const DescriptorSet& set, uint32_t binding) {
-  const auto first =
-      std::ranges::lower_bound(set.descriptors, ArrayElement{binding, 0}, {}, PlaceOf);
-  return {first, std::ranges::upper_bound(first, set.descriptors.end(),
-                                          ArrayElement{binding, UINT32_MAX}, {}, PlaceOf)};
+void DescriptorSet::NoteArrayUse(ArrayUse use) {
+  if (array_uses_.empty()) device_.unsettled_sets.insert(this);
+  ArrayUse* oldest = nullptr;
+  size_t count = 0;
+  for (ArrayUse& known : array_uses_) {
+    if (known.by.binding != use.by.binding) continue;
+    if (known.by.pipeline->hash == use.by.pipeline->hash && known.by.set == use.by.set) {
+      known = std::move(use);
+      return;
+    }
+    if (count++ == 0 || known.time < oldest->time) oldest = &known;
+  }
+  // A resource would forget the oldest anyway.
+  (count < kMaxUses ? array_uses_.emplace_back() : *oldest) = std::move(use);
 }
 
-void LearnBytes(Device& device, const VkDescriptorGetInfoEXT& info, std::string_view bytes) {
-  device.descriptor_sizes[info.type] = bytes.size();
-  // All members of the union are pointers to one of these two.
-  const Holds holds = WhatHolds(info.type);
-  const VkDescriptorAddressInfoEXT* range = info.data.pStorageBuffer;
-  if (holds == Holds::kNothing || range == nullptr) return;
-  Descriptor descriptor{.type = info.type};
-  if (holds == Holds::kImage) {
-    descriptor = MakeDescriptor(device, info.type, info.data.pSampledImage);
-  } else if (const ResourcePtr buffer = BufferAt(device, range->address)) {
-    descriptor = {0,           0,
-                  info.type,   holds == Holds::kTexels ? range->format : VK_FORMAT_UNDEFINED,
-                  buffer,      range->address - buffer->address,
-                  range->range};
+void DescriptorSet::SettleUses() {
+  if (array_uses_.empty()) return;
+  std::ranges::sort(array_uses_, {}, &ArrayUse::time);
+  for (const ArrayUse& use : array_uses_) {
+    for (const Descriptor& descriptor : Find(use.by.binding)) Settle(use, descriptor);
   }
-  device.descriptor_bytes.Put(HashOf(info.type, bytes), std::move(descriptor));
+  array_uses_.clear();
+  device_.unsettled_sets.erase(this);
 }
 
-bool ReadDescriptors(Device& device, VkDeviceAddress address, const SetLayout::Binding& binding,
-                     std::vector<Descriptor>& found) {
-  constexpr uint32_t kMaxElements = 64;  // Each must be hashed at every submit.
-  if (WhatHolds(binding.type) == Holds::kNothing)
-    return binding.type != VK_DESCRIPTOR_TYPE_MUTABLE_EXT;
-  const size_t size = device.descriptor_sizes[binding.type];
-  const ResourcePtr buffer = BufferAt(device, address);
-  const Bytes mapped =
-      buffer ? buffer->FindMapped({address - buffer->address + binding.buffer_offset}) : Bytes();
-  std::string_view bytes(reinterpret_cast<const char*>(mapped.data()), mapped.size());
-  const bool complete = binding.count <= kMaxElements && binding.count * size <= bytes.size();
-  for (uint32_t i = 0;
-       i < std::min(binding.count, kMaxElements) && size > 0 && size <= bytes.size(); ++i) {
-    if (const Descriptor* known =
-            device.descriptor_bytes.Find(HashOf(binding.type, bytes.substr(0, size))))
-      found.push_back(*known);
-    bytes.remove_prefix(size);
-  }
-  return complete;
+void SettleUses(Device& device) {
+  while (!device.unsettled_sets.empty()) (*device.unsettled_sets.begin())->SettleUses();
 }
 
 }  // namespace vkmap::layer

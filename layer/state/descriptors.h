@@ -1,28 +1,128 @@
-// What descriptors point at. All of this needs Process::mutex.
+// Descriptor sets, and what their descriptors point at.
 #ifndef VKMAP_LAYER_STATE_DESCRIPTORS_H_
 #define VKMAP_LAYER_STATE_DESCRIPTORS_H_
 
-#include <optional>
+#include <functional>
+#include <map>
+#include <memory>
 #include <span>
+#include <vector>
 
-#include "layer/state/device.h"
+#include "layer/state/objects.h"
 
 namespace vkmap::layer {
 
-void Write(const Device& device, const VkWriteDescriptorSet& write, DescriptorSet& set);
-void Write(const Device& device, const UpdateTemplate& update, const void* data,
-           DescriptorSet& set);
-void Copy(const VkCopyDescriptorSet& copy, const DescriptorSet& from, DescriptorSet& to);
+// Constant.
+struct SetLayout {
+  struct Binding {
+    VkDescriptorType type = VK_DESCRIPTOR_TYPE_SAMPLER;
+    uint32_t count = 0;
+    uint32_t first_dynamic = 0;      // Its place among the dynamic offsets.
+    VkDeviceSize buffer_offset = 0;  // Its place in a descriptor buffer.
+  };
+  std::map<uint32_t, Binding> bindings;
+  uint32_t dynamic_count = 0;
+};
+using SetLayoutPtr = std::shared_ptr<const SetLayout>;
 
-// Those of one binding that have been written.
-std::span<const Descriptor> DescriptorsOf(const DescriptorSet& set, uint32_t binding);
+inline bool IsDynamic(VkDescriptorType type) {
+  return type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC ||
+         type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
+}
 
-// Remembers what the bytes from vkGetDescriptorEXT stand for.
-void LearnBytes(Device& device, const VkDescriptorGetInfoEXT& info, std::string_view bytes);
-// Adds the descriptors of one binding of the set at `address` to `found`. Returns false if there
-// may be more: they are read only from mapped memory, up to a number, and not for a mutable type.
-bool ReadDescriptors(Device& device, VkDeviceAddress address, const SetLayout::Binding& binding,
-                     std::vector<Descriptor>& found);
+inline bool IsWritable(VkDescriptorType type) {
+  return type == VK_DESCRIPTOR_TYPE_STORAGE_IMAGE ||
+         type == VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER ||
+         type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER ||
+         type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
+}
+
+struct UpdateTemplate {
+  std::vector<VkDescriptorUpdateTemplateEntry> entries;
+  VkPipelineBindPoint point = VK_PIPELINE_BIND_POINT_GRAPHICS;
+};
+
+// What a descriptor of some type names.
+enum class Holds { kNothing, kImage, kBuffer, kTexels };
+Holds WhatHolds(VkDescriptorType type);
+
+// A descriptor as the program wrote it. It holds handles, so it keeps nothing alive.
+struct WrittenDescriptor {
+  uint32_t binding = 0;
+  uint32_t element = 0;
+  VkDescriptorType type = VK_DESCRIPTOR_TYPE_SAMPLER;
+  void* handle = nullptr;  // A buffer, a buffer view or an image view, as the type says.
+  Range range{0, 0};       // In a buffer.
+};
+
+// These pass each descriptor of a write to `take`. They need no lock.
+using TakeDescriptor = std::function<void(const WrittenDescriptor&)>;
+void ForEachDescriptor(const SetLayout& layout, const VkWriteDescriptorSet& write,
+                       const TakeDescriptor& take);
+void ForEachDescriptor(const SetLayout& layout, const UpdateTemplate& update, const void* data,
+                       const TakeDescriptor& take);
+
+// The rest needs Process::mutex.
+
+struct Descriptor {
+  uint32_t binding = 0;
+  uint32_t element = 0;
+  VkDescriptorType type = VK_DESCRIPTOR_TYPE_SAMPLER;
+  VkFormat format = VK_FORMAT_UNDEFINED;  // Of a texel buffer.
+  ResourcePtr resource;
+  Range range{0, 0};   // In a buffer.
+  uint64_t since = 0;  // When it was put in its set. See Device::clock.
+};
+
+Descriptor LookUp(const Device& device, const WrittenDescriptor& written);
+
+// A pipeline's use of one binding.
+struct ShaderUse {
+  PipelinePtr pipeline;
+  uint32_t set = 0;
+  uint32_t binding = 0;
+};
+
+// Where a shader finds `range` of a resource. `format` is that of a texel buffer.
+link::Binding BindingOf(const ShaderUse& use, VkFormat format, Range range);
+
+// An array may have thousands of descriptors, and a submit may bind it to hundreds of pipelines. So
+// a submit only notes on the set that an array was used. The resources learn of that when someone
+// is about to look at them, or when their descriptors leave the set.
+class DescriptorSet {
+ public:
+  struct ArrayUse {
+    ShaderUse by;
+    uint64_t time = 0;
+    uint32_t family = 0;  // Of the queue.
+    bool writes = false;  // The shader may write through those that are writable.
+  };
+
+  DescriptorSet(Device& device, SetLayoutPtr layout)
+      : device_(device), layout_(std::move(layout)) {}
+  DescriptorSet(const DescriptorSet&) = delete;
+  ~DescriptorSet() { SettleUses(); }
+
+  const SetLayout& layout() const { return *layout_; }
+  // Returns those of one binding that have been written.
+  std::span<const Descriptor> Find(uint32_t binding) const;
+
+  void Store(Descriptor descriptor);
+  void Copy(const VkCopyDescriptorSet& copy, const DescriptorSet& from);
+
+  void NoteArrayUse(ArrayUse use);
+  // Passes those uses on to the resources.
+  void SettleUses();
+
+ private:
+  Device& device_;
+  const SetLayoutPtr layout_;
+  std::vector<Descriptor> descriptors_;  // Those that have been written, sorted.
+  std::vector<ArrayUse> array_uses_;     // The latest few of each binding.
+};
+
+// Call it before reading a resource's uses or its owner.
+void SettleUses(Device& device);
 
 }  // namespace vkmap::layer
 

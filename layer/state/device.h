@@ -15,6 +15,7 @@
 #include <vector>
 
 #include "layer/state/command_buffer.h"
+#include "layer/state/descriptor_memory.h"
 #include "layer/state/handle_table.h"
 #include "layer/state/submits.h"
 
@@ -35,18 +36,6 @@ struct Queue {
   // Process::mutex.
   std::timed_mutex mutex;
   std::vector<std::string> labels;  // The open debug labels. Guarded by Process::mutex.
-};
-
-// Descriptors that the program has asked for as bytes, by the hash of those. Those that go unused
-// are forgotten, since nothing says when one is no longer needed.
-class DescriptorCache {
- public:
-  void Put(uint64_t hash, Descriptor descriptor);
-  const Descriptor* Find(uint64_t hash);
-
- private:
-  std::unordered_map<uint64_t, Descriptor> recent_;
-  std::unordered_map<uint64_t, Descriptor> old_;
 };
 
 struct Device {
@@ -72,6 +61,11 @@ struct Device {
   // The program has recorded something that the layer does not follow, and that may use any buffer.
   std::atomic<bool> may_use_any_buffer = false;
 
+  // It counts the commands that have been submitted, and so says which of two things came later.
+  // These two are guarded by Process::mutex, and must outlast the sets.
+  uint64_t clock = 0;
+  std::unordered_set<DescriptorSet*> unsettled_sets;
+
   // Changing these needs Process::mutex. Looking up a handle does not.
   HandleTable<VkDeviceMemory, std::shared_ptr<Memory>> memories;
   HandleTable<VkBuffer, ResourcePtr> buffers;
@@ -80,10 +74,10 @@ struct Device {
   HandleTable<VkImageView, View> image_views;
   HandleTable<VkSwapchainKHR, std::vector<ResourcePtr>> swapchains;
   HandleTable<VkShaderModule, std::shared_ptr<const Shader>> shaders;
-  HandleTable<VkPipeline, std::shared_ptr<const Pipeline>> pipelines;
+  HandleTable<VkPipeline, PipelinePtr> pipelines;
   HandleTable<VkDescriptorSetLayout, SetLayoutPtr> set_layouts;
   HandleTable<VkPipelineLayout, std::vector<SetLayoutPtr>> pipeline_layouts;
-  HandleTable<VkDescriptorSet, std::shared_ptr<DescriptorSet>> sets;
+  HandleTable<VkDescriptorSet, std::unique_ptr<DescriptorSet>> sets;
   HandleTable<VkDescriptorUpdateTemplate, UpdateTemplate> templates;
   HandleTable<VkRenderPass, RenderPass> render_passes;
   HandleTable<VkFramebuffer, Framebuffer> framebuffers;
@@ -93,8 +87,7 @@ struct Device {
   std::unordered_map<VkCommandPool, std::unordered_set<VkCommandBuffer>> command_pools;
   std::multimap<VkDeviceAddress, ResourcePtr> addresses;  // Buffers may overlap.
   VkDeviceSize largest_addressed = 0;
-  DescriptorCache descriptor_bytes;
-  std::map<VkDescriptorType, size_t> descriptor_sizes;
+  KnownDescriptors known_descriptors;
   Submits submits{*this};
   bool submit_failed = false;  // The state is then ahead of the device.
 

@@ -1,23 +1,25 @@
-// Records which indices and vertices a draw reads.
+// Which indices and vertices a draw reads.
 #ifndef VKMAP_LAYER_STATE_DRAWS_H_
 #define VKMAP_LAYER_STATE_DRAWS_H_
+
+#include <optional>
 
 #include "layer/state/command_buffer.h"
 
 namespace vkmap::layer {
 
-// In elements, where a size of kWholeSize means that the command does not say.
-struct DrawExtent {
-  bool indexed = false;
-  Range elements;  // Vertices, or else indices.
-  Range instances;
-  int32_t base_vertex = 0;
+// A part of a buffer that is bound for a draw.
+struct DrawnBuffer {
+  ResourcePtr resource;  // It is null if none is bound.
+  Range range;
+  uint64_t stride = 0;
 };
 
-void AddIndices(CommandBuffer& commands, const DrawExtent& draw);
-// For one of the bindings of `input`.
-void AddVertices(CommandBuffer& commands, const DrawExtent& draw, const ResourcePtr& buffer,
-                 const link::Binding& at, const VertexInput& input);
+// These are empty if the draw reads none.
+std::optional<Access> FindIndices(const DrawExtent& draw, const DrawnBuffer& indices);
+std::optional<Access> FindVertices(const DrawExtent& draw, const DrawnBuffer& indices,
+                                   const DrawnBuffer& vertices, const VertexInput& input,
+                                   uint32_t binding);
 
 }  // namespace vkmap::layer
 

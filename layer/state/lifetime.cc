@@ -46,19 +46,20 @@ void SetAddress(const ResourcePtr& buffer, VkDeviceAddress address) {
   device.largest_addressed = std::max(device.largest_addressed, buffer->facts.size);
 }
 
-ResourcePtr BufferAt(const Device& device, VkDeviceAddress address) {
-  ResourcePtr best;
+const ResourcePtr& BufferAt(const Device& device, VkDeviceAddress address) {
+  static const auto* const none = new ResourcePtr;
+  const ResourcePtr* best = none;
   VkDeviceAddress best_end = address;
   for (auto it = device.addresses.upper_bound(address); it != device.addresses.begin();) {
     const auto& [start, buffer] = *--it;
     if (start + device.largest_addressed <= best_end) break;  // None further down reaches further.
     if (start + buffer->facts.size <= best_end) continue;
-    best = buffer;
+    best = &buffer;
     best_end = start + buffer->facts.size;
     // Only buffers in the same memory can overlap.
     if (!buffer->memory.empty() && !buffer->memory.front()->aliased) break;
   }
-  return best;
+  return *best;
 }
 
 void Forget(Resource& resource) {

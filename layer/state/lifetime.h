@@ -10,9 +10,9 @@ namespace vkmap::layer {
 void Register(const ResourcePtr& resource);
 void Bind(const ResourcePtr& resource, const std::shared_ptr<Memory>& memory, VkDeviceSize offset);
 void SetAddress(const ResourcePtr& buffer, VkDeviceAddress address);
-// A buffer that has the byte at `address`, or null. Of several, it is the one that reaches
+// Returns a buffer that has the byte at `address`, or null. Of several, it is the one that reaches
 // furthest.
-ResourcePtr BufferAt(const Device& device, VkDeviceAddress address);
+const ResourcePtr& BufferAt(const Device& device, VkDeviceAddress address);
 
 // These leave the device's table of handles to the caller.
 void Forget(Resource& resource);

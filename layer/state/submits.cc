@@ -78,8 +78,8 @@ Submits::Signal Submits::SignalOf(const Batch::Values::value_type& value) const 
 }
 
 void Submits::Start(Batch batch, bool late) {
-  for (const Transition& transition : std::exchange(batch.transitions, {}))
-    Apply(transition, device_.queues[batch.queue].family);
+  for (const auto& [transition, resource] : std::exchange(batch.transitions, {}))
+    Apply(transition, *resource, device_.queues[batch.queue].family);
   Notify(&Observer::OnStart, device_, batch, late);
   batch.accesses = {};
   if (in_flight_.empty() || signals_.size() > kMaxSignals) signals_.clear();

@@ -24,7 +24,7 @@ struct Batch {
   VkFence fence = VK_NULL_HANDLE;
   uint64_t submit = 0;  // The number of the call.
   // These two are dropped once the batch has started.
-  std::vector<Transition> transitions;
+  std::vector<std::pair<Transition, ResourcePtr>> transitions;
   Accesses accesses;
 
   size_t queue = 0;

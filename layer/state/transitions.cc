@@ -7,20 +7,19 @@ namespace vkmap::layer {
 namespace {
 
 // Who owns it after `transition` has run on a queue of `family`.
-uint32_t OwnerAfter(const Transition& transition, uint32_t family) {
+uint32_t OwnerAfter(const Transition& transition, const Resource& resource, uint32_t family) {
   if (transition.to == VK_QUEUE_FAMILY_EXTERNAL || transition.to == VK_QUEUE_FAMILY_FOREIGN_EXT)
     return kInTransit;
   const bool released = transition.from == family && transition.to != family &&
                         transition.to != VK_QUEUE_FAMILY_IGNORED;
-  return released && transition.resource->sharers.empty() ? kInTransit : family;
+  return released && resource.sharers.empty() ? kInTransit : family;
 }
 
 }  // namespace
 
-void Apply(const Transition& transition, uint32_t family) {
-  if (!transition.resource || transition.resource->device == nullptr) return;
-  Resource& resource = *transition.resource;
-  const uint32_t owner = OwnerAfter(transition, family);
+void Apply(const Transition& transition, Resource& resource, uint32_t family) {
+  if (resource.device == nullptr) return;
+  const uint32_t owner = OwnerAfter(transition, resource, family);
   if (!resource.facts.image()) resource.owner = owner;
 
   constexpr std::array<VkImageAspectFlags, 3> kAspects = {

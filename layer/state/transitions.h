@@ -6,17 +6,15 @@
 
 namespace vkmap::layer {
 
-// A change of an image's layout, or of the queue family that owns a resource.
 struct Transition {
-  ResourcePtr resource;
   VkImageSubresourceRange range{};
-  VkImageLayout layout = VK_IMAGE_LAYOUT_UNDEFINED;  // Which leaves it as it is.
+  VkImageLayout layout = VK_IMAGE_LAYOUT_UNDEFINED;  // That value leaves the layout as it is.
   uint32_t from = VK_QUEUE_FAMILY_IGNORED;
   uint32_t to = VK_QUEUE_FAMILY_IGNORED;
 };
 
 // Changes the resource as a queue of `family` does. It needs Process::mutex.
-void Apply(const Transition& transition, uint32_t family);
+void Apply(const Transition& transition, Resource& resource, uint32_t family);
 
 }  // namespace vkmap::layer
 

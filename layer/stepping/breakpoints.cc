@@ -72,16 +72,22 @@ void Breakpoints::BeforeCall(Lock& lock, QueueCall& call) {
   claimed_ = call.may_stop = due && !(presents && call.device.submits.IsBlocked());
 }
 
-void Breakpoints::NoteWrites(const Device& device, const Accesses& accesses) {
+void Breakpoints::NoteWrites(Device& device, const Accesses& accesses) {
   for (const Access& access : accesses.list) {
-    const Use use = access.descriptor ? *access.descriptor : Use{};
-    writes_.emplace(
-        WriteKey{access.resource->facts.id, accesses.labels[access.label],
-                 use.pipeline ? use.pipeline->hash : 0, use.at.set, use.at.binding, use.at.offset},
-        use);
+    const uint64_t id = access.resource->facts.id;
+    if (!access.shaders) {
+      writes_.emplace(WriteKey{id, accesses.labels[access.label]}, Use{});
+      continue;
+    }
+    for (const auto& [shader, label] : *access.shaders) {
+      writes_.emplace(WriteKey{id, accesses.labels[label], shader.pipeline->hash, shader.set,
+                               shader.binding, access.range.offset},
+                      access.UseBy(shader));
+    }
   }
   if (!accesses.runs_shaders && accesses.unfollowed.none()) return;
   // A shader can reach these buffers without a descriptor.
+  SettleUses(device);
   for (const auto& [address, buffer] : device.addresses) {
     const auto noted = writes_.lower_bound({buffer->facts.id});
     if (!buffer->uses.empty() &&

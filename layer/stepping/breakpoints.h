@@ -41,7 +41,7 @@ class Breakpoints final : public Observer {
   // Tells the command of a stop, and returns its serial.
   uint64_t Announce(Lock& lock, const link::Stop& stop);
   void Stop(Lock& lock, const link::Stop& stop);
-  void NoteWrites(const Device& device, const Accesses& accesses);
+  void NoteWrites(Device& device, const Accesses& accesses);
   link::Stop DescribeWrites(link::Stop::Place place) const;
 
   uint64_t calls_ = 0;    // The number that are in progress.

@@ -8,12 +8,29 @@
 namespace vkmap::layer {
 
 inline constexpr int32_t kBufferUsage2Type = 1000470006;
+inline constexpr int32_t kPipelineBinaryInfoType = 1000483002;
 inline constexpr VkImageUsageFlags kHostTransferUsage = 0x00400000;
 
 struct BufferUsage2 {
   VkStructureType type;
   const void* next;
   uint64_t usage;
+};
+
+struct PipelineBinaryInfo {
+  VkStructureType type;
+  const void* next;
+  uint32_t count;
+};
+
+struct PushConstantsInfo {
+  VkStructureType type;
+  const void* next;
+  VkPipelineLayout layout;
+  VkShaderStageFlags stages;
+  uint32_t offset;
+  uint32_t size;
+  const void* values;
 };
 
 struct MemoryMapInfo {
@@ -110,6 +127,7 @@ using PFN_vkGetDeviceImageSubresourceLayout = void (*)(VkDevice, const DeviceIma
 using PFN_vkCmdBindIndexBuffer2 = void (*)(VkCommandBuffer, VkBuffer, VkDeviceSize, VkDeviceSize,
                                            VkIndexType);
 using PFN_vkCmdBindDescriptorSets2 = void (*)(VkCommandBuffer, const BindSetsInfo*);
+using PFN_vkCmdPushConstants2 = void (*)(VkCommandBuffer, const PushConstantsInfo*);
 using PFN_vkCmdPushDescriptorSet = PFN_vkCmdPushDescriptorSetKHR;
 using PFN_vkCmdPushDescriptorSet2 = void (*)(VkCommandBuffer, const PushSetInfo*);
 using PFN_vkCmdPushDescriptorSetWithTemplate = PFN_vkCmdPushDescriptorSetWithTemplateKHR;
