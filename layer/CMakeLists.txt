@@ -6,6 +6,18 @@ add_custom_command(OUTPUT registry.inc
                            -DHEADER=${Vulkan_INCLUDE_DIR}/vulkan/vulkan_core.h
                            -P ${CMAKE_CURRENT_SOURCE_DIR}/vulkan/Registry.cmake
                    VERBATIM)
+add_custom_target(vkmap_registry DEPENDS registry.inc)
+
+# The state needs no driver. Its tests compile it again, as they may have a sanitizer.
+add_library(vkmap_layer_state INTERFACE)
+target_sources(vkmap_layer_state INTERFACE
+               state/access_resolver.cc state/command_buffer.cc state/descriptor_memory.cc
+               state/descriptors.cc state/device.cc state/draws.cc state/lifetime.cc state/objects.cc
+               state/shaders.cc state/submits.cc state/transitions.cc state/unfollowed.cc
+               vulkan/footprints.cc vulkan/registry.cc)
+target_include_directories(vkmap_layer_state INTERFACE ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(vkmap_layer_state INTERFACE vkmap_format_table vkmap_link Vulkan::Headers)
+add_dependencies(vkmap_layer_state vkmap_registry)
 
 # It runs inside other people's programs. So it brings its own C++ runtime, exports one function,
 # and stays loaded for its threads' sake. Nor can it ask those programs to load a sanitizer.
@@ -21,14 +33,9 @@ add_library(VkLayer_vkmap MODULE
             readback/readback.cc readback/reader.cc readback/usage.cc
             report/connection.cc report/counters.cc report/describe.cc
             stepping/breakpoints.cc
-            state/access_resolver.cc state/command_buffer.cc state/descriptor_memory.cc
-            state/descriptors.cc state/device.cc state/draws.cc state/lifetime.cc state/objects.cc
-            state/shaders.cc state/submits.cc state/transitions.cc state/unfollowed.cc
-            vulkan/footprints.cc vulkan/registry.cc
-            ../common/emulation/host_cache.cc registry.inc)
-target_include_directories(VkLayer_vkmap PRIVATE ${CMAKE_CURRENT_BINARY_DIR}
-                           $<TARGET_PROPERTY:vkmap_emulation,INCLUDE_DIRECTORIES>)
-target_link_libraries(VkLayer_vkmap PRIVATE vkmap_format_table vkmap_link Vulkan::Headers)
+            ../common/emulation/host_cache.cc)
+target_include_directories(VkLayer_vkmap PRIVATE $<TARGET_PROPERTY:vkmap_emulation,INCLUDE_DIRECTORIES>)
+target_link_libraries(VkLayer_vkmap PRIVATE vkmap_layer_state)
 target_compile_options(VkLayer_vkmap PRIVATE -fno-sanitize=all)
 target_link_options(VkLayer_vkmap PRIVATE -fno-sanitize=all -static-libstdc++ -static-libgcc
                     LINKER:-z,nodelete,-z,defs,--gc-sections
