@@ -1,7 +1,8 @@
 find_package(Vulkan REQUIRED)
 
+file(GLOB vulkan_headers vulkan/*.h)
 add_custom_command(OUTPUT registry.inc
-                   DEPENDS vulkan/Registry.cmake vulkan/commands.txt vulkan/newer.h ${VULKAN_REGISTRY}
+                   DEPENDS vulkan/Registry.cmake vulkan/commands.txt ${vulkan_headers} ${VULKAN_REGISTRY}
                    COMMAND ${CMAKE_COMMAND} -DREGISTRY=${VULKAN_REGISTRY} -DOUTPUT=registry.inc
                            -DHEADER=${Vulkan_INCLUDE_DIR}/vulkan/vulkan_core.h
                            -P ${CMAKE_CURRENT_SOURCE_DIR}/vulkan/Registry.cmake

@@ -1,6 +1,7 @@
 // Records draws and dispatches, and the pipelines and buffers that are bound for them.
 #include "layer/state/draws.h"
 
+#include <bit>
 #include <span>
 
 #include "layer/hooks/hooks.h"
@@ -16,17 +17,20 @@ constexpr VkPipelineBindPoint kDrawing = VK_PIPELINE_BIND_POINT_GRAPHICS;
 
 constexpr auto kBindPipeline = [](CommandBuffer& commands, VkPipelineBindPoint point,
                                   VkPipeline pipeline) {
-  commands.Rebind(point).pipeline = pipeline;
+  Bindings& bindings = commands.Rebind(point);
+  bindings.pipeline = pipeline;
+  bindings.shader_objects = {};
 };
 
-// Shader objects are not followed, but they end what a pipeline has said.
 constexpr auto kBindShaders = [](CommandBuffer& commands, uint32_t count,
-                                 const VkShaderStageFlagBits* stages, auto) {
-  commands.NoteUnfollowed(kShaderObjects);
-  for (const VkShaderStageFlagBits stage : std::span(stages, count)) {
-    kBindPipeline(commands,
-                  stage == VK_SHADER_STAGE_COMPUTE_BIT ? VK_PIPELINE_BIND_POINT_COMPUTE : kDrawing,
-                  VK_NULL_HANDLE);
+                                 const VkShaderStageFlagBits* stages, const ShaderHandle* shaders) {
+  for (uint32_t i = 0; i < count; ++i) {
+    Bindings& bindings = commands.Rebind(
+        stages[i] == VK_SHADER_STAGE_COMPUTE_BIT ? VK_PIPELINE_BIND_POINT_COMPUTE : kDrawing);
+    const uint32_t stage = std::countr_zero<uint32_t>(stages[i]);
+    bindings.pipeline = VK_NULL_HANDLE;
+    commands.recording.shader_objects.Edit(bindings.shader_objects, stage + 1)[stage] =
+        shaders != nullptr ? shaders[i] : nullptr;
   }
 };
 
@@ -46,6 +50,15 @@ constexpr auto kBindVertices2 = [](CommandBuffer& commands, uint32_t first, uint
 };
 constexpr auto kBindVertices = [](CommandBuffer& commands, auto... args) {
   kBindVertices2(commands, args..., nullptr, nullptr);
+};
+
+constexpr auto kBindVertices3 = [](CommandBuffer& commands, uint32_t first, uint32_t count,
+                                   const VertexRangeInfo* infos) {
+  const std::span bound = RebindVertices(commands, first, count);
+  for (uint32_t i = 0; i < count; ++i) {
+    bound[i].target = Target(infos[i].range);
+    if (infos[i].sets_stride != 0) bound[i].stride = infos[i].range.stride;
+  }
 };
 
 constexpr auto kSetVertexInput = [](CommandBuffer& commands, uint32_t binding_count,
@@ -70,6 +83,9 @@ constexpr auto kBindIndices = [](CommandBuffer& commands, VkBuffer buffer, VkDev
 constexpr auto kBindIndices2 = [](CommandBuffer& commands, VkBuffer buffer, VkDeviceSize offset,
                                   VkDeviceSize size, VkIndexType type) {
   BindIndices(commands, {buffer, {offset, size}}, type);
+};
+constexpr auto kBindIndices3 = [](CommandBuffer& commands, const IndexRangeInfo* info) {
+  BindIndices(commands, Target(info->range), info->index_type);
 };
 
 // Commands that give their own arguments --------------------------------------
@@ -160,6 +176,31 @@ constexpr auto kBeginCondition = [](CommandBuffer& commands,
   commands.Record(Command::Kind::kOther);
 };
 
+// The same commands, with device addresses in the place of buffers ------------
+
+template <Draws Which>
+constexpr auto kDrawIndirect2 = [](CommandBuffer& commands, const IndirectRangeInfo* info) {
+  DrawIndirect<Which>(commands, Target(info->range), info->count, info->range.stride, Reach::kAll);
+};
+template <Draws Which>
+constexpr auto kDrawCounted2 = [](CommandBuffer& commands, const CountedRangeInfo* info) {
+  if (info->most > 0) ReadWord(commands, Target(info->counter));
+  DrawIndirect<Which>(commands, Target(info->range), info->most, info->range.stride,
+                      Reach::kWithin);
+};
+constexpr auto kDrawByteCount2 = [](CommandBuffer& commands, uint32_t, uint32_t,
+                                    const AddressInfo* counter, auto...) {
+  ReadWord(commands, Target(counter->range));
+  kDrawAny<false>(commands);
+};
+constexpr auto kDispatchIndirect2 = [](CommandBuffer& commands, const AddressInfo* info) {
+  DispatchIndirect(commands, Target(info->range));
+};
+constexpr auto kBeginCondition2 = [](CommandBuffer& commands, const AddressInfo* info) {
+  ReadWord(commands, Target(info->range));
+  commands.Record(Command::Kind::kOther);
+};
+
 }  // namespace
 
 std::vector<Hook> DrawHooks() {
@@ -168,25 +209,36 @@ std::vector<Hook> DrawHooks() {
       VKMAP_NOTE(Record, CmdBindShadersEXT, kBindShaders),
       VKMAP_NOTE(Record, CmdBindVertexBuffers, kBindVertices),
       VKMAP_NOTE(Record, CmdBindVertexBuffers2, kBindVertices2),
+      VKMAP_NOTE(Record, CmdBindVertexBuffers3KHR, kBindVertices3),
       VKMAP_NOTE(Record, CmdSetVertexInputEXT, kSetVertexInput),
       VKMAP_NOTE(Record, CmdBindIndexBuffer, kBindIndices),
       VKMAP_NOTE(Record, CmdBindIndexBuffer2, kBindIndices2),
+      VKMAP_NOTE(Record, CmdBindIndexBuffer3KHR, kBindIndices3),
       VKMAP_NOTE(Record, CmdDispatch, kDispatch),
       VKMAP_NOTE(Record, CmdDispatchBase, kDispatch),
       VKMAP_NOTE(Record, CmdDispatchIndirect, kDispatchIndirect),
+      VKMAP_NOTE(Record, CmdDispatchIndirect2KHR, kDispatchIndirect2),
       VKMAP_NOTE(Record, CmdDraw, kDraw),
       VKMAP_NOTE(Record, CmdDrawIndexed, kDrawIndexed),
       VKMAP_NOTE(Record, CmdDrawIndirectByteCountEXT, kDrawByteCount),
+      VKMAP_NOTE(Record, CmdDrawIndirectByteCount2EXT, kDrawByteCount2),
       VKMAP_NOTE(Record, CmdDrawMultiEXT, kDrawAny<false>),
       VKMAP_NOTE(Record, CmdDrawMultiIndexedEXT, kDrawAny<true>),
       VKMAP_NOTE(Record, CmdDrawIndirect, kDrawIndirect<Draws::kPlain>),
+      VKMAP_NOTE(Record, CmdDrawIndirect2KHR, kDrawIndirect2<Draws::kPlain>),
       VKMAP_NOTE(Record, CmdDrawIndirectCount, kDrawCounted<Draws::kPlain>),
+      VKMAP_NOTE(Record, CmdDrawIndirectCount2KHR, kDrawCounted2<Draws::kPlain>),
       VKMAP_NOTE(Record, CmdDrawIndexedIndirect, kDrawIndirect<Draws::kIndexed>),
+      VKMAP_NOTE(Record, CmdDrawIndexedIndirect2KHR, kDrawIndirect2<Draws::kIndexed>),
       VKMAP_NOTE(Record, CmdDrawIndexedIndirectCount, kDrawCounted<Draws::kIndexed>),
+      VKMAP_NOTE(Record, CmdDrawIndexedIndirectCount2KHR, kDrawCounted2<Draws::kIndexed>),
       VKMAP_NOTE(Record, CmdDrawMeshTasksEXT, kDrawMesh),
       VKMAP_NOTE(Record, CmdDrawMeshTasksIndirectEXT, kDrawIndirect<Draws::kMesh>),
+      VKMAP_NOTE(Record, CmdDrawMeshTasksIndirect2EXT, kDrawIndirect2<Draws::kMesh>),
       VKMAP_NOTE(Record, CmdDrawMeshTasksIndirectCountEXT, kDrawCounted<Draws::kMesh>),
+      VKMAP_NOTE(Record, CmdDrawMeshTasksIndirectCount2EXT, kDrawCounted2<Draws::kMesh>),
       VKMAP_NOTE(Record, CmdBeginConditionalRenderingEXT, kBeginCondition),
+      VKMAP_NOTE(Record, CmdBeginConditionalRendering2EXT, kBeginCondition2),
       VKMAP_NOTE(Record, CmdTraceRaysKHR, kTraceRays),
       VKMAP_NOTE(Record, CmdTraceRaysIndirectKHR, kTraceRays),
       VKMAP_NOTE(Record, CmdTraceRaysIndirect2KHR, kTraceRays),

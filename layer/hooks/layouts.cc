@@ -10,15 +10,23 @@ namespace {
 
 // Barriers --------------------------------------------------------------------
 
+void AddTransfer(CommandBuffer& commands, const Target& target, const auto& barrier) {
+  if (barrier.srcQueueFamilyIndex == barrier.dstQueueFamilyIndex) return;
+  commands.AddTransition(target,
+                         {.from = barrier.srcQueueFamilyIndex, .to = barrier.dstQueueFamilyIndex});
+}
+
+std::span<const RangeBarriers::Barrier> RangeBarriersOf(const VkDependencyInfo& info) {
+  const auto* chained = FindInChain<RangeBarriers>(info.pNext, kRangeBarriersType);
+  if (chained == nullptr) return {};
+  return {chained->barriers, chained->count};
+}
+
 template <typename BufferBarrier, typename ImageBarrier>
 void AddBarriers(CommandBuffer& commands, std::span<const BufferBarrier> buffers,
                  std::span<const ImageBarrier> images) {
-  for (const BufferBarrier& barrier : buffers) {
-    if (barrier.srcQueueFamilyIndex == barrier.dstQueueFamilyIndex) continue;
-    commands.AddTransition(
-        {barrier.buffer, {barrier.offset, barrier.size}},
-        {.from = barrier.srcQueueFamilyIndex, .to = barrier.dstQueueFamilyIndex});
-  }
+  for (const BufferBarrier& barrier : buffers)
+    AddTransfer(commands, {barrier.buffer, {barrier.offset, barrier.size}}, barrier);
   for (const ImageBarrier& barrier : images) {
     // With synchronization2, two equal layouts need not be the image's.
     commands.AddTransition(
@@ -44,6 +52,8 @@ constexpr auto kWaitEvents = [](CommandBuffer& commands, uint32_t, const VkEvent
 constexpr auto kBarrier2 = [](CommandBuffer& commands, const VkDependencyInfo* info) {
   AddBarriers(commands, std::span(info->pBufferMemoryBarriers, info->bufferMemoryBarrierCount),
               std::span(info->pImageMemoryBarriers, info->imageMemoryBarrierCount));
+  for (const RangeBarriers::Barrier& barrier : RangeBarriersOf(*info))
+    AddTransfer(commands, Target(barrier.addressRange), barrier);
 };
 constexpr auto kWaitEvents2 = [](CommandBuffer& commands, uint32_t count, const VkEvent*,
                                  const VkDependencyInfo* infos) {
@@ -56,6 +66,7 @@ constexpr auto kWaitEvents2 = [](CommandBuffer& commands, uint32_t count, const 
     note(info.pMemoryBarriers, info.memoryBarrierCount);
     note(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount);
     note(info.pImageMemoryBarriers, info.imageMemoryBarrierCount);
+    note(RangeBarriersOf(info).data(), RangeBarriersOf(info).size());
     kBarrier2(commands, &info);
   }
 };

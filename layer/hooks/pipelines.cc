@@ -103,6 +103,20 @@ constexpr auto kCreateRayPipelines = [](Device& device, VkDeferredOperationKHR d
   if (deferred == VK_NULL_HANDLE) kCreatePipelines(device, rest...);
 };
 
+constexpr auto kCreateShaderObjects = [](Device& device, uint32_t count,
+                                         const ShaderObjectInfo* infos, auto, ShaderHandle* out) {
+  for (uint32_t i = 0; i < count; ++i) {
+    if (out[i] == nullptr) continue;
+    const ShaderObjectInfo& info = infos[i];
+    auto pipeline = std::make_shared<Pipeline>();
+    pipeline->Add(info.code_type == ShaderObjectInfo::kSpirv
+                      ? MakeShader({static_cast<const uint32_t*>(info.code),
+                                    info.code_size / sizeof(uint32_t)})
+                      : nullptr);
+    device.shader_objects[out[i]] = std::move(pipeline);
+  }
+};
+
 }  // namespace
 
 std::vector<Hook> PipelineHooks() {
@@ -113,6 +127,8 @@ std::vector<Hook> PipelineHooks() {
       VKMAP_NOTE(After, CreateGraphicsPipelines, kCreatePipelines),
       VKMAP_NOTE(After, CreateRayTracingPipelinesKHR, kCreateRayPipelines),
       VKMAP_NOTE(Before, DestroyPipeline, kForget<&Device::pipelines>),
+      VKMAP_NOTE(After, CreateShadersEXT, kCreateShaderObjects),
+      VKMAP_NOTE(Before, DestroyShaderEXT, kForget<&Device::shader_objects>),
   };
 }
 

@@ -1,4 +1,5 @@
 // Records what transfers, and other commands that name a buffer, read and write.
+#include <algorithm>
 #include <span>
 
 #include "layer/hooks/hooks.h"
@@ -122,13 +123,63 @@ constexpr auto kUseCounters = [](CommandBuffer& commands, uint32_t, uint32_t cou
   }
 };
 
+// The same commands, with device addresses in the place of buffers ------------
+
+constexpr auto kCopyRanges = [](CommandBuffer& commands, const RangeCopyInfo* info) {
+  for (const RangeCopyInfo::Region& region : std::span(info->regions, info->count)) {
+    Read(commands, Target(region.from));
+    Write(commands, Target(AddressRange{region.to.address, region.from.size}));
+  }
+};
+
+template <bool Downloads>
+constexpr auto kCopyRangeImage = [](CommandBuffer& commands, const RangeImageCopyInfo* info) {
+  for (const RangeImageCopyInfo::Region& region : std::span(info->regions, info->count))
+    AccessRows(commands, Target(region.range), info->image, region, Downloads);
+  Downloads ? Read(commands, info->image) : Write(commands, info->image);
+};
+
+constexpr auto kFillRange = [](CommandBuffer& commands, const AddressRange* range, auto...) {
+  Write(commands, Target(*range));
+};
+constexpr auto kUpdateRange = [](CommandBuffer& commands, const AddressRange* range, VkFlags,
+                                 VkDeviceSize size, auto) {
+  Write(commands, Target(AddressRange{range->address, size}));
+};
+constexpr auto kMarkRange = [](CommandBuffer& commands, const RangeMarkerInfo* info) {
+  Write(commands, Target(AddressRange{info->range.address, sizeof(uint32_t)}));
+};
+constexpr auto kCopyResultsToRange = [](CommandBuffer& commands, VkQueryPool, uint32_t, uint32_t,
+                                        const StridedRange* range, auto...) {
+  Write(commands, Target(*range), Reach::kWithin);
+};
+
+constexpr auto kBindFeedback2 = [](CommandBuffer& commands, uint32_t, uint32_t count,
+                                   const AddressInfo* infos) {
+  for (uint32_t i = 0; infos != nullptr && i < count; ++i)
+    Write(commands, Target(infos[i].range), Reach::kWithin, link::Route::kOutput);
+};
+
+template <bool Ends>
+constexpr auto kUseCounters2 =
+    [](CommandBuffer& commands, uint32_t, uint32_t count, const AddressInfo* infos) {
+      for (uint32_t i = 0; infos != nullptr && i < count; ++i) {
+        Target counter(infos[i].range);
+        counter.range.size = std::min<uint64_t>(counter.range.size, sizeof(uint32_t));
+        Ends ? Write(commands, counter) : Read(commands, counter);
+      }
+    };
+
 }  // namespace
 
 std::vector<Hook> TransferHooks() {
   return {
       VKMAP_COMMAND(kOther, CmdBeginTransformFeedbackEXT, kUseCounters<false>),
+      VKMAP_COMMAND(kOther, CmdBeginTransformFeedback2EXT, kUseCounters2<false>),
       VKMAP_COMMAND(kOther, CmdEndTransformFeedbackEXT, kUseCounters<true>),
+      VKMAP_COMMAND(kOther, CmdEndTransformFeedback2EXT, kUseCounters2<true>),
       VKMAP_COMMAND(kOther, CmdBindTransformFeedbackBuffersEXT, kBindFeedback),
+      VKMAP_COMMAND(kOther, CmdBindTransformFeedbackBuffers2EXT, kBindFeedback2),
       VKMAP_COMMAND(kTransfer, CmdBlitImage, kCopyImage),
       VKMAP_COMMAND(kTransfer, CmdBlitImage2, kCopyImage2),
       VKMAP_COMMAND(kTransfer, CmdClearColorImage, kClear),
@@ -141,13 +192,20 @@ std::vector<Hook> TransferHooks() {
       VKMAP_COMMAND(kTransfer, CmdCopyImage2, kCopyImage2),
       VKMAP_COMMAND(kTransfer, CmdCopyImageToBuffer, kDownload),
       VKMAP_COMMAND(kTransfer, CmdCopyImageToBuffer2, kDownload2),
+      VKMAP_COMMAND(kTransfer, CmdCopyImageToMemoryKHR, kCopyRangeImage<true>),
+      VKMAP_COMMAND(kTransfer, CmdCopyMemoryKHR, kCopyRanges),
+      VKMAP_COMMAND(kTransfer, CmdCopyMemoryToImageKHR, kCopyRangeImage<false>),
       VKMAP_COMMAND(kTransfer, CmdCopyQueryPoolResults, kCopyResults),
+      VKMAP_COMMAND(kTransfer, CmdCopyQueryPoolResultsToMemoryKHR, kCopyResultsToRange),
       VKMAP_COMMAND(kTransfer, CmdFillBuffer, kFill),
+      VKMAP_COMMAND(kTransfer, CmdFillMemoryKHR, kFillRange),
       VKMAP_COMMAND(kTransfer, CmdResolveImage, kCopyImage),
       VKMAP_COMMAND(kTransfer, CmdResolveImage2, kCopyImage2),
       VKMAP_COMMAND(kTransfer, CmdUpdateBuffer, kFill),
+      VKMAP_COMMAND(kTransfer, CmdUpdateMemoryKHR, kUpdateRange),
       VKMAP_COMMAND(kTransfer, CmdWriteBufferMarkerAMD, kMark),
       VKMAP_COMMAND(kTransfer, CmdWriteBufferMarker2AMD, kMark),
+      VKMAP_COMMAND(kTransfer, CmdWriteMarkerToMemoryAMD, kMarkRange),
   };
 }
 

@@ -14,11 +14,15 @@ AccessResolver::AccessResolver(Device& device, Batch& batch, uint32_t family, bo
       wants_writes_(wants_writes),
       lists_(wants_writes || TheProcess().watches_memory) {}
 
-// The resource is null if it is gone.
-std::pair<const ResourcePtr*, Range> AccessResolver::Locate(const Target& target) const {
-  return {target.image != VK_NULL_HANDLE ? device_.images.Find(target.image)
-                                         : device_.buffers.Find(target.buffer),
-          target.range};
+// Returns a resource and a range in it. The resource is null if it is gone, or none was named.
+std::pair<const ResourcePtr*, Range> AccessResolver::Locate(const Target& target) {
+  const Range range = target.range;
+  if (target.image != VK_NULL_HANDLE) return {device_.images.Find(target.image), range};
+  if (!target.by_address) return {device_.buffers.Find(target.buffer), range};
+  if (const ResourcePtr& buffer = BufferAt(device_, range.offset))
+    return {&buffer, {range.offset - buffer->address, range.size}};
+  if (range.offset != 0 && range.size != 0) batch_.accesses.unfollowed.set(kUnknownAddresses);
+  return {};
 }
 
 bool AccessResolver::Wants(const Resource& resource, bool writes) const {
@@ -98,9 +102,17 @@ void AccessResolver::ResolveShaders() {
 
   batch_.accesses.runs_shaders = true;
   batch_.accesses.uses_addresses |= command.kind == Command::Kind::kTraceRays;
-  const PipelinePtr pipeline = device_.pipelines.Get(bindings.pipeline);
-  if (!repeated) ResolvePipeline(bindings, pipeline);
-  if (command.kind == Command::Kind::kDraw) ResolveVertices(bindings, pipeline, repeated);
+  const std::span<const ShaderHandle> stages =
+      at_->recording.shader_objects[bindings.shader_objects];
+  // The first stage is the one that reads vertices.
+  const PipelinePtr first = stages.empty() ? device_.pipelines.Get(bindings.pipeline)
+                                           : device_.shader_objects.Get(stages.front());
+  if (command.kind == Command::Kind::kDraw) ResolveVertices(bindings, first, repeated);
+  if (repeated) return;
+  if (stages.empty()) ResolvePipeline(bindings, first);
+  for (ShaderHandle stage : stages) {
+    if (stage != nullptr) ResolvePipeline(bindings, device_.shader_objects.Get(stage));
+  }
 }
 
 void AccessResolver::ResolveVertices(const Bindings& bindings, const PipelinePtr& pipeline,

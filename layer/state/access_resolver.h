@@ -47,7 +47,7 @@ class AccessResolver {
     std::set<std::tuple<uint64_t, uint32_t, size_t>> known;  // Their hashes, sets and labels.
   };
 
-  std::pair<const ResourcePtr*, Range> Locate(const Target& target) const;
+  std::pair<const ResourcePtr*, Range> Locate(const Target& target);
   bool Wants(const Resource& resource, bool writes) const;
   size_t Label();
   void Touch(const ResourcePtr& resource, bool writes);

@@ -18,6 +18,7 @@ void Recording::Clear() {
   accesses.Clear();
   transitions.Clear();
   push_constants.Clear();
+  shader_objects.Clear();
   sets.Clear();
   dynamic_offsets.Clear();
   pushed_descriptors.Clear();
@@ -57,6 +58,7 @@ Command& CommandBuffer::Record(Command::Kind kind) {
   if (std::exchange(point.changed, false)) {
     point.recorded = recording.bindings.size();
     recording.bindings.push_back(point.bindings);
+    recording.shader_objects.Freeze();
     recording.sets.Freeze();
     recording.pushed_descriptors.Freeze();
     recording.vertex_buffers.Freeze();

@@ -17,15 +17,18 @@
 
 namespace vkmap::layer {
 
-// A part of a buffer, or an image.
+// A part of a buffer, by its handle or by device addresses, or an image.
 struct Target {
   Target() = default;
   Target(VkBuffer handle, Range bytes) : buffer(handle), range(bytes) {}
+  explicit Target(const AddressRange& addresses)
+      : range{addresses.address, addresses.size}, by_address(true) {}
   explicit Target(VkImage handle) : image(handle) {}
 
   VkBuffer buffer = VK_NULL_HANDLE;
   VkImage image = VK_NULL_HANDLE;
   Range range;
+  bool by_address = false;
 };
 
 // What a command reads or writes by naming it. The rest follows from what is bound.
@@ -57,6 +60,8 @@ struct BoundBuffer {
 // What is bound for one kind of pipeline. The slices are of the logs of the same names.
 struct Bindings {
   VkPipeline pipeline = VK_NULL_HANDLE;
+  Slice
+      shader_objects;  // They take the place of a pipeline, and go by the number of a stage's bit.
   Slice sets;
   Slice vertex_buffers;
   Slice index_buffers;  // There is one, or none.
@@ -114,6 +119,7 @@ struct Recording {
   Log<DirectAccess> accesses;
   Log<std::pair<Target, Transition>> transitions;
   Log<std::byte> push_constants;
+  Log<ShaderHandle> shader_objects;
   Log<BoundSet> sets;
   Log<uint32_t> dynamic_offsets;
   Log<WrittenDescriptor> pushed_descriptors;

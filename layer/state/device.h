@@ -75,6 +75,7 @@ struct Device {
   HandleTable<VkSwapchainKHR, std::vector<ResourcePtr>> swapchains;
   HandleTable<VkShaderModule, std::shared_ptr<const Shader>> shaders;
   HandleTable<VkPipeline, PipelinePtr> pipelines;
+  HandleTable<ShaderHandle, PipelinePtr> shader_objects;  // Each is a pipeline of one stage.
   HandleTable<VkDescriptorSetLayout, SetLayoutPtr> set_layouts;
   HandleTable<VkPipelineLayout, std::vector<SetLayoutPtr>> pipeline_layouts;
   HandleTable<VkDescriptorSet, std::unique_ptr<DescriptorSet>> sets;

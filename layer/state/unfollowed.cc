@@ -13,8 +13,8 @@ namespace {
 // freely.
 struct UnfollowedNames {
   std::array<std::string, link::Unfollowed::kMost> names = {
-      "shader objects", "descriptors that could not be read from a descriptor buffer",
-      "shaders whose SPIR-V was not given", "others"};
+      "descriptors that could not be read from a descriptor buffer",
+      "shaders whose SPIR-V was not given", "addresses that are in no known buffer", "others"};
   std::array<bool, link::Unfollowed::kMost> by_address{};  // Each is set along with its name.
   size_t count = kOtherUnfollowed + 1;
   bool unseen_commands = false;  // Some were handed out without a function that notes them.

@@ -12,9 +12,9 @@
 namespace vkmap::layer {
 
 // Each thing gets a number when the process first meets it. These have theirs from the start.
-inline constexpr size_t kShaderObjects = 0;
-inline constexpr size_t kUnreadDescriptors = 1;
-inline constexpr size_t kShadersWithoutCode = 2;
+inline constexpr size_t kUnreadDescriptors = 0;
+inline constexpr size_t kShadersWithoutCode = 1;
+inline constexpr size_t kUnknownAddresses = 2;
 inline constexpr size_t kOtherUnfollowed = 3;  // It stands for all that find no number left.
 
 using UnfollowedSet = std::bitset<link::Unfollowed::kMost>;

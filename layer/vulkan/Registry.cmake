@@ -5,7 +5,11 @@ cmake_minimum_required(VERSION 3.25)
 file(READ ${REGISTRY} registry)
 string(REPLACE ";" "" registry "${registry}")  # It would split a match in two.
 file(READ ${HEADER} header)
-file(READ ${CMAKE_CURRENT_LIST_DIR}/newer.h newer)
+file(GLOB own_headers ${CMAKE_CURRENT_LIST_DIR}/*.h)
+foreach(path IN LISTS own_headers)
+  file(READ ${path} text)
+  string(APPEND newer "${text}")
+endforeach()
 
 # Sets `out` to what the first group of `pattern` matches, at each place in `text`.
 function(find_all out pattern text)
@@ -36,7 +40,7 @@ foreach(line IN LISTS lines)
   endforeach()
 endforeach()
 
-# The tables need each function's type, which the header or newer.h must declare.
+# The tables need each function's type, which Vulkan's header or one in this folder must declare.
 find_all(declared "\\*PFN_vk([A-Za-z0-9]+)\\)" "${header}")
 find_all(added "using PFN_vk([A-Za-z0-9]+) =" "${newer}")
 foreach(table of_instance of_device)

@@ -4,6 +4,7 @@
 
 #include <vulkan/vulkan.h>
 
+#include "layer/vulkan/address_commands.h"
 #include "layer/vulkan/chain.h"
 #include "layer/vulkan/newer.h"
 #include "registry.inc"

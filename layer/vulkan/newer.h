@@ -115,6 +115,28 @@ struct BindSamplersInfo {
   uint32_t set;
 };
 
+// The layer never looks behind the handle of a shader object.
+using ShaderHandle = void*;
+
+struct ShaderObjectInfo {
+  static constexpr int32_t kSpirv = 1;
+
+  VkStructureType type;
+  const void* next;
+  VkFlags flags;
+  VkShaderStageFlagBits stage;
+  VkShaderStageFlags next_stages;
+  int32_t code_type;
+  size_t code_size;
+  const void* code;
+  const char* entry_point;
+  uint32_t set_count;
+  const VkDescriptorSetLayout* set_layouts;
+  uint32_t range_count;
+  const VkPushConstantRange* ranges;
+  const VkSpecializationInfo* specialization;
+};
+
 // These hide the headers' own, where those have them.
 using PFN_vkMapMemory2 = VkResult (*)(VkDevice, const MemoryMapInfo*, void**);
 using PFN_vkUnmapMemory2 = VkResult (*)(VkDevice, const MemoryUnmapInfo*);
@@ -140,7 +162,10 @@ using PFN_vkGetGeneratedCommandsMemoryRequirements = void (*)(VkDevice, const vo
                                                               VkMemoryRequirements2*);
 using PFN_vkGetPipelineIndirectMemoryRequirementsNV = PFN_vkGetGeneratedCommandsMemoryRequirements;
 using PFN_vkCmdBindShadersEXT = void (*)(VkCommandBuffer, uint32_t, const VkShaderStageFlagBits*,
-                                         const void*);
+                                         const ShaderHandle*);
+using PFN_vkCreateShadersEXT = VkResult (*)(VkDevice, uint32_t, const ShaderObjectInfo*,
+                                            const VkAllocationCallbacks*, ShaderHandle*);
+using PFN_vkDestroyShaderEXT = void (*)(VkDevice, ShaderHandle, const VkAllocationCallbacks*);
 
 }  // namespace vkmap::layer
 

@@ -1,6 +1,6 @@
 # The programs that need what scripts/install-new-vulkan installs.
 
-add_executable(features features.cc)
+add_executable(features addresses.cc features.cc scenes.cc)
 target_link_libraries(features PRIVATE vkmap_test_scenes)
 
 set(env ${VKMAP_NEW_VULKAN}/env)

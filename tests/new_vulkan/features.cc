@@ -1,72 +1,29 @@
-// Small programs that use what only a current driver has. They are compiled with the current
-// headers, so they also check the layer's own copies of those structures.
+// Runs one of the scenes that need a current driver, and has those of Vulkan 1.4 itself.
 //
-// Usage: features NAME [UNFLUSHED_BUFFER]
+// Usage: features [GROUP/]NAME [UNFLUSHED_BUFFER]
 #include <array>
 #include <iostream>
 #include <map>
 #include <numeric>
 
-#include "tests/programs/pool.h"
+#include "tests/new_vulkan/scenes.h"
 
 namespace vkmap::test {
 namespace {
 
-constexpr VkDeviceSize kPage = 4096;
 constexpr VkDescriptorType kType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
 constexpr VkPipelineBindPoint kCompute = VK_PIPELINE_BIND_POINT_COMPUTE;
-constexpr VkBufferUsageFlags kAddressed = VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
 
-// A device with Vulkan 1.4, and with either descriptor buffers or descriptor heaps.
-struct NewGpu {
-  bool heaps = false;
-  VkPhysicalDeviceDescriptorHeapFeaturesEXT descriptor_heap{
-      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_FEATURES_EXT};
-  VkPhysicalDeviceDescriptorBufferFeaturesEXT descriptor_buffer{
-      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_FEATURES_EXT};
-  VkPhysicalDeviceVulkan14Features features{
-      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_4_FEATURES,
-      heaps ? static_cast<void*>(&descriptor_heap) : &descriptor_buffer};
-  Gpu gpu{{heaps ? VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME : VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME,
-           VK_KHR_MAINTENANCE_6_EXTENSION_NAME},
-          &features,
-          VK_API_VERSION_1_4};
-};
-
-// Debian's loader may be too old to export Vulkan 1.4's functions to the linker.
-#define VK(name) gpu.Load<PFN_vk##name>("vk" #name)
+const NewGpu::Extensions kDescriptorBuffers = {
+    {VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME,
+     VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_FEATURES_EXT}};
 
 // Runs camera.comp, which adds 1 to `shots`, on a block that the host has set to 41 shots. The
 // block is 256 bytes into the buffer "camera". Each public function binds it in another way.
 class CameraScene : private NewGpu {
  public:
-  explicit CameraScene(std::string unflushed, bool with_heaps = false)
-      : NewGpu{with_heaps}, unflushed_(std::move(unflushed)) {}
-
-  // The pipeline has no layout. It takes the block's address from the pushed data.
-  void DescriptorHeap() {
-    const VkDescriptorSetAndBindingMappingEXT mapping{
-        .sType = VK_STRUCTURE_TYPE_DESCRIPTOR_SET_AND_BINDING_MAPPING_EXT,
-        .bindingCount = 1,
-        .resourceMask = VK_SPIRV_RESOURCE_TYPE_ALL_EXT,
-        .source = VK_DESCRIPTOR_MAPPING_SOURCE_PUSH_ADDRESS_EXT};
-    const VkShaderDescriptorSetAndBindingMappingInfoEXT mappings{
-        VK_STRUCTURE_TYPE_SHADER_DESCRIPTOR_SET_AND_BINDING_MAPPING_INFO_EXT, nullptr, 1, &mapping};
-    const VkPipelineCreateFlags2CreateInfo flags{
-        VK_STRUCTURE_TYPE_PIPELINE_CREATE_FLAGS_2_CREATE_INFO, nullptr,
-        VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT};
-    VkComputePipelineCreateInfo info{VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO, &flags};
-    info.stage = Stage(gpu.LoadShader(ShaderPath("camera.comp")));
-    info.stage.pNext = &mappings;
-    GpuPipeline pipeline;
-    Check(
-        vkCreateComputePipelines(gpu.device, VK_NULL_HANDLE, 1, &info, nullptr, &pipeline.handle));
-    const VkDeviceAddress address = gpu.AddressOf(block_.buffer) + block_.offset;
-    const VkPushDataInfoEXT data{
-        VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT, nullptr, 0, {&address, sizeof address}};
-    Shoot(pipeline, [&](VkCommandBuffer commands) { VK(CmdPushDataEXT)(commands, &data); });
-    vkDestroyPipeline(gpu.device, pipeline.handle, nullptr);
-  }
+  explicit CameraScene(std::string unflushed)
+      : NewGpu(kDescriptorBuffers), unflushed_(std::move(unflushed)) {}
 
   // Another buffer starts inside "camera", and ends before the block.
   void OverlappingBuffers() {
@@ -215,7 +172,7 @@ class CameraScene : private NewGpu {
 // The host alone fills the image "uploaded" with the bytes 0 to 255, and copies it to "copied". It
 // prints whether it reads the same back, before and after it waits for a line.
 void HostImageCopy() {
-  NewGpu device;
+  NewGpu device({});
   Gpu& gpu = device.gpu;
   constexpr VkExtent3D kExtent{16, 16, 1};
   constexpr VkImageSubresourceLayers kLayer{VK_IMAGE_ASPECT_COLOR_BIT, 0, 0, 1};
@@ -277,7 +234,7 @@ void HostImageCopy() {
 // with sevens. Its memory is as large as the device promised before it was made. "sparse" is
 // sparse.
 void BufferKinds() {
-  NewGpu device;
+  NewGpu device({});
   Gpu& gpu = device.gpu;
   static constexpr VkBufferUsageFlags2CreateInfo kUsage{
       VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO, nullptr, kStorage | kFillable};
@@ -298,6 +255,12 @@ void BufferKinds() {
   AwaitLine();
 }
 
+void NewerExtension() {
+  NewGpu device({{VK_KHR_MAINTENANCE_10_EXTENSION_NAME,
+                  VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_10_FEATURES_KHR}});
+  device.gpu.Run([](VkCommandBuffer) {});
+}
+
 }  // namespace
 }  // namespace vkmap::test
 
@@ -312,9 +275,12 @@ int main(int argc, char** argv) {
       {"descriptor-buffer-2", [&] { CameraScene(unflushed).DescriptorBuffer(true); }},
       {"unmapped-descriptors", [&] { CameraScene(unflushed).DescriptorBuffer(false, true); }},
       {"overlapping-buffers", [&] { CameraScene(unflushed).OverlappingBuffers(); }},
-      {"descriptor-heap", [&] { CameraScene(unflushed, true).DescriptorHeap(); }},
       {"host-image-copy", HostImageCopy},
+      {"newer-extension", NewerExtension},
       {"buffer-kinds", BufferKinds}};
-  if (argc < 2 || !scenes.contains(argv[1])) return 2;
-  scenes.at(argv[1])();
+  const std::map<std::string, decltype(&Addresses)> groups = {{"addresses", Addresses}};
+  const std::string name = argc > 1 ? argv[1] : "";
+  const size_t slash = name.find('/');
+  slash == std::string::npos ? scenes.at(name)()
+                             : groups.at(name.substr(0, slash))(name.substr(slash + 1), unflushed);
 }

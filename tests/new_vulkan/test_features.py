@@ -42,15 +42,12 @@ def test_a_descriptor_that_is_not_flushed(way):
     assert "as a descriptor buffer" in checked.errors and checked.output == "42\nready\n"
 
 
-@pytest.mark.parametrize(
-    "way, named",
-    [
-        ("descriptor-heap", "vkCmdPushDataEXT"),
-        ("unmapped-descriptors", "descriptors that could not be read from a descriptor buffer"),
-    ],
-)
-def test_what_is_not_followed_is_named_and_can_be_supplied(daemon, way, named):
+def test_what_is_not_followed_is_named_and_can_be_supplied(daemon):
     """The program forgets to flush, which the layer cannot see."""
+    way, named = (
+        "unmapped-descriptors",
+        "descriptors that could not be read from a descriptor buffer",
+    )
     plain = Checked(FEATURES, way, "camera", env=VALIDATED)
     assert plain.output != "42\nready\n" and f"{named} in 1 submit" in plain.errors
     assert plain.report["unfollowed"][named] == plain.report["unjudged"]["device_addresses"] == 1
@@ -59,9 +56,9 @@ def test_what_is_not_followed_is_named_and_can_be_supplied(daemon, way, named):
 
 
 def test_an_extension_that_is_newer_than_the_layer_is_named():
-    unfollowed = Checked(FEATURES, "descriptor-heap").report["unfollowed"]
+    unfollowed = Checked(FEATURES, "newer-extension").report["unfollowed"]
     built_with_old_headers = BUILD.name != "build-new-vulkan"
-    assert ("VK_EXT_descriptor_heap" in unfollowed) == built_with_old_headers
+    assert ("VK_KHR_maintenance10" in unfollowed) == built_with_old_headers
 
 
 def test_images_that_only_the_host_has_written(daemon):
