@@ -27,9 +27,10 @@ add_library(VkLayer_vkmap MODULE
             check/batches.cc check/checker.cc check/checking.cc check/emulated_types.cc
             check/exit_handler.cc check/host_pages.cc check/mapping_calls.cc check/mirror.cc
             check/stack.cc check/stale_bytes.cc check/type_calls.cc
-            hooks/command_buffers.cc hooks/descriptors.cc hooks/devices.cc hooks/draws.cc
-            hooks/layouts.cc hooks/memory.cc hooks/pipelines.cc hooks/queues.cc hooks/resources.cc
-            hooks/transfers.cc hooks/unknown_commands.cc hooks/waits.cc
+            hooks/command_buffers.cc hooks/descriptor_heaps.cc hooks/descriptors.cc hooks/devices.cc
+            hooks/draws.cc hooks/generated_commands.cc hooks/layouts.cc hooks/memory.cc
+            hooks/pipelines.cc hooks/queues.cc hooks/resources.cc hooks/transfers.cc
+            hooks/unknown_commands.cc hooks/waits.cc
             readback/copying.cc readback/frames.cc readback/image_copy.cc readback/obstacles.cc
             readback/readback.cc readback/reader.cc readback/usage.cc
             report/connection.cc report/counters.cc report/describe.cc

@@ -25,8 +25,9 @@ HookTable CollectHooks() {
   const auto add = [&](const std::vector<Hook>& hooks) {
     for (const Hook& hook : hooks) table[hook.name] = hook.function;
   };
-  for (const auto hooks : {CommandBufferHooks, DescriptorHooks, DeviceHooks, DrawHooks, LayoutHooks,
-                           MemoryHooks, PipelineHooks, QueueHooks, ResourceHooks, TransferHooks})
+  for (const auto hooks : {CommandBufferHooks, DescriptorHeapHooks, DescriptorHooks, DeviceHooks,
+                           DrawHooks, GeneratedCommandHooks, LayoutHooks, MemoryHooks,
+                           PipelineHooks, QueueHooks, ResourceHooks, TransferHooks})
     add(hooks());
   add({VKMAP_HOOK(GetDeviceProcAddr)});
   if (TheProcess().watches_memory) add(WaitHooks());

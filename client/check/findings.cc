@@ -20,6 +20,10 @@ const char* Through(link::Route route) {
       return " through a descriptor";
     case link::Route::kDescriptorBuffer:
       return " as a descriptor buffer";
+    case link::Route::kDescriptorHeap:
+      return " as a descriptor heap";
+    case link::Route::kMapping:
+      return " as the index or address of a shader's binding";
     case link::Route::kVertices:
       return " as vertices";
     case link::Route::kIndices:

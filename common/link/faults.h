@@ -28,6 +28,8 @@ enum class Route : uint32_t {
   kTransfer,
   kDescriptor,
   kDescriptorBuffer,
+  kDescriptorHeap,
+  kMapping,  // It holds an index into a descriptor heap, or the address of a shader's block.
   kVertices,
   kIndices,
   kIndirect,

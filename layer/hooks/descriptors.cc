@@ -112,7 +112,7 @@ void GetDescriptorEXT(VkDevice handle, const VkDescriptorGetInfoEXT* info, size_
     descriptor = DescriptorAt(device, info->type, {range->address, range->range},
                               holds == Holds::kTexels ? range->format : VK_FORMAT_UNDEFINED);
   }
-  device.known_descriptors.Add({static_cast<const std::byte*>(out), size}, std::move(descriptor));
+  device.buffer_descriptors.Add({static_cast<const std::byte*>(out), size}, std::move(descriptor));
 }
 
 // Binding ---------------------------------------------------------------------

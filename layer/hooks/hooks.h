@@ -11,9 +11,11 @@ namespace vkmap::layer {
 
 // Each of these is in the file of its name.
 std::vector<Hook> CommandBufferHooks();
+std::vector<Hook> DescriptorHeapHooks();
 std::vector<Hook> DescriptorHooks();
 std::vector<Hook> DeviceHooks();
 std::vector<Hook> DrawHooks();
+std::vector<Hook> GeneratedCommandHooks();
 std::vector<Hook> LayoutHooks();
 std::vector<Hook> MemoryHooks();
 std::vector<Hook> PipelineHooks();

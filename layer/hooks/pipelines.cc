@@ -14,14 +14,25 @@ std::shared_ptr<const Shader> ShaderOf(const VkShaderModuleCreateInfo& info) {
 constexpr auto kCreateShader = [](Device& device, const VkShaderModuleCreateInfo* info, auto,
                                   VkShaderModule* out) { device.shaders[*out] = ShaderOf(*info); };
 
-void AddStages(const Device& device, std::span<const VkPipelineShaderStageCreateInfo> stages,
-               Pipeline& pipeline) {
+// Returns nothing unless the stage, which has this chain, uses descriptor heaps.
+std::optional<std::span<const BindingMapping>> MappingsOf(const void* chain, bool uses_heaps) {
+  if (!uses_heaps) return std::nullopt;
+  const auto* found = FindInChain<BindingMappings>(chain, kBindingMappingsType);
+  if (found == nullptr) return std::span<const BindingMapping>();
+  return std::span(found->mappings, found->count);
+}
+
+// `chain` is that of the pipeline.
+void AddStages(const Device& device, const void* chain,
+               std::span<const VkPipelineShaderStageCreateInfo> stages, Pipeline& pipeline) {
+  const bool uses_heaps = (FlagsIn(chain, kPipelineFlags2Type, 0) & kHeapPipelineFlag) != 0;
   for (const VkPipelineShaderStageCreateInfo& stage : stages) {
     const auto* code = FindInChain<VkShaderModuleCreateInfo>(
         stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
     pipeline.Add(stage.module == VK_NULL_HANDLE && code != nullptr
                      ? ShaderOf(*code)
-                     : device.shaders.Get(stage.module));
+                     : device.shaders.Get(stage.module),
+                 MappingsOf(stage.pNext, uses_heaps));
   }
 }
 
@@ -41,12 +52,12 @@ std::shared_ptr<const VertexInput> MakeInput(const VkPipelineVertexInputStateCre
 }
 
 void Describe(const Device& device, const VkComputePipelineCreateInfo& info, Pipeline& pipeline) {
-  AddStages(device, {&info.stage, 1}, pipeline);
+  AddStages(device, info.pNext, {&info.stage, 1}, pipeline);
 }
 
 void Describe(const Device& device, const VkRayTracingPipelineCreateInfoKHR& info,
               Pipeline& pipeline) {
-  AddStages(device, {info.pStages, info.stageCount}, pipeline);
+  AddStages(device, info.pNext, {info.pStages, info.stageCount}, pipeline);
   AddLibraries(device, info.pLibraryInfo, pipeline);
 }
 
@@ -56,7 +67,8 @@ void Describe(const Device& device, const VkGraphicsPipelineCreateInfo& info, Pi
       info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR);
   const auto* subset = FindInChain<VkGraphicsPipelineLibraryCreateInfoEXT>(
       info.pNext, VK_STRUCTURE_TYPE_GRAPHICS_PIPELINE_LIBRARY_CREATE_INFO_EXT);
-  const bool whole = (info.flags & VK_PIPELINE_CREATE_LIBRARY_BIT_KHR) == 0 &&
+  const bool whole = (FlagsIn(info.pNext, kPipelineFlags2Type, info.flags) &
+                      VK_PIPELINE_CREATE_LIBRARY_BIT_KHR) == 0 &&
                      (libraries == nullptr || libraries->libraryCount == 0);
   const VkFlags parts = subset != nullptr ? subset->flags : whole ? ~VkFlags{0} : 0;
   AddLibraries(device, libraries, pipeline);
@@ -65,7 +77,7 @@ void Describe(const Device& device, const VkGraphicsPipelineCreateInfo& info, Pi
                 VK_GRAPHICS_PIPELINE_LIBRARY_FRAGMENT_SHADER_BIT_EXT)) != 0) {
     stages = {info.pStages, info.stageCount};
   }
-  AddStages(device, stages, pipeline);
+  AddStages(device, info.pNext, stages, pipeline);
   if ((parts & VK_GRAPHICS_PIPELINE_LIBRARY_VERTEX_INPUT_INTERFACE_BIT_EXT) == 0) return;
   std::span<const VkDynamicState> dynamic;
   if (info.pDynamicState != nullptr)
@@ -112,7 +124,8 @@ constexpr auto kCreateShaderObjects = [](Device& device, uint32_t count,
     pipeline->Add(info.code_type == ShaderObjectInfo::kSpirv
                       ? MakeShader({static_cast<const uint32_t*>(info.code),
                                     info.code_size / sizeof(uint32_t)})
-                      : nullptr);
+                      : nullptr,
+                  MappingsOf(info.next, (info.flags & kHeapShaderFlag) != 0));
     device.shader_objects[out[i]] = std::move(pipeline);
   }
 };

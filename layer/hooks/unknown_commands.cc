@@ -21,10 +21,6 @@ void ForgetRebound(std::string_view command, CommandBuffer& commands) {
   }
   if (binds("Index") || command.starts_with("vkCmdSetPrimitiveRestartIndex"))
     commands.Rebind(kGraphics).index_buffers = {};
-  if (!binds("Heap")) return;
-  for (const auto point :
-       {kGraphics, VK_PIPELINE_BIND_POINT_COMPUTE, VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR})
-    commands.Rebind(point).sets = {};
 }
 
 // Returns the next layer's function.

@@ -32,7 +32,7 @@ size_t SizeOf(const VkBaseInStructure& link) {
     case VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_IMAGE_CREATE_INFO:
       return SizeUnlessShared<VkExternalMemoryImageCreateInfo>(link);
     case kBufferUsage2Type:
-      return sizeof(BufferUsage2);
+      return sizeof(Flags2);
     default:
       return 0;
   }
@@ -84,8 +84,8 @@ void AddTransferUsage(const Resource& buffer, CreateInfo<VkBufferCreateInfo>& cr
     return;
   if (!CopyChain(create)) {
     notes.obstacle = kForeign;
-  } else if (const auto* chained = FindInChain<BufferUsage2>(info.pNext, kBufferUsage2Type)) {
-    const_cast<BufferUsage2*>(chained)->usage |= VK_BUFFER_USAGE_TRANSFER_SRC_BIT;
+  } else if (const auto* chained = FindInChain<Flags2>(info.pNext, kBufferUsage2Type)) {
+    const_cast<Flags2*>(chained)->flags |= VK_BUFFER_USAGE_TRANSFER_SRC_BIT;
   } else {
     info.usage |= VK_BUFFER_USAGE_TRANSFER_SRC_BIT;
   }

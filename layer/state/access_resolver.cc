@@ -1,5 +1,6 @@
 #include "layer/state/access_resolver.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "layer/state/lifetime.h"
@@ -40,6 +41,7 @@ size_t AccessResolver::Label() {
 void AccessResolver::Touch(const ResourcePtr& resource, bool writes) {
   resource->owner = family_;
   resource->written |= writes;
+  if (writes) resource->written_at = device_.clock;
 }
 
 void AccessResolver::List(Access access) {
@@ -61,6 +63,12 @@ void AccessResolver::Resolve(const CommandBuffer& commands, const std::string& l
     at_ = &cursor;
     cursor.command = &command;
     ++device_.clock;
+    if (command.kind == Command::Kind::kBindHeap) {
+      heap_ = recording.accesses[command.accesses].front().target.range;
+      cursor.last_shaded = nullptr;
+      listed_whole_heap_ = false;
+      continue;
+    }
     for (const DirectAccess& access : recording.accesses[command.accesses]) ResolveDirect(access);
     for (const auto& [target, transition] : recording.transitions[command.transitions]) {
       if (const ResourcePtr* resource = Locate(target).first)
@@ -96,6 +104,7 @@ void AccessResolver::ResolveShaders() {
   // Most draws find all as the one before left it.
   const bool repeated = last != nullptr && last->bindings == command.bindings &&
                         last->label == command.label &&
+                        (!at_->read_push_data || last->push_constants == command.push_constants) &&
                         last->draw.indexed == command.draw.indexed &&
                         last->draw.reads_vertices == command.draw.reads_vertices;
   if (repeated && (command.kind != Command::Kind::kDraw || !TheProcess().watches_memory)) return;
@@ -109,6 +118,13 @@ void AccessResolver::ResolveShaders() {
                                            : device_.shader_objects.Get(stages.front());
   if (command.kind == Command::Kind::kDraw) ResolveVertices(bindings, first, repeated);
   if (repeated) return;
+  at_->read_push_data = false;
+  if (const auto set = device_.execution_sets.find(bindings.execution_set);
+      set != device_.execution_sets.end()) {
+    for (const auto& [index, pipeline] : set->second) ResolvePipeline(bindings, pipeline, false);
+    // Other shader objects may be bound for the stages that the set does not choose.
+    if (stages.empty()) return;
+  }
   if (stages.empty()) ResolvePipeline(bindings, first);
   for (ShaderHandle stage : stages) {
     if (stage != nullptr) ResolvePipeline(bindings, device_.shader_objects.Get(stage));
@@ -160,7 +176,8 @@ void AccessResolver::ResolveVertices(const Bindings& bindings, const PipelinePtr
   }
 }
 
-void AccessResolver::ResolvePipeline(const Bindings& bindings, const PipelinePtr& pipeline) {
+void AccessResolver::ResolvePipeline(const Bindings& bindings, const PipelinePtr& pipeline,
+                                     bool certain) {
   if (!pipeline || pipeline->lacks_code) {
     batch_.accesses.unfollowed.set(kShadersWithoutCode);
     device_.may_use_any_buffer = true;
@@ -168,12 +185,21 @@ void AccessResolver::ResolvePipeline(const Bindings& bindings, const PipelinePtr
   }
   batch_.accesses.uses_addresses |= pipeline->uses_addresses;
   const std::span<const BoundSet> sets = at_->recording.sets[bindings.sets];
+  const auto site_of = [&](const Variable& variable) {
+    const Reach reach = variable.usage == Variable::Usage::kSure ? Reach::kGiven : Reach::kWithin;
+    return Site{
+        {pipeline, variable.set, variable.binding}, variable, certain ? reach : Reach::kMaybe};
+  };
   for (const Variable& variable : pipeline->variables) {
-    Site site{{pipeline, variable.set, variable.binding},
-              variable,
-              variable.usage == Variable::Usage::kSure ? Reach::kGiven : Reach::kWithin};
+    Site site = site_of(variable);
     if (variable.set < sets.size()) ResolveSet(sets[variable.set], site);
   }
+  for (const auto& [variable, mapping] : pipeline->mapped) {
+    Site site = site_of(variable);
+    // The program need not have pushed anything for a variable that is not used.
+    if (site.used()) ResolveMapped(mapping, site);
+  }
+  if (pipeline->indexes_heap) ResolveWholeHeap();
 }
 
 void AccessResolver::ResolveSet(const BoundSet& bound, Site& site) {
@@ -189,7 +215,11 @@ void AccessResolver::ResolveSet(const BoundSet& bound, Site& site) {
   if (binding.count > 1) site.reach = Reach::kMaybe;
 
   if (bound.kind == BoundSet::Kind::kInBuffer) {
-    ResolveFound(ReadDescriptorBuffer(device_, bound.address, binding), site);
+    KnownDescriptors& known = device_.buffer_descriptors;
+    ResolveTable(known,
+                 {binding.type, bound.address + binding.buffer_offset, known.SizeOf(binding.type),
+                  binding.count},
+                 site);
   } else if (bound.kind == BoundSet::Kind::kPushed) {
     for (const WrittenDescriptor& pushed : recording.pushed_descriptors[bound.slice]) {
       if (pushed.binding == number) ResolveDescriptor(LookUp(device_, pushed), site);
@@ -206,37 +236,89 @@ void AccessResolver::ResolveSet(const BoundSet& bound, Site& site) {
   }
 }
 
-// The descriptors are listed once for a batch, however many pipelines use them.
-void AccessResolver::ResolveArray(DescriptorSet& set, Site& site) {
-  const bool used = site.variable.usage != Variable::Usage::kNone;
-  const bool writes = used && !site.variable.read_only;
-  set.NoteArrayUse({site.by, device_.clock, family_, writes});
-  if (!lists_ || !used) return;
-  const auto [entry, added] = arrays_.try_emplace({&set, site.by.binding, writes});
+// An array's descriptors are listed once for a batch, however many pipelines use them. This adds
+// the site to those of the array, and returns true if it is the first.
+bool AccessResolver::ShareArray(ArrayKey key, Site& site) {
+  const auto [entry, added] = arrays_.try_emplace(key);
   ListedArray& array = entry->second;
   if (added) array.shaders = std::make_shared<Access::Shaders>();
-  if (array.known.emplace(site.by.pipeline->hash, site.by.set, wants_writes_ ? Label() : 0).second)
+  if (lists_ && array.known
+                    .emplace(site.by.pipeline->hash, site.by.set, site.by.binding,
+                             wants_writes_ ? Label() : 0)
+                    .second)
     array.shaders->emplace_back(site.by, Label());
-  if (!added) return;
   site.shaders = array.shaders;
+  return added;
+}
+
+void AccessResolver::ResolveArray(DescriptorSet& set, Site& site) {
+  set.NoteArrayUse({site.by, device_.clock, family_, site.writes()});
+  if (!lists_ || !site.used() || !ShareArray({site.writes(), &set, site.by.binding, 0, 0, 0}, site))
+    return;
   for (const Descriptor& descriptor : set.Find(site.by.binding)) {
     if (descriptor.resource && descriptor.resource->device != nullptr)
       ListDescriptor(descriptor, site, descriptor.range);
   }
 }
 
-void AccessResolver::ResolveFound(const FoundDescriptors& found, Site& site) {
-  const bool used = site.variable.usage != Variable::Usage::kNone;
-  if (used && !found.complete) batch_.accesses.unfollowed.set(kUnreadDescriptors);
-  for (const Range table : found.tables) {
-    const ResourcePtr& buffer = BufferAt(device_, table.offset);
-    if (used && buffer && buffer->watched)
-      List({buffer,
-            {table.offset - buffer->address, table.size},
-            link::Route::kDescriptorBuffer,
-            site.reach});
+void AccessResolver::ListAddresses(Range addresses, link::Route route, Reach reach) {
+  const ResourcePtr& buffer = BufferAt(device_, addresses.offset);
+  if (buffer && buffer->watched)
+    List({buffer, {addresses.offset - buffer->address, addresses.size}, route, reach});
+}
+
+void AccessResolver::ResolveTable(KnownDescriptors& known, const DescriptorTable& table,
+                                  Site& site) {
+  if (table.count > 1 && !ShareArray({site.writes(), nullptr, table.address, table.stride,
+                                      site.used() ? table.count : 0, table.type},
+                                     site))
+    return;
+  if (site.used()) {
+    ListAddresses({table.address, (table.count - 1) * table.stride + known.SizeOf(table.type)},
+                  &known == &device_.heap_descriptors ? link::Route::kDescriptorHeap
+                                                      : link::Route::kDescriptorBuffer,
+                  site.reach);
   }
-  for (const Descriptor& descriptor : found.descriptors) ResolveDescriptor(descriptor, site);
+  // Each element is hashed at every submit, which is worth more to an observer that judges them.
+  const uint64_t most = lists_ ? 1 << 20 : 64;
+  const bool complete = WhatHolds(table.type) == Holds::kNothing
+                            ? table.type != VK_DESCRIPTOR_TYPE_MUTABLE_EXT
+                            : known.Read(device_, table, most, [&](const Descriptor& descriptor) {
+                                ResolveDescriptor(descriptor, site);
+                              });
+  if (site.used() && !complete) batch_.accesses.unfollowed.set(kUnreadDescriptors);
+}
+
+void AccessResolver::ResolveMapped(const BindingMapping& mapping, Site& site) {
+  at_->read_push_data |= mapping.source != BindingMapping::Source::kConstantOffset;
+  if (site.variable.count != 1) site.reach = Reach::kMaybe;
+  const HeapPlaces places = FindInHeap(device_, site.variable, mapping, heap_.offset,
+                                       at_->recording.push_constants[at_->command->push_constants]);
+  if (!places.complete) batch_.accesses.unfollowed.set(kUnreadDescriptors);
+  ListAddresses(places.indirection, link::Route::kMapping, site.reach);
+  for (const DescriptorTable& table : places.tables)
+    ResolveTable(device_.heap_descriptors, table, site);
+  // The shader's own block says how much it uses from the address on.
+  if (const auto [buffer, range] = Locate(Target(AddressRange{places.address, kWholeSize}));
+      buffer != nullptr)
+    ResolveDescriptor({.type = site.variable.type, .resource = *buffer, .range = range}, site);
+}
+
+// Only the running shader knows which descriptors it picks, so it may be any that was ever made.
+void AccessResolver::ResolveWholeHeap() {
+  if (std::exchange(listed_whole_heap_, true)) return;
+  ListAddresses(heap_, link::Route::kDescriptorHeap, Reach::kMaybe);
+  const bool complete = device_.heap_descriptors.ForEach([&](const Descriptor& descriptor) {
+    const ResourcePtr& resource = descriptor.resource;
+    const bool writes = IsWritable(descriptor.type);
+    if (!resource || resource->device == nullptr) return;
+    if (writes) resource->written_at = device_.clock;
+    if (Wants(*resource, writes)) {
+      List({resource, resource->facts.image() ? Range{} : descriptor.range,
+            link::Route::kDescriptor, Reach::kMaybe, true, writes, descriptor.format});
+    }
+  });
+  if (!complete) batch_.accesses.unfollowed.set(kUnreadDescriptors);
 }
 
 void AccessResolver::ResolveDescriptor(const Descriptor& descriptor, Site& site,
@@ -245,7 +327,7 @@ void AccessResolver::ResolveDescriptor(const Descriptor& descriptor, Site& site,
   const Range range{descriptor.range.offset + dynamic_offset, descriptor.range.size};
   descriptor.resource->AddUse(
       {BindingOf(site.by, descriptor.format, range), site.by.pipeline, nullptr, device_.clock});
-  if (site.variable.usage == Variable::Usage::kNone) return;
+  if (!site.used()) return;
   Touch(descriptor.resource, IsWritable(descriptor.type) && !site.variable.read_only);
   ListDescriptor(descriptor, site, range);
 }

@@ -33,6 +33,7 @@ class AccessResolver {
     std::unordered_map<uint32_t, size_t> listed_labels;  // To their places in the batch's.
     const Command* command = nullptr;
     const Command* last_shaded = nullptr;  // The last one that ran shaders.
+    bool read_push_data = false;           // That one found its descriptors through push data.
   };
   // One variable of a pipeline that the command runs.
   struct Site {
@@ -40,11 +41,18 @@ class AccessResolver {
     const Variable& variable;
     Reach reach;
     std::shared_ptr<Access::Shaders> shaders;  // It is made for the first access that is listed.
+
+    bool used() const { return variable.usage != Variable::Usage::kNone; }
+    bool writes() const { return used() && !variable.read_only; }
   };
+  // A set and a binding, or else an address, a stride, a count and a type. Shaders that may write
+  // do not share an array with those that only read.
+  using ArrayKey = std::tuple<bool, const DescriptorSet*, uint64_t, uint64_t, uint64_t, uint32_t>;
   // An array whose descriptors are in the batch's list already.
   struct ListedArray {
     std::shared_ptr<Access::Shaders> shaders;
-    std::set<std::tuple<uint64_t, uint32_t, size_t>> known;  // Their hashes, sets and labels.
+    // Their hashes, sets, bindings and labels.
+    std::set<std::tuple<uint64_t, uint32_t, uint32_t, size_t>> known;
   };
 
   std::pair<const ResourcePtr*, Range> Locate(const Target& target);
@@ -56,10 +64,15 @@ class AccessResolver {
   void ResolveDirect(const DirectAccess& access);
   void ResolveShaders();
   void ResolveVertices(const Bindings& bindings, const PipelinePtr& pipeline, bool repeated);
-  void ResolvePipeline(const Bindings& bindings, const PipelinePtr& pipeline);
+  // The pipeline is `certain` to run, or is one that generated commands may choose.
+  void ResolvePipeline(const Bindings& bindings, const PipelinePtr& pipeline, bool certain = true);
   void ResolveSet(const BoundSet& bound, Site& site);
   void ResolveArray(DescriptorSet& set, Site& site);
-  void ResolveFound(const FoundDescriptors& found, Site& site);
+  bool ShareArray(ArrayKey key, Site& site);
+  void ResolveMapped(const BindingMapping& mapping, Site& site);
+  void ResolveWholeHeap();
+  void ResolveTable(KnownDescriptors& known, const DescriptorTable& table, Site& site);
+  void ListAddresses(Range addresses, link::Route route, Reach reach);
   void ResolveDescriptor(const Descriptor& descriptor, Site& site, uint64_t dynamic_offset = 0);
   void ListDescriptor(const Descriptor& descriptor, Site& site, Range range);
 
@@ -69,8 +82,9 @@ class AccessResolver {
   const bool wants_writes_;
   const bool lists_;  // Some accesses are wanted.
   Cursor* at_ = nullptr;
-  // By set, binding, and whether the shaders may write.
-  std::map<std::tuple<const DescriptorSet*, uint32_t, bool>, ListedArray> arrays_;
+  std::map<ArrayKey, ListedArray> arrays_;
+  Range heap_{0, 0};  // The addresses of the resource heap. A secondary command buffer inherits it.
+  bool listed_whole_heap_ = false;
 };
 
 }  // namespace vkmap::layer

@@ -62,6 +62,7 @@ struct Bindings {
   VkPipeline pipeline = VK_NULL_HANDLE;
   Slice
       shader_objects;  // They take the place of a pipeline, and go by the number of a stage's bit.
+  ExecutionSetHandle execution_set = nullptr;  // Generated commands may run any of these instead.
   Slice sets;
   Slice vertex_buffers;
   Slice index_buffers;  // There is one, or none.
@@ -89,7 +90,8 @@ struct Command {
     kRenderPass,  // The start of one. It has the writes and the transitions of the whole pass.
     kBarrier,
     kSecondary,
-    kOther,  // It changes some state, and reads or writes what it names, such as a condition.
+    kBindHeap,  // Its one access is the resource heap, of which later commands read parts.
+    kOther,     // It changes some state, and reads or writes what it names, such as a condition.
   };
 
   Kind kind = Kind::kTransfer;
@@ -103,6 +105,15 @@ struct Command {
   VkCommandBuffer secondary = VK_NULL_HANDLE;
 
   bool runs_shaders() const { return kind <= Kind::kTraceRays; }
+};
+
+// What each sequence of generated commands does. It is constant.
+struct CommandLayout {
+  uint32_t stride = 0;
+  Command::Kind kind = Command::Kind::kDraw;
+  DrawExtent draw;  // It says which of the buffers that the command buffer has bound are read.
+  bool pushes_data = false;
+  bool names_buffers = false;  // The sequences hold their addresses.
 };
 
 struct Recording {

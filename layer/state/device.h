@@ -80,6 +80,7 @@ struct Device {
   HandleTable<VkPipelineLayout, std::vector<SetLayoutPtr>> pipeline_layouts;
   HandleTable<VkDescriptorSet, std::unique_ptr<DescriptorSet>> sets;
   HandleTable<VkDescriptorUpdateTemplate, UpdateTemplate> templates;
+  HandleTable<CommandLayoutHandle, CommandLayout> command_layouts;
   HandleTable<VkRenderPass, RenderPass> render_passes;
   HandleTable<VkFramebuffer, Framebuffer> framebuffers;
 
@@ -88,7 +89,10 @@ struct Device {
   std::unordered_map<VkCommandPool, std::unordered_set<VkCommandBuffer>> command_pools;
   std::multimap<VkDeviceAddress, ResourcePtr> addresses;  // Buffers may overlap.
   VkDeviceSize largest_addressed = 0;
-  KnownDescriptors known_descriptors;
+  KnownDescriptors buffer_descriptors;  // For descriptor buffers.
+  KnownDescriptors heap_descriptors;
+  // The pipelines or shader objects that generated commands may choose from, by index.
+  std::unordered_map<ExecutionSetHandle, std::map<uint32_t, PipelinePtr>> execution_sets;
   Submits submits{*this};
   bool submit_failed = false;  // The state is then ahead of the device.
 

@@ -79,6 +79,7 @@ struct Resource {
   VkDeviceAddress address = 0;
 
   bool written = false;            // A buffer may have been.
+  uint64_t written_at = 0;         // When a command was last seen to write it. See Device::clock.
   uint32_t owner = kNoOwner;       // The queue family that used it last.
   std::vector<Subresource> parts;  // By level, then layer.
   std::vector<Use> uses;           // The latest few, latest first.

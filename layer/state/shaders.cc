@@ -5,6 +5,8 @@
 #include <tuple>
 #include <unordered_map>
 
+#include "common/base/ranges.h"
+
 namespace vkmap::layer {
 namespace {
 
@@ -12,10 +14,14 @@ namespace {
 enum SpirvOp : uint32_t {
   kOpEntryPoint = 15,
   kOpCapability = 17,
+  kOpTypeImage = 25,
+  kOpTypeSampler = 26,
+  kOpTypeSampledImage = 27,
   kOpTypeArray = 28,
   kOpTypeRuntimeArray = 29,
   kOpTypeStruct = 30,
   kOpTypePointer = 32,
+  kOpConstant = 43,
   kOpFunction = 54,
   kOpFunctionCall = 57,
   kOpVariable = 59,
@@ -47,9 +53,14 @@ enum SpirvOp : uint32_t {
   kOpUntypedArrayLength = 4425,
   kOpRawAccessChain = 5398,
 };
+constexpr uint32_t kUniformStorage = 2;
+constexpr uint32_t kBufferDimension = 5;
+constexpr uint32_t kSubpassDimension = 6;
+constexpr uint32_t kBufferBlockDecoration = 3;
 constexpr uint32_t kNonWritableDecoration = 24;
 constexpr uint32_t kBindingDecoration = 33;
 constexpr uint32_t kSetDecoration = 34;
+constexpr uint32_t kHeapCapability = 5128;
 constexpr uint32_t kAddressesCapability = 5347;
 
 // An instruction, starting with the word that has its opcode.
@@ -103,6 +114,21 @@ PointerOperands FindPointers(uint32_t op) {
   }
 }
 
+void ClassifyImage(Words image, Variable& variable) {
+  const uint32_t dimension = WordAt(image, 3);
+  const bool texels = dimension == kBufferDimension;
+  if (WordAt(image, 7) != 2) {  // This operand is 2 for an image that is used without a sampler.
+    variable.kind = kSampledImageVariable;
+    variable.type =
+        texels ? VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER : VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE;
+    return;
+  }
+  variable.kind = variable.read_only ? kReadOnlyImageVariable : kWritableImageVariable;
+  variable.type =
+      texels ? VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER : VK_DESCRIPTOR_TYPE_STORAGE_IMAGE;
+  if (dimension == kSubpassDimension) variable.type = VK_DESCRIPTOR_TYPE_INPUT_ATTACHMENT;
+}
+
 class SpirvScanner {
  public:
   void Scan(Words words) {
@@ -111,16 +137,19 @@ class SpirvScanner {
     if (in_functions_) return NoteReferences(words);
     entry_points_ += op == kOpEntryPoint ? 1 : 0;
     uses_addresses_ |= op == kOpCapability && WordAt(words, 1) == kAddressesCapability;
+    indexes_heap_ |= op == kOpCapability && WordAt(words, 1) == kHeapCapability;
+    if (op == kOpConstant) constants_[WordAt(words, 2)] = WordAt(words, 3);
     if (op == kOpDecorate) Decorate(WordAt(words, 1), WordAt(words, 2), WordAt(words, 3));
     if (op == kOpMemberDecorate && WordAt(words, 3) == kNonWritableDecoration)
       ++read_only_members_[WordAt(words, 1)];
-    if (op >= kOpTypeArray && op <= kOpTypePointer) types_[WordAt(words, 1)] = words;
-    if (op == kOpVariable) Declare(WordAt(words, 2), WordAt(types_[WordAt(words, 1)], 3));
-    if (op == kOpUntypedVariable) Declare(WordAt(words, 2), WordAt(words, 4));
+    if (op >= kOpTypeImage && op <= kOpTypePointer) types_[WordAt(words, 1)] = words;
+    if (op == kOpVariable) Declare(words, WordAt(types_[WordAt(words, 1)], 3));
+    if (op == kOpUntypedVariable) Declare(words, WordAt(words, 4));
   }
 
   void Finish(Shader& shader) const {
     shader.uses_addresses = uses_addresses_;
+    shader.indexes_heap = indexes_heap_;
     for (auto [id, variable] : variables_) {
       if (entry_points_ > 1) variable.usage = std::min(variable.usage, Variable::Usage::kMaybe);
       shader.variables.push_back(variable);
@@ -132,17 +161,39 @@ class SpirvScanner {
     if (decoration == kSetDecoration) variables_[id].set = value;
     if (decoration == kBindingDecoration) variables_[id].binding = value;
     if (decoration == kNonWritableDecoration) read_only_.insert(id);
+    if (decoration == kBufferBlockDecoration) buffer_blocks_.insert(id);
   }
 
-  void Declare(uint32_t id, uint32_t type_id) {
-    const auto variable = variables_.find(id);
-    if (variable == variables_.end()) return;
+  void Declare(Words declaration, uint32_t type_id) {
+    const auto found = variables_.find(WordAt(declaration, 2));
+    if (found == variables_.end()) return;
+    Variable& variable = found->second;
     Words type = types_[type_id];
-    if (OpOf(type) == kOpTypeArray || OpOf(type) == kOpTypeRuntimeArray)
+    if (OpOf(type) == kOpTypeArray || OpOf(type) == kOpTypeRuntimeArray) {
+      variable.count = constants_[WordAt(type, 3)];
       type = types_[WordAt(type, 2)];
-    variable->second.read_only =
-        read_only_.contains(id) ||
+    }
+    variable.read_only =
+        read_only_.contains(found->first) ||
         (OpOf(type) == kOpTypeStruct && read_only_members_[WordAt(type, 1)] + 2 == type.size());
+    Classify(type, WordAt(declaration, 3), variable);
+  }
+
+  void Classify(Words type, uint32_t storage_class, Variable& variable) {
+    if (OpOf(type) == kOpTypeSampler) variable.kind = kSamplerVariable;
+    if (OpOf(type) == kOpTypeImage) ClassifyImage(type, variable);
+    if (OpOf(type) == kOpTypeSampledImage) {
+      ClassifyImage(types_[WordAt(type, 2)], variable);
+      variable.kind = kCombinedImageVariable;
+    }
+    if (OpOf(type) != kOpTypeStruct) return;
+    if (storage_class == kUniformStorage && !buffer_blocks_.contains(WordAt(type, 1))) {
+      variable.kind = kUniformVariable;
+      variable.type = VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER;
+    } else {
+      variable.kind = variable.read_only ? kReadOnlyStorageVariable : kWritableStorageVariable;
+      variable.type = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER;
+    }
   }
 
   void NoteReferences(Words words) {
@@ -157,11 +208,14 @@ class SpirvScanner {
   std::map<uint32_t, Variable> variables_;
   std::unordered_map<uint32_t, Words> types_;
   std::unordered_map<uint32_t, size_t> read_only_members_;
+  std::unordered_map<uint32_t, uint32_t> constants_;
   std::set<uint32_t> read_only_;
+  std::set<uint32_t> buffer_blocks_;
 
   bool in_functions_ = false;
   size_t entry_points_ = 0;
   bool uses_addresses_ = false;
+  bool indexes_heap_ = false;
 };
 
 void Merge(const Variable& variable, std::vector<Variable>& variables) {
@@ -175,6 +229,14 @@ void Merge(const Variable& variable, std::vector<Variable>& variables) {
     known->usage = std::max(known->usage, variable.usage);
     known->read_only &= variable.read_only;
   }
+}
+
+BindingMapping FindMapping(const Variable& variable, std::span<const BindingMapping> mappings) {
+  const auto found = std::ranges::find_if(mappings, [&](const BindingMapping& one) {
+    return one.set == variable.set && (one.resources & variable.kind) != 0 &&
+           Contains({one.first_binding, one.binding_count}, {variable.binding, 1});
+  });
+  return found != mappings.end() ? *found : BindingMapping{.source = BindingMapping::Source::kNone};
 }
 
 }  // namespace
@@ -193,19 +255,29 @@ std::shared_ptr<const Shader> MakeShader(std::span<const uint32_t> spirv) {
   return shader;
 }
 
-void Pipeline::Add(const std::shared_ptr<const Shader>& shader) {
+void Pipeline::Add(const std::shared_ptr<const Shader>& shader,
+                   std::optional<std::span<const BindingMapping>> mappings) {
   lacks_code |= !shader;
   if (!shader) return;
   shaders.push_back(shader);
   hash = hash * 31 + shader->code.hash;
   uses_addresses |= shader->uses_addresses;
-  for (const Variable& variable : shader->variables) Merge(variable, variables);
+  indexes_heap |= shader->indexes_heap;
+  for (const Variable& variable : shader->variables) {
+    if (!mappings) {
+      Merge(variable, variables);
+    } else if (variable.type != VK_DESCRIPTOR_TYPE_SAMPLER) {
+      mapped.emplace_back(variable, FindMapping(variable, *mappings));
+    }
+  }
 }
 
 void Pipeline::AddLibrary(const Pipeline& library) {
   shaders.insert(shaders.end(), library.shaders.begin(), library.shaders.end());
   hash = hash * 31 + library.hash;
   for (const Variable& variable : library.variables) Merge(variable, variables);
+  mapped.insert(mapped.end(), library.mapped.begin(), library.mapped.end());
+  indexes_heap |= library.indexes_heap;
   if (library.input) input = library.input;
   dynamic_strides |= library.dynamic_strides;
   uses_addresses |= library.uses_addresses;

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <map>
 #include <memory>
+#include <optional>
 #include <set>
 #include <span>
 #include <vector>
@@ -27,12 +28,17 @@ struct Variable {
   uint32_t binding = 0;
   Usage usage = Usage::kNone;
   bool read_only = false;
+  // These are for a descriptor heap, which has no layout to say what a binding holds.
+  VkDescriptorType type = VK_DESCRIPTOR_TYPE_SAMPLER;  // That value stands for no resource.
+  SpirvResource kind = kOtherVariable;
+  uint32_t count = 1;  // It is 0 if the code does not fix the length of the array.
 };
 
 struct Shader {
   link::Shader code;
   std::vector<Variable> variables;
   bool uses_addresses = false;
+  bool indexes_heap = false;  // It picks descriptors from the heap by itself, with no bindings.
   SubStates own;
 };
 
@@ -62,15 +68,20 @@ std::shared_ptr<const VertexInput> MakeVertexInput(auto bindings, auto attribute
 
 struct Pipeline {
   // Adds a stage. It is null if the program did not give its code, as with a pipeline's binary.
-  void Add(const std::shared_ptr<const Shader>& shader);
+  // A stage that uses descriptor heaps has `mappings`.
+  void Add(const std::shared_ptr<const Shader>& shader,
+           std::optional<std::span<const BindingMapping>> mappings = std::nullopt);
   void AddLibrary(const Pipeline& library);
 
   std::vector<std::shared_ptr<const Shader>> shaders;
-  uint64_t hash = 0;                         // Of all the shaders.
-  std::vector<Variable> variables;           // One for each set and binding, sorted by those.
+  uint64_t hash = 0;                // Of all the shaders.
+  std::vector<Variable> variables;  // One for each set and binding, sorted by those.
+  // With descriptor heaps, the variables are here instead.
+  std::vector<std::pair<Variable, BindingMapping>> mapped;
   std::shared_ptr<const VertexInput> input;  // It is null if it is dynamic, or there is none.
   bool dynamic_strides = false;
   bool uses_addresses = false;
+  bool indexes_heap = false;
   bool lacks_code = false;  // It may use descriptors that `variables` does not have.
 };
 using PipelinePtr = std::shared_ptr<const Pipeline>;

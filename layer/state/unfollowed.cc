@@ -13,8 +13,8 @@ namespace {
 // freely.
 struct UnfollowedNames {
   std::array<std::string, link::Unfollowed::kMost> names = {
-      "descriptors that could not be read from a descriptor buffer",
-      "shaders whose SPIR-V was not given", "addresses that are in no known buffer", "others"};
+      "descriptors that it could not read from memory", "shaders whose SPIR-V was not given",
+      "addresses that are in no known buffer", "buffers that generated commands name", "others"};
   std::array<bool, link::Unfollowed::kMost> by_address{};  // Each is set along with its name.
   size_t count = kOtherUnfollowed + 1;
   bool unseen_commands = false;  // Some were handed out without a function that notes them.
@@ -39,7 +39,9 @@ size_t NumberUnfollowed(std::string_view name) {
 
 const std::string& NameOfUnfollowed(size_t number) { return TheUnfollowed().names[number]; }
 
-bool WorksByAddress(size_t number) { return TheUnfollowed().by_address[number]; }
+bool WorksByAddress(size_t number) {
+  return number == kGeneratedBindings || TheUnfollowed().by_address[number];
+}
 
 void NoteUnseenCommands() { TheUnfollowed().unseen_commands = true; }
 

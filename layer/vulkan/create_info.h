@@ -29,10 +29,14 @@ class CreateInfo {
   std::vector<std::vector<uint64_t>> kept_;
 };
 
-// A chained structure takes the place of the older field.
+// Returns the flags of the chained structure of this type if there is one, and otherwise `older`.
+inline uint64_t FlagsIn(const void* chain, int32_t type, uint64_t older) {
+  const auto* chained = FindInChain<Flags2>(chain, type);
+  return chained != nullptr ? chained->flags : older;
+}
+
 inline uint64_t UsageOf(const VkBufferCreateInfo& info) {
-  const auto* chained = FindInChain<BufferUsage2>(info.pNext, kBufferUsage2Type);
-  return chained != nullptr ? chained->usage : info.usage;
+  return FlagsIn(info.pNext, kBufferUsage2Type, info.usage);
 }
 
 }  // namespace vkmap::layer

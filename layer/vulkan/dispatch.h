@@ -6,6 +6,8 @@
 
 #include "layer/vulkan/address_commands.h"
 #include "layer/vulkan/chain.h"
+#include "layer/vulkan/descriptor_heap.h"
+#include "layer/vulkan/generated_commands.h"
 #include "layer/vulkan/newer.h"
 #include "registry.inc"
 

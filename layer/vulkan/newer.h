@@ -11,10 +11,11 @@ inline constexpr int32_t kBufferUsage2Type = 1000470006;
 inline constexpr int32_t kPipelineBinaryInfoType = 1000483002;
 inline constexpr VkImageUsageFlags kHostTransferUsage = 0x00400000;
 
-struct BufferUsage2 {
+// Several structures hold nothing but 64 bits of flags, which take the place of an older field.
+struct Flags2 {
   VkStructureType type;
   const void* next;
-  uint64_t usage;
+  uint64_t flags;
 };
 
 struct PipelineBinaryInfo {

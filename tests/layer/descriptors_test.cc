@@ -100,8 +100,8 @@ TEST_F(DescriptorsTest, InABufferAreKnownByTheirBytes) {
   const ResourcePtr table = MakeBuffer("table", 32);
   SetAddress(table, 0x1000);
   SetAddress(a, 0x2000);
-  device.known_descriptors.Add(std::as_bytes(std::span(&mapped[2], 1)),
-                               DescriptorAt(device, kStorageBuffer, {0x2010, 8}));
+  device.buffer_descriptors.Add(std::as_bytes(std::span(&mapped[2], 1)),
+                                DescriptorAt(device, kStorageBuffer, {0x2010, 8}));
   const SetLayout layout{{{0, {kStorageBuffer, 1, 0, 8}}}};
   commands.RebindSet(kCompute, 0) = {
       .kind = BoundSet::Kind::kInBuffer, .address = 0x1008, .layout = &layout};

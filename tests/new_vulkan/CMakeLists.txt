@@ -1,9 +1,16 @@
 # The programs that need what scripts/install-new-vulkan installs.
 
-add_executable(features addresses.cc features.cc scenes.cc)
+set(env ${VKMAP_NEW_VULKAN}/env)
+foreach(shader cameras.comp heap.comp idle.comp)
+  set(spirv ${PROJECT_BINARY_DIR}/shaders/${shader}.spv)
+  add_custom_command(OUTPUT ${spirv} DEPENDS shaders/${shader} VERBATIM
+                     COMMAND ${env}/bin/glslang --quiet --target-env vulkan1.3 -o ${spirv}
+                             ${CMAKE_CURRENT_SOURCE_DIR}/shaders/${shader})
+  list(APPEND new_spirv ${spirv})
+endforeach()
+add_executable(features addresses.cc features.cc generated.cc heaps.cc scenes.cc ${new_spirv})
 target_link_libraries(features PRIVATE vkmap_test_scenes)
 
-set(env ${VKMAP_NEW_VULKAN}/env)
 add_executable(llama llama.cc)
 target_include_directories(llama SYSTEM PRIVATE ${env}/include)
 target_link_libraries(llama PRIVATE ${env}/lib/libllama.so ${env}/lib/libggml.so ${env}/lib/libggml-base.so)

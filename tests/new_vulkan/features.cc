@@ -278,7 +278,8 @@ int main(int argc, char** argv) {
       {"host-image-copy", HostImageCopy},
       {"newer-extension", NewerExtension},
       {"buffer-kinds", BufferKinds}};
-  const std::map<std::string, decltype(&Addresses)> groups = {{"addresses", Addresses}};
+  const std::map<std::string, decltype(&Addresses)> groups = {
+      {"addresses", Addresses}, {"generated", Generated}, {"heaps", Heaps}};
   const std::string name = argc > 1 ? argv[1] : "";
   const size_t slash = name.find('/');
   slash == std::string::npos ? scenes.at(name)()

@@ -67,6 +67,8 @@ class Forgetful : public NewGpu {
 
 // Each of these is in the file of its name. The arguments are a case and the unflushed buffer.
 void Addresses(const std::string& name, const std::string& unflushed);
+void Generated(const std::string& name, const std::string& unflushed);
+void Heaps(const std::string& name, const std::string& unflushed);
 
 }  // namespace vkmap::test
 

@@ -46,7 +46,7 @@ def test_what_is_not_followed_is_named_and_can_be_supplied(daemon):
     """The program forgets to flush, which the layer cannot see."""
     way, named = (
         "unmapped-descriptors",
-        "descriptors that could not be read from a descriptor buffer",
+        "descriptors that it could not read from memory",
     )
     plain = Checked(FEATURES, way, "camera", env=VALIDATED)
     assert plain.output != "42\nready\n" and f"{named} in 1 submit" in plain.errors

@@ -170,9 +170,8 @@ void Newer(const Arguments& /*arguments*/) {
         vkBindBufferMemory(gpu.device, buffer, gpu.Allocate(promised.memoryRequirements.size), 0));
     std::cout << name << " " << promised.memoryRequirements.size << "\n";
   };
-  static constexpr layer::BufferUsage2 kUsage2{
-      static_cast<VkStructureType>(layer::kBufferUsage2Type), nullptr,
-      kStorage};  // In read-only memory.
+  static constexpr layer::Flags2 kUsage2{static_cast<VkStructureType>(layer::kBufferUsage2Type),
+                                         nullptr, kStorage};  // In read-only memory.
   static constexpr VkBaseInStructure kUnknown{static_cast<VkStructureType>(1000999000)};
   make("plain", nullptr, 0, kStorage);
   make("usage2", &kUsage2, 0, 0);

@@ -232,17 +232,18 @@ void Gpu::Write(VkDescriptorSet set, uint32_t binding, VkDescriptorBufferInfo bu
   vkUpdateDescriptorSets(device, 1, &write, 0, nullptr);
 }
 
-VkCommandBuffer Gpu::Record(const Recorder& record, uint32_t family, VkCommandBufferLevel level) {
+VkCommandBuffer Gpu::Record(const Recorder& record, uint32_t family, VkCommandBufferLevel level,
+                            const void* inherited) {
   const VkCommandBufferAllocateInfo info{.sType = VK_STRUCTURE_TYPE_COMMAND_BUFFER_ALLOCATE_INFO,
                                          .commandPool = pools_.at(family),
                                          .level = level,
                                          .commandBufferCount = 1};
   VkCommandBuffer commands = VK_NULL_HANDLE;
   Check(vkAllocateCommandBuffers(device, &info, &commands));
-  const VkCommandBufferInheritanceInfo nothing{
-      .sType = VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO};
+  const VkCommandBufferInheritanceInfo inheritance{
+      VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO, inherited};
   const VkCommandBufferBeginInfo begin{.sType = VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO,
-                                       .pInheritanceInfo = &nothing};
+                                       .pInheritanceInfo = &inheritance};
   Check(vkBeginCommandBuffer(commands, &begin));
   record(commands);
   const VkMemoryBarrier barrier{.sType = VK_STRUCTURE_TYPE_MEMORY_BARRIER,

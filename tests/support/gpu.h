@@ -76,9 +76,10 @@ class Gpu {
              VkDescriptorType type = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER) const;
 
   using Recorder = std::function<void(VkCommandBuffer)>;
-  // Ends with a barrier for everything, the host too.
+  // Ends with a barrier for everything, the host too. `inherited` is a chain for a secondary one.
   VkCommandBuffer Record(const Recorder& record, uint32_t family = 0,
-                         VkCommandBufferLevel level = VK_COMMAND_BUFFER_LEVEL_PRIMARY);
+                         VkCommandBufferLevel level = VK_COMMAND_BUFFER_LEVEL_PRIMARY,
+                         const void* inherited = nullptr);
   void Submit(VkCommandBuffer commands, uint32_t family = 0) const;
   // Records, submits and waits.
   void Run(const Recorder& record, uint32_t family = 0);

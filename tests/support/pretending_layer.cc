@@ -183,8 +183,8 @@ void CmdCopyBuffer(VkCommandBuffer commands, VkBuffer from, VkBuffer to, uint32_
 void GetDeviceBufferMemoryRequirements(VkDevice /*device*/,
                                        const VkDeviceBufferMemoryRequirements* query,
                                        VkMemoryRequirements2* out) {
-  const auto* usage2 = FindInChain<BufferUsage2>(query->pCreateInfo->pNext, kBufferUsage2Type);
-  const uint64_t usage = usage2 != nullptr ? usage2->usage : query->pCreateInfo->usage;
+  const auto* usage2 = FindInChain<Flags2>(query->pCreateInfo->pNext, kBufferUsage2Type);
+  const uint64_t usage = usage2 != nullptr ? usage2->flags : query->pCreateInfo->usage;
   out->memoryRequirements = {(usage & VK_BUFFER_USAGE_TRANSFER_SRC_BIT) != 0 ? 8192U : 4096U, 64,
                              1};
 }
