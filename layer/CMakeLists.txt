@@ -12,10 +12,10 @@ add_custom_target(vkmap_registry DEPENDS registry.inc)
 # The state needs no driver. Its tests compile it again, as they may have a sanitizer.
 add_library(vkmap_layer_state INTERFACE)
 target_sources(vkmap_layer_state INTERFACE
-               state/access_resolver.cc state/command_buffer.cc state/descriptor_memory.cc
-               state/descriptors.cc state/device.cc state/draws.cc state/lifetime.cc state/objects.cc
-               state/shaders.cc state/submits.cc state/transitions.cc state/unfollowed.cc
-               vulkan/footprints.cc vulkan/registry.cc)
+               state/access_resolver.cc state/aliasing.cc state/command_buffer.cc
+               state/descriptor_memory.cc state/descriptors.cc state/device.cc state/draws.cc
+               state/lifetime.cc state/objects.cc state/shaders.cc state/submits.cc
+               state/transitions.cc state/unfollowed.cc vulkan/footprints.cc vulkan/registry.cc)
 target_include_directories(vkmap_layer_state INTERFACE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(vkmap_layer_state INTERFACE vkmap_format_table vkmap_link Vulkan::Headers)
 add_dependencies(vkmap_layer_state vkmap_registry)
@@ -29,8 +29,8 @@ add_library(VkLayer_vkmap MODULE
             check/stack.cc check/stale_bytes.cc check/type_calls.cc
             hooks/command_buffers.cc hooks/descriptor_heaps.cc hooks/descriptors.cc hooks/devices.cc
             hooks/draws.cc hooks/generated_commands.cc hooks/layouts.cc hooks/memory.cc
-            hooks/pipelines.cc hooks/queues.cc hooks/resources.cc hooks/transfers.cc
-            hooks/unknown_commands.cc hooks/waits.cc
+            hooks/pipelines.cc hooks/queues.cc hooks/resources.cc hooks/swapchains.cc
+            hooks/transfers.cc hooks/unknown_commands.cc hooks/waits.cc
             readback/copying.cc readback/frames.cc readback/image_copy.cc readback/obstacles.cc
             readback/readback.cc readback/reader.cc readback/usage.cc
             report/connection.cc report/counters.cc report/describe.cc

@@ -25,9 +25,9 @@ namespace {
 
 // The memfd that `vkmap run` last sent to be copied into. Mapping it again would take as long as
 // the copy does.
-class Window {
+class TargetPages {
  public:
-  ~Window() { Close(); }
+  ~TargetPages() { Close(); }
 
   // Takes `fd`. Empty on failure.
   std::span<std::byte> Open(int fd) {
@@ -100,12 +100,12 @@ void Answer(Agent& agent) {
   TheProcess().changed.notify_all();
 }
 
-link::CopyResult Serve(const link::Message& message, Window& window) {
+link::CopyResult Serve(const link::Message& message, TargetPages& target) {
   // For an exit from another thread, the handler must be later than any of the driver's.
   static uint64_t served = 0;
   if (std::has_single_bit(++served)) GuardExit();
   if (message.kind == link::Kind::kFinish) return FinishWork();
-  const std::span<std::byte> pages = window.Open(message.fd);
+  const std::span<std::byte> pages = target.Open(message.fd);
   link::CopyRequest request;
   if (!link::Decode(message.body, request) || pages.size() < request.size)
     return {"the program has no room to copy it into."};
@@ -113,18 +113,18 @@ link::CopyResult Serve(const link::Message& message, Window& window) {
 }
 
 void Copy(Agent& agent) {
-  Window window;
+  TargetPages target;
   std::unique_lock lock(agent.mutex);
   const auto woken = [&] { return !agent.copies.empty() || !agent.connected; };
   while (true) {
-    if (window.is_open() && !agent.asked.wait_for(lock, std::chrono::seconds(2), woken))
-      window.Close();
+    if (target.is_open() && !agent.asked.wait_for(lock, std::chrono::seconds(2), woken))
+      target.Close();
     agent.asked.wait(lock, woken);
     if (!agent.connected) break;
     const link::Message message = std::move(agent.copies.front());
     agent.copies.pop_front();
     lock.unlock();
-    agent.socket.Send(link::Kind::kReply, message.serial, link::Encode(Serve(message, window)));
+    agent.socket.Send(link::Kind::kReply, message.serial, link::Encode(Serve(message, target)));
     lock.lock();
   }
   for (const link::Message& unserved : agent.copies) close(unserved.fd);

@@ -27,7 +27,7 @@ HookTable CollectHooks() {
   };
   for (const auto hooks : {CommandBufferHooks, DescriptorHeapHooks, DescriptorHooks, DeviceHooks,
                            DrawHooks, GeneratedCommandHooks, LayoutHooks, MemoryHooks,
-                           PipelineHooks, QueueHooks, ResourceHooks, TransferHooks})
+                           PipelineHooks, QueueHooks, ResourceHooks, SwapchainHooks, TransferHooks})
     add(hooks());
   add({VKMAP_HOOK(GetDeviceProcAddr)});
   if (TheProcess().watches_memory) add(WaitHooks());

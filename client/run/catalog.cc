@@ -12,10 +12,7 @@ namespace {
 
 using Source = Catalog::Entry::Source;
 
-constexpr const char* kFrame = "frame";
-
 std::pair<Source, std::string> FindStem(const link::Resource& resource, Shaders& shaders) {
-  if (resource.facts.frame) return {Source::kProgram, kFrame};
   if (!resource.name.empty()) return {Source::kProgram, CleanName(resource.name)};
   if (const std::string name = FindShaderName(resource, shaders); !name.empty())
     return {Source::kShader, CleanName(name)};
@@ -83,7 +80,7 @@ void Catalog::Name(Entry& entry, const std::string& stem) {
     changed_.insert(entry.facts.id);
     if (other == entries_.end() || other->first == entry.facts.id) return;
     other->second.info.name.clear();
-    Name(other->second, stem);
+    Name(other->second, other->second.stem);
     return;
   }
   if (holder != names_.end()) {

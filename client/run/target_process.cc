@@ -1,6 +1,7 @@
 #include "client/run/target_process.h"
 
 #include <algorithm>
+#include <array>
 
 #include "absl/strings/str_cat.h"
 #include "client/inspect/patterns.h"
@@ -71,7 +72,10 @@ void TargetProcess::Run() {
                  : own_name->empty()   ? "program"
                                        : CleanName(*own_name);
   link_.control().stop_at_destroy = !options.keep.empty();
-  PauseController controller(link_, options.moments, MatchesKeep(wanted_name_, "frame", nullptr));
+  const bool keeps_frames = std::ranges::any_of(
+      std::array{"frame", "frame.2"},
+      [&](const char* name) { return MatchesKeep(wanted_name_, name, nullptr); });
+  PauseController controller(link_, options.moments, keeps_frames);
   Publisher publisher({options, shared_.uplink, catalog_, snapshots_, controller}, wanted_name_);
   if (publisher.name() != wanted_name_) {
     options.tell(absl::StrCat("Another program is called ", Quote(wanted_name_),

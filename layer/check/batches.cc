@@ -11,11 +11,6 @@
 namespace vkmap::layer {
 namespace {
 
-Range InMemory(const Resource& resource, Range range) {
-  return Intersect({SaturatingAdd(resource.facts.memory_offset, range.offset), range.size},
-                   resource.extent());
-}
-
 // For an indexed draw, the span of its vertices, and of those that have bytes in `withheld`. Empty
 // if its indices are not mapped.
 std::optional<std::pair<Range, Range>> FindUsedVertices(const Access& access,
@@ -31,10 +26,9 @@ std::optional<std::pair<Range, Range>> FindUsedVertices(const Access& access,
     uint32_t index = 0;
     std::memcpy(&index, &bytes[at], indices.size);
     if (index == restart || index + indices.base < 0) continue;
-    const Range vertex = InMemory(
-        *access.resource, Intersect({access.range.offset + (index + indices.base) * indices.stride,
-                                     indices.vertex_size},
-                                    access.range));
+    const Range vertex = access.resource->InMemory(Intersect(
+        {access.range.offset + (index + indices.base) * indices.stride, indices.vertex_size},
+        access.range));
     used = Hull(used, vertex);
     for (const Range part : Within(withheld, vertex)) faulty = Hull(faulty, part);
   }
@@ -50,7 +44,7 @@ class Inspection {
   void Add(const Access& access, const std::vector<Range>& withheld) {
     constexpr size_t kMaxHits = 64;
     const Resource& resource = *access.resource;
-    Range used = InMemory(resource, access.range);
+    Range used = resource.InMemory(access.range);
     const std::vector<Range> runs = Within(withheld, used);
     if (runs.empty()) return;
     Range faulty = Hull(runs.front(), runs.back());
@@ -111,7 +105,7 @@ void CheckFlushes(const Batch& batch) {
   std::map<Mirror*, std::vector<Range>> ranges;
   for (const Access& access : batch.accesses.list) {
     if (counts(access))
-      ranges[MirrorOf(*access.resource)].push_back(InMemory(*access.resource, access.range));
+      ranges[MirrorOf(*access.resource)].push_back(access.resource->InMemory(access.range));
   }
   for (auto& [mirror, list] : ranges) {
     const std::vector<Range> used = Union(std::exchange(list, {}));
@@ -137,7 +131,7 @@ std::vector<CheckedBatch::Write> FindWrites(const Batch& batch, bool late) {
     if (!access.writes) continue;
     auto& group = groups[{access.resource->facts.id, access.reach == Reach::kAll, access.label}];
     group.first = &access;
-    group.second.push_back(InMemory(*access.resource, access.range));
+    group.second.push_back(access.resource->InMemory(access.range));
   }
   std::vector<CheckedBatch::Write> writes;
   for (auto& [key, group] : groups) {

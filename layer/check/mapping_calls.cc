@@ -24,8 +24,8 @@ bool Open(Device& device, VkDeviceMemory handle, Memory& memory) {
   std::unique_ptr<Mirror>& mirror = Checked(memory).mirror;
   if (!mirror || mirror->is_open()) return mirror != nullptr;
   const bool on_processor = device.properties.deviceType == VK_PHYSICAL_DEVICE_TYPE_CPU;
-  const bool blank =
-      !memory.has_unseen_bindings && device.submits.last_serial() < Checked(memory).blank_until;
+  const bool blank = memory.planes.empty() && memory.sparse.empty() &&
+                     device.submits.last_serial() < Checked(memory).blank_until;
   void* bytes = nullptr;
   if (device.next.MapMemory(device.handle, handle, 0, VK_WHOLE_SIZE, 0, &bytes) == VK_SUCCESS) {
     if (mirror->Open(static_cast<std::byte*>(bytes), on_processor, blank)) return true;

@@ -50,6 +50,7 @@ void FetchQueues(Device& device, const VkDeviceCreateInfo& info) {
       queue.index = device.queues.size() - 1;
       queue.family = family.queueFamilyIndex;
       queue.flags = families[queue.family].queueFlags;
+      queue.internally_synchronized = (family.flags & kInternallySynchronizedQueue) != 0;
       const VkDeviceQueueInfo2 flagged{VK_STRUCTURE_TYPE_DEVICE_QUEUE_INFO_2, nullptr, family.flags,
                                        queue.family, i};
       family.flags == 0 ? device.next.GetDeviceQueue(device.handle, queue.family, i, &queue.handle)
@@ -143,6 +144,9 @@ VkResult CreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info,
   device->version = std::min(instance.version, device->properties.apiVersion);
   device->set_loader_data = callback->u.pfnSetDeviceLoaderData;
 
+  const auto* maintenance9 = FindInChain<OneFeature>(info->pNext, kMaintenance9FeaturesType);
+  device->slices_are_layers = maintenance9 != nullptr && maintenance9->enabled != 0;
+
   CreateInfo changed(*info);
   Notify(&Observer::BeforeCreateDevice, *device, changed);
   const auto create = reinterpret_cast<PFN_vkCreateDevice>(
@@ -158,6 +162,7 @@ VkResult CreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info,
   for (const char* extension :
        std::span(info->ppEnabledExtensionNames, info->enabledExtensionCount)) {
     if (!IsKnownExtension(extension)) device->unknown_extensions.set(NumberUnfollowed(extension));
+    device->has_tensors |= std::string_view(extension) == "VK_ARM_tensors";
   }
   TheProcess().devices[KeyOf(*out)] = std::move(device);
   return result;

@@ -21,6 +21,7 @@ std::vector<Hook> MemoryHooks();
 std::vector<Hook> PipelineHooks();
 std::vector<Hook> QueueHooks();
 std::vector<Hook> ResourceHooks();
+std::vector<Hook> SwapchainHooks();
 std::vector<Hook> TransferHooks();
 std::vector<Hook> WaitHooks();  // Only a process that watches memory needs these.
 

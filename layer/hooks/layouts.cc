@@ -2,8 +2,10 @@
 #include <algorithm>
 #include <bit>
 #include <span>
+#include <type_traits>
 
 #include "layer/hooks/hooks.h"
+#include "layer/state/aliasing.h"
 
 namespace vkmap::layer {
 namespace {
@@ -189,16 +191,23 @@ VkResult TransitionImageLayout(VkDevice handle, uint32_t count, const HostTransi
   const VkResult result = device.next.TransitionImageLayout(handle, count, transitions);
   const std::lock_guard lock(TheProcess().mutex);
   for (uint32_t i = 0; result == VK_SUCCESS && i < count; ++i) {
-    if (const ResourcePtr image = device.images.Get(transitions[i].image))
-      Apply({transitions[i].range, transitions[i].new_layout}, *image, kNoOwner);
+    const ResourcePtr image = device.images.Get(transitions[i].image);
+    if (!image) continue;
+    Apply({transitions[i].range, transitions[i].new_layout}, *image, kNoOwner);
+    NoteLayoutChange(*image, ++device.clock);
   }
   return result;
 }
 
-template <auto Next>
-VkResult CopyOnHost(VkDevice handle, const void* info) {
+template <auto Next, typename Info>
+VkResult CopyOnHost(VkDevice handle, const Info* info) {
   Device& device = DeviceOf(handle);
   const std::shared_lock no_copy(device.host_images);
+  if constexpr (!std::is_void_v<Info>) {
+    const std::lock_guard lock(TheProcess().mutex);
+    if (const ResourcePtr image = device.images.Get(info->destination))
+      NoteWrite(*image, {}, ++device.clock);
+  }
   return (device.next.*Next)(handle, info);
 }
 

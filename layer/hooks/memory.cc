@@ -85,8 +85,23 @@ constexpr auto kBindBuffers = [](Device& device, uint32_t count,
 };
 constexpr auto kBindImages = [](Device& device, uint32_t count,
                                 const VkBindImageMemoryInfo* infos) {
-  for (const auto& info : std::span(infos, count))
-    kBindImage(device, info.image, info.memory, info.memoryOffset);
+  for (const auto& info : std::span(infos, count)) {
+    const auto* plane = FindInChain<VkBindImagePlaneMemoryInfo>(
+        info.pNext, VK_STRUCTURE_TYPE_BIND_IMAGE_PLANE_MEMORY_INFO);
+    const ResourcePtr image = device.images.Get(info.image);
+    if (plane == nullptr || !image || !image->disjoint) {
+      kBindImage(device, info.image, info.memory, info.memoryOffset);
+      continue;
+    }
+    const VkImagePlaneMemoryRequirementsInfo which{
+        VK_STRUCTURE_TYPE_IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO, nullptr, plane->planeAspect};
+    const VkImageMemoryRequirementsInfo2 query{VK_STRUCTURE_TYPE_IMAGE_MEMORY_REQUIREMENTS_INFO_2,
+                                               &which, info.image};
+    VkMemoryRequirements2 needs{VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2};
+    device.next.GetImageMemoryRequirements2(device.handle, &query, &needs);
+    BindPlane(image, device.memories.Get(info.memory),
+              {info.memoryOffset, needs.memoryRequirements.size});
+  }
 };
 
 VkDeviceAddress GetBufferDeviceAddress(VkDevice handle, const VkBufferDeviceAddressInfo* info) {

@@ -149,13 +149,17 @@ VkResult Submit(VkQueue handle, uint32_t count, const Info* first, VkFence fence
   return result;
 }
 
+Range RangeOf(const VkSparseMemoryBind& bind) { return {bind.memoryOffset, bind.size}; }
+// The size of this kind depends on the image's format, so it may reach to the end.
+Range RangeOf(const VkSparseImageMemoryBind& bind) { return {bind.memoryOffset}; }
+
 // What a sparse resource does with its memory is not followed.
 template <typename Info>
 void NoteSparse(const Device& device, const Info* infos, uint32_t count) {
   for (const Info& info : std::span(infos, count)) {
     for (const auto& bind : std::span(info.pBinds, info.bindCount)) {
       if (const std::shared_ptr<Memory> memory = device.memories.Get(bind.memory))
-        memory->has_unseen_bindings = true;
+        memory->sparse.Assign(Intersect(RangeOf(bind), {0, memory->size}), true);
     }
   }
 }
@@ -202,7 +206,11 @@ auto UseQueue(VkQueue handle, Args... args) {
 template <typename Wait>
 VkResult WaitIdle(Device& device, std::span<Queue* const> queues, Wait wait) {
   std::vector<QueueLock> queue_locks;
-  for (Queue* queue : queues) queue_locks.emplace_back(device, queue, queue_locks.empty());
+  for (Queue* queue : queues) {
+    // Another thread may submit to such a queue meanwhile, and the wait may depend on that.
+    if (queue != nullptr && queue->internally_synchronized) continue;
+    queue_locks.emplace_back(device, queue, queue_locks.empty());
+  }
   Lock lock(TheProcess().mutex);
   const uint64_t serial = device.submits.last_serial();
   lock.unlock();

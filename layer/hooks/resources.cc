@@ -17,21 +17,9 @@ Resource Plan(Device& device, CreateInfo<VkBufferCreateInfo>& create) {
 }
 
 Resource Plan(Device& device, CreateInfo<VkImageCreateInfo>& create) {
-  Resource image{.facts = {.usage = create.info.usage}, .device = &device};
+  Resource image{.facts = {.usage = UsageOf(create.info)}, .device = &device};
   Notify(&Observer::BeforeCreateImage, image, create);
   return image;
-}
-
-Resource Plan(Device& device, CreateInfo<VkSwapchainCreateInfoKHR>& create) {
-  Resource image{.facts = {.usage = create.info.imageUsage}, .device = &device};
-  Notify(&Observer::BeforeCreateSwapchain, image, create);
-  return image;
-}
-
-template <typename Info>
-std::vector<uint32_t> SharersOf(const Info& info) {
-  if (info.sharingMode != VK_SHARING_MODE_CONCURRENT) return {};
-  return {info.pQueueFamilyIndices, info.pQueueFamilyIndices + info.queueFamilyIndexCount};
 }
 
 VkResult CreateBuffer(VkDevice handle, const VkBufferCreateInfo* info,
@@ -50,22 +38,6 @@ VkResult CreateBuffer(VkDevice handle, const VkBufferCreateInfo* info,
   const std::lock_guard lock(TheProcess().mutex);
   Register(device.buffers[*out] = buffer);
   return result;
-}
-
-void Shape(Resource& image, const VkImageCreateInfo& info) {
-  link::Facts& facts = image.facts;
-  facts.format = info.format;
-  facts.width = info.extent.width;
-  facts.height = info.extent.height;
-  facts.depth = info.extent.depth;
-  facts.mip_levels = info.mipLevels;
-  facts.array_layers = info.arrayLayers;
-  facts.samples = info.samples;
-  facts.three_dimensional = info.imageType == VK_IMAGE_TYPE_3D;
-  facts.optimal_tiling = info.tiling != VK_IMAGE_TILING_LINEAR;
-  image.sharers = SharersOf(info);
-  image.disjoint = (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) != 0;
-  image.parts.resize(size_t{info.mipLevels} * info.arrayLayers);
 }
 
 VkResult CreateImage(VkDevice handle, const VkImageCreateInfo* info,
@@ -113,43 +85,6 @@ void AskAbout(VkDevice handle, const Query* query, Result* result) {
   changed.pCreateInfo = &create.info;
   (device.next.*Next)(handle, &changed, result);
 }
-
-VkResult CreateSwapchainKHR(VkDevice handle, const VkSwapchainCreateInfoKHR* info,
-                            const VkAllocationCallbacks* allocator, VkSwapchainKHR* out) {
-  Device& device = DeviceOf(handle);
-  CreateInfo create(*info);
-  const Resource planned = Plan(device, create);
-  const VkResult result = device.next.CreateSwapchainKHR(handle, &create.info, allocator, out);
-  if (result != VK_SUCCESS) return result;
-  uint32_t count = 0;
-  device.next.GetSwapchainImagesKHR(handle, *out, &count, nullptr);
-  std::vector<VkImage> handles(count);
-  device.next.GetSwapchainImagesKHR(handle, *out, &count, handles.data());
-  const std::lock_guard lock(TheProcess().mutex);
-  for (VkImage image_handle : handles) {
-    // These are followed, but not listed: most of the time they are not the program's to read.
-    const auto image = std::make_shared<Resource>(planned);
-    image->image = image_handle;
-    Shape(*image, {.imageType = VK_IMAGE_TYPE_2D,
-                   .format = info->imageFormat,
-                   .extent = {info->imageExtent.width, info->imageExtent.height, 1},
-                   .mipLevels = 1,
-                   .arrayLayers = info->imageArrayLayers,
-                   .samples = VK_SAMPLE_COUNT_1_BIT,
-                   .sharingMode = info->imageSharingMode,
-                   .queueFamilyIndexCount = info->queueFamilyIndexCount,
-                   .pQueueFamilyIndices = info->pQueueFamilyIndices});
-    device.swapchains[*out].push_back(device.images[image_handle] = image);
-  }
-  return result;
-}
-
-constexpr auto kDestroySwapchain = [](Device& device, VkSwapchainKHR swapchain, auto...) {
-  for (const ResourcePtr& image : device.swapchains.Get(swapchain)) {
-    if (device.images.Get(image->image) == image) device.images.Erase(image->image);
-  }
-  device.swapchains.Erase(swapchain);
-};
 
 VkResult CreateImageView(VkDevice handle, const VkImageViewCreateInfo* info,
                          const VkAllocationCallbacks* allocator, VkImageView* out) {
@@ -214,7 +149,6 @@ std::vector<Hook> ResourceHooks() {
       VKMAP_HOOK(CreateBuffer),
       VKMAP_HOOK(CreateImage),
       VKMAP_HOOK(CreateImageView),
-      VKMAP_HOOK(CreateSwapchainKHR),
       VKMAP_HOOK_AS(DestroyBuffer, (DestroyResource<&Device::buffers, &Next::DestroyBuffer>)),
       VKMAP_HOOK_AS(DestroyImage, (DestroyResource<&Device::images, &Next::DestroyImage>)),
       VKMAP_HOOK_AS(GetDeviceBufferMemoryRequirements,
@@ -226,7 +160,6 @@ std::vector<Hook> ResourceHooks() {
       VKMAP_NOTE(After, CreateBufferView, kCreateBufferView),
       VKMAP_NOTE(Before, DestroyBufferView, kForget<&Device::buffer_views>),
       VKMAP_NOTE(Before, DestroyImageView, kForget<&Device::image_views>),
-      VKMAP_NOTE(Before, DestroySwapchainKHR, kDestroySwapchain),
       VKMAP_NOTE(Before, SetDebugUtilsObjectNameEXT, kSetName),
       VKMAP_NOTE(Before, DebugMarkerSetObjectNameEXT, kSetMarkerName),
   };

@@ -81,6 +81,12 @@ constexpr VkQueueFlags kTransfers =
 // Sets `owner` to that of the first part that can be read, and leaves out the parts of any other.
 ImageState StateOf(const Resource& image, uint32_t& owner) {
   ImageState state{image.image, image.facts, image.disjoint, image.parts};
+  if (image.sliced) {  // All the slices of a level are alike, or there would be an obstacle.
+    for (size_t mip = 0; mip < image.facts.mip_levels; ++mip)
+      state.parts[mip] = image.parts[mip * image.facts.depth];
+    state.parts.resize(image.facts.mip_levels);
+  }
+  if (WasTakenOver(image)) state.parts.front().owner = image.owner;  // It has no other part.
   owner = kNoOwner;
   for (Subresource& part : state.parts) {
     if (owner == kNoOwner && part.owner != kInTransit &&

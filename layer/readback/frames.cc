@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <deque>
 #include <tuple>
 
 #include "layer/readback/image_copy.h"
@@ -12,61 +13,79 @@
 namespace vkmap::layer {
 namespace {
 
-// Guarded by Process::mutex.
-struct Frame {
-  ResourcePtr listed;  // A new one for each size and format.
+// What one window shows. It is guarded by Process::mutex.
+struct Window {
+  std::string name;
+  ResourcePtr shown;   // The swapchain's image that was presented last.
+  ResourcePtr listed;  // There is a new one for each size and format.
   bool wanted = false;
   uint64_t presents = 0;
   uint64_t captured = 0;  // The present that `bytes` are of.
   std::shared_ptr<const std::vector<std::byte>> bytes;
+
+  bool is_open() const { return shown->device != nullptr; }
 };
 
-Frame& TheFrame() {
-  static auto* const frame = new Frame;
-  return *frame;
+// A window that has been closed keeps its last frame, until a new one takes its place and name.
+std::deque<Window>& TheWindows() {
+  static auto* const windows = new std::deque<Window>;
+  return *windows;
+}
+
+Window& WindowOf(const Resource& image) {
+  std::deque<Window>& windows = TheWindows();
+  auto found = std::ranges::find_if(windows, [&](const Window& window) {
+    return Readable(*window.shown).surface == Readable(image).surface;
+  });
+  if (found == windows.end()) found = std::ranges::find(windows, false, &Window::is_open);
+  if (found != windows.end()) return *found;
+  return windows.emplace_back(
+      Window{windows.empty() ? "frame" : "frame." + std::to_string(windows.size() + 1)});
 }
 
 // At least that of any format that can be presented.
 size_t TexelSize(uint32_t format) { return format <= VK_FORMAT_A2B10G10R10_SINT_PACK32 ? 4 : 16; }
 
-void ListFrame(const Resource& image, const Queue& queue) {
+Window& ListFrame(const ResourcePtr& image, const Queue& queue) {
   const auto shape = [](const link::Facts& facts) {
     return std::tuple(facts.format, facts.width, facts.height);
   };
-  Frame& frame = TheFrame();
-  ++frame.presents;
-  if (!frame.listed || shape(frame.listed->facts) != shape(image.facts)) {
-    if (frame.listed) Forget(*frame.listed);
-    frame.listed = std::make_shared<Resource>(Resource{.facts = image.facts});
-    frame.listed->facts.frame = true;
-    frame.listed->facts.array_layers = 1;  // Of a stereo pair, the first.
-    frame.bytes = nullptr;
-    Register(frame.listed);
+  Window& window = WindowOf(*image);
+  window.shown = image;
+  ++window.presents;
+  if (!window.listed || shape(window.listed->facts) != shape(image->facts)) {
+    if (window.listed) Forget(*window.listed);
+    window.listed =
+        std::make_shared<Resource>(Resource{.facts = image->facts, .name = window.name});
+    window.listed->facts.frame = true;
+    window.listed->facts.array_layers = 1;  // Of a stereo pair, the first.
+    window.bytes = nullptr;
+    Register(window.listed);
   }
   const bool copies =
       (queue.flags & (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT)) != 0;
-  Readable(*frame.listed).obstacle =
-      Readable(image).obstacle != nullptr ? Readable(image).obstacle
-      : !copies                           ? "it is presented on a queue that cannot copy."
-      : image.parts.front().owner == kInTransit
+  Readable(*window.listed).obstacle =
+      Readable(*image).obstacle != nullptr ? Readable(*image).obstacle
+      : !copies                            ? "it is presented on a queue that cannot copy."
+      : image->parts.front().owner == kInTransit
           ? "it is released to the presenting queue family, and not acquired there."
           : nullptr;
+  return window;
 }
 
-}  // namespace
-
-bool CaptureFrame(Device& device, Queue& queue, const VkPresentInfoKHR& present, bool stops) {
-  Frame& frame = TheFrame();
-  std::unique_lock lock(TheProcess().mutex);
-  const std::vector<ResourcePtr>* images = device.swapchains.Find(present.pSwapchains[0]);
-  if (images == nullptr || present.pImageIndices[0] >= images->size()) return false;
-  const Resource& image = *(*images)[present.pImageIndices[0]];
+// Whether the program may be stopped before this window's next present.
+bool MayStopSoon() {
   const link::ControlBlock* control = SharedControlBlock();
-  ListFrame(image, queue);
-  if (!(frame.wanted || stops || (control != nullptr && control->capture_frames)) ||
-      Readable(*frame.listed).obstacle != nullptr || device.submits.IsBlocked())
-    return false;
-  const uint64_t number = frame.presents;
+  if (control == nullptr) return false;
+  return control->capture_frames || (control->stop_at_frame != link::kNever &&
+                                     std::ranges::count_if(TheWindows(), &Window::is_open) > 1);
+}
+
+// The copy waits for `semaphores`. It returns true if they have been used up by that.
+bool Capture(Lock& lock, Queue& queue, Window& window, std::span<const VkSemaphore> semaphores) {
+  const uint64_t number = window.presents;
+  const Resource& image = *window.shown;
+  Readback readback(*image.device);
   ImageState state{image.image, image.facts, false, image.parts};
   lock.unlock();
 
@@ -79,7 +98,6 @@ bool CaptureFrame(Device& device, Queue& queue, const VkPresentInfoKHR& present,
   const link::Facts& facts = state.facts;
   auto bytes = std::make_shared<std::vector<std::byte>>(TexelSize(facts.format) * facts.width *
                                                         facts.height);
-  Readback readback(device);
   VkBuffer target = readback.MakeTarget(*bytes, bytes->size(), false);
   VkCommandBuffer commands = readback.Begin(queue);
   if (commands == VK_NULL_HANDLE) return false;
@@ -87,35 +105,52 @@ bool CaptureFrame(Device& device, Queue& queue, const VkPresentInfoKHR& present,
   RecordImageCopy(readback, commands, state, {&all, 1}, target);
   {
     const std::lock_guard queue_lock(queue.mutex);
-    readback.Submit({present.pWaitSemaphores, present.waitSemaphoreCount});
+    readback.Submit(semaphores);
   }
   const bool submitted = readback.result() == VK_SUCCESS;
   if (!readback.Wait()) return submitted;
 
-  lock.lock();
-  if (frame.presents == number) {
-    frame.bytes = std::move(bytes);
-    frame.captured = number;
-    frame.wanted = false;
+  const std::lock_guard tables(TheProcess().mutex);
+  if (window.presents == number) {
+    window.bytes = std::move(bytes);
+    window.captured = number;
+    window.wanted = false;
     TheProcess().changed.notify_all();
   }
   return true;
 }
 
-std::string CopyFrame(std::unique_lock<std::mutex>& lock, uint64_t id, std::span<std::byte> out) {
-  Frame& frame = TheFrame();
-  if (Readable(*frame.listed).obstacle != nullptr) return Readable(*frame.listed).obstacle;
-  const uint64_t least = frame.presents;
-  const auto ready = [&] { return frame.bytes && frame.captured >= least; };
-  frame.wanted = !ready();
+}  // namespace
+
+void CaptureFrames(Device& device, Queue& queue, VkPresentInfoKHR& present, bool stops) {
+  for (uint32_t i = 0; i < present.swapchainCount; ++i) {
+    Lock lock(TheProcess().mutex);
+    const std::vector<ResourcePtr>* images = device.swapchains.Find(present.pSwapchains[i]);
+    if (images == nullptr || present.pImageIndices[i] >= images->size()) continue;
+    Window& window = ListFrame((*images)[present.pImageIndices[i]], queue);
+    if (!(window.wanted || stops || MayStopSoon()) ||
+        Readable(*window.listed).obstacle != nullptr || device.submits.IsBlocked())
+      continue;
+    if (Capture(lock, queue, window, {present.pWaitSemaphores, present.waitSemaphoreCount}))
+      present.waitSemaphoreCount = 0;
+  }
+}
+
+std::string CopyFrame(Lock& lock, uint64_t id, std::span<std::byte> out) {
+  Window& window =
+      *std::ranges::find(TheWindows(), id, [](const Window& one) { return one.listed->facts.id; });
+  if (Readable(*window.listed).obstacle != nullptr) return Readable(*window.listed).obstacle;
+  const uint64_t least = window.presents;
+  const auto ready = [&] { return window.bytes && window.captured >= least; };
+  window.wanted = !ready();
   const bool came = TheProcess().changed.wait_for(lock, std::chrono::seconds(3), ready);
-  frame.wanted = false;
+  window.wanted = false;
   if (!came)
     return "a frame can be copied only while it is presented, and none has been in 3 seconds. "
            "\"vkmap step --frame\" stops at the next.";
-  if (frame.listed->facts.id != id || frame.bytes->size() < out.size())
+  if (window.listed->facts.id != id || window.bytes->size() < out.size())
     return "its size has just changed. Try again.";
-  const std::shared_ptr<const std::vector<std::byte>> bytes = frame.bytes;
+  const std::shared_ptr<const std::vector<std::byte>> bytes = window.bytes;
   lock.unlock();
   std::copy_n(bytes->begin(), out.size(), out.begin());
   return "";

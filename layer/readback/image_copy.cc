@@ -103,8 +103,10 @@ class Copier {
           if (!IsDefined(layout) || ReadIn(layout) == layout) continue;
           if (aspects >= VK_IMAGE_ASPECT_PLANE_0_BIT && !source_.disjoint)
             aspects = VK_IMAGE_ASPECT_COLOR_BIT;
+          // With maintenance9, a count of 1 could mean only the first slice.
+          const uint32_t count = facts_.three_dimensional ? VK_REMAINING_ARRAY_LAYERS : 1;
           barriers.push_back(
-              MakeBarrier(source_.image, {aspects, mip, 1, layer, 1}, layout, ReadIn(layout)));
+              MakeBarrier(source_.image, {aspects, mip, 1, layer, count}, layout, ReadIn(layout)));
         }
       }
     }

@@ -21,9 +21,11 @@ struct ReadableDevice {
 };
 
 struct ReadableResource {
-  const char* obstacle = nullptr;  // Why it can never be read.
+  const char* obstacle = nullptr;         // Why it can never be read.
+  bool needs_sample_locations = false;    // Each change of its layout must be given those.
+  VkSurfaceKHR surface = VK_NULL_HANDLE;  // Of a swapchain's image.
   bool usage_added = false;
-  VkImageUsageFlags stencil_usage = 0;  // As the program asked for it.
+  uint64_t stencil_usage = 0;  // As the program asked for it.
 
   bool listed = false;  // `vkmap run` has heard of it.
   const char* listed_obstacle = nullptr;

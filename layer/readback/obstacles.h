@@ -9,6 +9,10 @@ namespace vkmap::layer {
 // Returns why it cannot be read, to follow "Cannot read it: ", or null. It needs Process::mutex.
 const char* FindObstacle(const Resource& resource);
 
+// Whether the queue family that used an image last owns none of it by the program's barriers. With
+// maintenance9, a family may take an image over in that way.
+bool WasTakenOver(const Resource& image);
+
 // Whether an image can be copied from without a change of layout.
 inline bool IsCopyable(VkImageLayout layout) {
   return layout == VK_IMAGE_LAYOUT_GENERAL || layout == VK_IMAGE_LAYOUT_TRANSFER_SRC_OPTIMAL ||

@@ -104,7 +104,7 @@ void Reader::BeforeCreateView(const Resource& image, CreateInfo<VkImageViewCreat
 void Reader::AfterCreateDevice(Device& /*device*/) { GuardExit(); }
 
 void Reader::BeforePresent(const QueueCall& call, Queue& queue, VkPresentInfoKHR& present) {
-  if (CaptureFrame(call.device, queue, present, call.may_stop)) present.waitSemaphoreCount = 0;
+  CaptureFrames(call.device, queue, present, call.may_stop);
 }
 
 void Reader::OnDestroy(Resource& resource) {

@@ -10,6 +10,7 @@ namespace {
 
 constexpr const char* kProtected = "it is protected.";
 constexpr const char* kSparse = "it is sparse.";
+constexpr const char* kTiled = "it is in tile memory, which need not outlast a submit.";
 constexpr const char* kForeign =
     "it lacks TRANSFER_SRC, and is shared or made with an extension, so adding that could break "
     "the program.";
@@ -80,6 +81,7 @@ void AddTransferUsage(const Resource& buffer, CreateInfo<VkBufferCreateInfo>& cr
   ReadableResource& notes = Readable(buffer);
   if ((info.flags & VK_BUFFER_CREATE_PROTECTED_BIT) != 0) notes.obstacle = kProtected;
   if ((info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0) notes.obstacle = kSparse;
+  if ((buffer.facts.usage & kTileMemoryUsage) != 0) notes.obstacle = kTiled;
   if (notes.obstacle != nullptr || (buffer.facts.usage & VK_BUFFER_USAGE_TRANSFER_SRC_BIT) != 0)
     return;
   if (!CopyChain(create)) {
@@ -95,11 +97,16 @@ void AddTransferUsage(const Resource& image, CreateInfo<VkImageCreateInfo>& crea
   VkImageCreateInfo& info = create.info;
   ReadableResource& notes = Readable(image);
   const uint64_t usage = image.facts.usage;
+  const uint64_t flags = FlagsOf(info);
   notes.stencil_usage =
-      FindStencilUsage(info) != nullptr ? FindStencilUsage(info)->stencilUsage : usage;
-  if ((info.flags & VK_IMAGE_CREATE_PROTECTED_BIT) != 0) notes.obstacle = kProtected;
-  if ((info.flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0) notes.obstacle = kSparse;
-  if ((info.flags & VK_IMAGE_CREATE_SUBSAMPLED_BIT_EXT) != 0) notes.obstacle = "it is subsampled.";
+      FlagsIn(info.pNext, kStencilUsage2Type,
+              FindStencilUsage(info) != nullptr ? FindStencilUsage(info)->stencilUsage : usage);
+  notes.needs_sample_locations =
+      (flags & VK_IMAGE_CREATE_SAMPLE_LOCATIONS_COMPATIBLE_DEPTH_BIT_EXT) != 0;
+  if ((usage & kTileMemoryUsage) != 0) notes.obstacle = kTiled;
+  if ((flags & VK_IMAGE_CREATE_PROTECTED_BIT) != 0) notes.obstacle = kProtected;
+  if ((flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0) notes.obstacle = kSparse;
+  if ((flags & VK_IMAGE_CREATE_SUBSAMPLED_BIT_EXT) != 0) notes.obstacle = "it is subsampled.";
   if (((usage | notes.stencil_usage) & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) != 0) {
     notes.obstacle =
         "it is a transient attachment, which need have no contents outside its render pass.";
@@ -135,18 +142,27 @@ void AddTransferUsage(const Resource& image, CreateInfo<VkSwapchainCreateInfoKHR
   VkSwapchainCreateInfoKHR& info = create.info;
   ReadableResource& notes = Readable(image);
   const Device& device = *image.device;
+  notes.surface = info.surface;
   if ((info.flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) != 0) notes.obstacle = kProtected;
   if (notes.obstacle != nullptr || (image.facts.usage & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0)
     return;
+  if (FindInChain<Flags2>(info.pNext, kImageUsage2Type) != nullptr) {
+    notes.obstacle = kForeign;
+    return;
+  }
+  // These modes have limits of their own on the usage.
+  const bool shared = info.presentMode == VK_PRESENT_MODE_SHARED_DEMAND_REFRESH_KHR ||
+                      info.presentMode == VK_PRESENT_MODE_SHARED_CONTINUOUS_REFRESH_KHR;
   VkSurfaceCapabilitiesKHR surface{};
-  notes.usage_added = info.presentMode <= VK_PRESENT_MODE_FIFO_RELAXED_KHR &&
+  notes.usage_added = !shared &&
                       device.instance->next.GetPhysicalDeviceSurfaceCapabilitiesKHR(
                           device.physical, info.surface, &surface) == VK_SUCCESS &&
                       (surface.supportedUsageFlags & VK_IMAGE_USAGE_TRANSFER_SRC_BIT) != 0;
   if (notes.usage_added) {
     info.imageUsage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
   } else {
-    notes.obstacle = "its surface does not allow copying from a swapchain's images.";
+    notes.obstacle = shared ? "it is a shared presentable image, and lacks TRANSFER_SRC."
+                            : "its surface does not allow copying from a swapchain's images.";
   }
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "layer/state/aliasing.h"
 #include "layer/state/lifetime.h"
 #include "layer/state/process.h"
 
@@ -38,10 +39,14 @@ size_t AccessResolver::Label() {
   return entry->second;
 }
 
-void AccessResolver::Touch(const ResourcePtr& resource, bool writes) {
-  resource->owner = family_;
-  resource->written |= writes;
-  if (writes) resource->written_at = device_.clock;
+void AccessResolver::Touch(const ResourcePtr& resource, Range range, bool writes) {
+  if (writes) NoteWrite(*resource, range, device_.clock);
+  // Batches may run in another order than they were submitted in, which matters to who owns what.
+  if (resource->transferred || (device_.HasSeveralFamilies() && resource->sharers.empty())) {
+    batch_.transitions.emplace_back(Transition{.bytes = range}, resource);
+  } else {
+    resource->owner = family_;
+  }
 }
 
 void AccessResolver::List(Access access) {
@@ -70,10 +75,8 @@ void AccessResolver::Resolve(const CommandBuffer& commands, const std::string& l
       continue;
     }
     for (const DirectAccess& access : recording.accesses[command.accesses]) ResolveDirect(access);
-    for (const auto& [target, transition] : recording.transitions[command.transitions]) {
-      if (const ResourcePtr* resource = Locate(target).first)
-        batch_.transitions.emplace_back(transition, *resource);
-    }
+    for (const auto& [target, transition] : recording.transitions[command.transitions])
+      ResolveTransition(target, transition);
     if (command.runs_shaders()) ResolveShaders();
     if (command.kind != Command::Kind::kSecondary || depth == kMaxDepth) continue;
     if (const CommandBuffer* secondary = TheProcess().command_buffers.Find(command.secondary))
@@ -82,10 +85,18 @@ void AccessResolver::Resolve(const CommandBuffer& commands, const std::string& l
   at_ = nullptr;
 }
 
+void AccessResolver::ResolveTransition(const Target& target, Transition transition) {
+  const auto [resource, range] = Locate(target);
+  if (resource == nullptr) return;
+  transition.bytes = range;
+  if (transition.layout != VK_IMAGE_LAYOUT_UNDEFINED) NoteLayoutChange(**resource, device_.clock);
+  batch_.transitions.emplace_back(transition, *resource);
+}
+
 void AccessResolver::ResolveDirect(const DirectAccess& access) {
   const auto [resource, range] = Locate(access.target);
   if (resource == nullptr) return;
-  Touch(*resource, access.writes);
+  Touch(*resource, range, access.writes);
   if (access.stride != 0) {
     (*resource)->AddUse({.at = {.kind = access.arguments,
                                 .stride = access.stride,
@@ -144,7 +155,7 @@ void AccessResolver::ResolveVertices(const Bindings& bindings, const PipelinePtr
       std::tie(use.at.stride, use.at.offset, use.at.size) =
           std::tie(stride, range.offset, range.size);
       use.time = device_.clock;
-      Touch(*resource, false);
+      Touch(*resource, range, false);
       (*resource)->AddUse(std::move(use));
     }
     return {*resource, range, stride};
@@ -312,7 +323,7 @@ void AccessResolver::ResolveWholeHeap() {
     const ResourcePtr& resource = descriptor.resource;
     const bool writes = IsWritable(descriptor.type);
     if (!resource || resource->device == nullptr) return;
-    if (writes) resource->written_at = device_.clock;
+    if (writes) NoteWrite(*resource, descriptor.range, device_.clock);
     if (Wants(*resource, writes)) {
       List({resource, resource->facts.image() ? Range{} : descriptor.range,
             link::Route::kDescriptor, Reach::kMaybe, true, writes, descriptor.format});
@@ -328,7 +339,7 @@ void AccessResolver::ResolveDescriptor(const Descriptor& descriptor, Site& site,
   descriptor.resource->AddUse(
       {BindingOf(site.by, descriptor.format, range), site.by.pipeline, nullptr, device_.clock});
   if (!site.used()) return;
-  Touch(descriptor.resource, IsWritable(descriptor.type) && !site.variable.read_only);
+  Touch(descriptor.resource, range, IsWritable(descriptor.type) && !site.variable.read_only);
   ListDescriptor(descriptor, site, range);
 }
 

@@ -58,9 +58,10 @@ class AccessResolver {
   std::pair<const ResourcePtr*, Range> Locate(const Target& target);
   bool Wants(const Resource& resource, bool writes) const;
   size_t Label();
-  void Touch(const ResourcePtr& resource, bool writes);
+  void Touch(const ResourcePtr& resource, Range range, bool writes);
   void List(Access access);
 
+  void ResolveTransition(const Target& target, Transition transition);
   void ResolveDirect(const DirectAccess& access);
   void ResolveShaders();
   void ResolveVertices(const Bindings& bindings, const PipelinePtr& pipeline, bool repeated);

@@ -6,6 +6,7 @@
 #include <tuple>
 #include <utility>
 
+#include "layer/state/aliasing.h"
 #include "layer/state/device.h"
 
 namespace vkmap::layer {
@@ -58,6 +59,7 @@ void Settle(const DescriptorSet::ArrayUse& use, const Descriptor& descriptor) {
   Resource& resource = *descriptor.resource;
   resource.AddUse(
       {BindingOf(use.by, descriptor.format, descriptor.range), use.by.pipeline, nullptr, use.time});
+  if (use.writes && IsWritable(descriptor.type)) NoteWrite(resource, descriptor.range, use.time);
   // The shader need not have used this element, so that takes it from no other queue family.
   if (resource.owner == kNoOwner) resource.owner = use.family;
 }

@@ -32,6 +32,7 @@ struct Queue {
   size_t index = 0;  // Its place in Device::queues.
   uint32_t family = 0;
   VkQueueFlags flags = 0;
+  bool internally_synchronized = false;  // The program's threads may use it at the same time.
   // The program and the layer hold this while they use the queue. It is taken before
   // Process::mutex.
   std::timed_mutex mutex;
@@ -50,6 +51,9 @@ struct Device {
   VkPhysicalDeviceMemoryProperties memory_properties{};
   std::deque<Queue> queues;
   UnfollowedSet unknown_extensions;
+  bool slices_are_layers =
+      false;                 // It has maintenance9, whose barriers can name a 3D image's slices.
+  bool has_tensors = false;  // Those are bound to memory, and are not followed.
   SubStates own;
 
   // The host's work on images shares this, and the layer holds it while it copies such an image.
@@ -97,6 +101,9 @@ struct Device {
   bool submit_failed = false;  // The state is then ahead of the device.
 
   Queue* FindQueue(VkQueue queue);
+  bool HasSeveralFamilies() const {
+    return !queues.empty() && queues.front().family != queues.back().family;
+  }
 };
 
 }  // namespace vkmap::layer

@@ -16,6 +16,24 @@ void EraseEntry(Multimap& entries, uint64_t key, const Resource& resource) {
 
 }  // namespace
 
+void Shape(Resource& image, const VkImageCreateInfo& info) {
+  link::Facts& facts = image.facts;
+  facts.format = info.format;
+  facts.width = info.extent.width;
+  facts.height = info.extent.height;
+  facts.depth = info.extent.depth;
+  facts.mip_levels = info.mipLevels;
+  facts.array_layers = info.arrayLayers;
+  facts.samples = info.samples;
+  facts.three_dimensional = info.imageType == VK_IMAGE_TYPE_3D;
+  facts.optimal_tiling = info.tiling != VK_IMAGE_TILING_LINEAR;
+  image.sharers = SharersOf(info);
+  image.disjoint = (FlagsOf(info) & VK_IMAGE_CREATE_DISJOINT_BIT) != 0;
+  image.sliced = image.device->slices_are_layers && facts.three_dimensional &&
+                 (FlagsOf(info) & VK_IMAGE_CREATE_2D_ARRAY_COMPATIBLE_BIT) != 0;
+  image.parts.resize(size_t{info.mipLevels} * (image.sliced ? facts.depth : info.arrayLayers));
+}
+
 void Register(const ResourcePtr& resource) {
   Process& process = TheProcess();
   resource->facts.id = ++process.last_resource;
@@ -25,7 +43,6 @@ void Register(const ResourcePtr& resource) {
 void Bind(const ResourcePtr& resource, const std::shared_ptr<Memory>& memory, VkDeviceSize offset) {
   if (!resource || !memory) return;
   resource->memory.push_back(memory);
-  memory->has_unseen_bindings |= resource->disjoint;
   if (resource->memory.size() > 1) return;
   resource->facts.memory = memory->id;
   resource->facts.memory_offset = offset;
@@ -34,8 +51,14 @@ void Bind(const ResourcePtr& resource, const std::shared_ptr<Memory>& memory, Vk
   for (Resource* other : memory->FindBound(resource->extent()))
     memory->aliased = resource->aliased = other->aliased = true;
   Notify(&Observer::OnBind, *resource);
+  if (resource->disjoint) return;
   memory->largest = std::max(memory->largest, resource->memory_size);
   memory->bound.emplace(offset, resource.get());
+}
+
+void BindPlane(const ResourcePtr& image, const std::shared_ptr<Memory>& memory, Range range) {
+  Bind(image, memory, range.offset);
+  if (image && memory) memory->planes.push_back({image.get(), range});
 }
 
 void SetAddress(const ResourcePtr& buffer, VkDeviceAddress address) {
@@ -64,6 +87,9 @@ const ResourcePtr& BufferAt(const Device& device, VkDeviceAddress address) {
 
 void Forget(Resource& resource) {
   Notify(&Observer::OnDestroy, resource);
+  if (resource.aliased) SettleUses(*resource.device);  // It may have overwritten an image.
+  for (const std::shared_ptr<Memory>& memory : resource.memory)
+    std::erase_if(memory->planes, [&](const auto& plane) { return plane.image == &resource; });
   if (!resource.memory.empty())
     EraseEntry(resource.memory.front()->bound, resource.facts.memory_offset, resource);
   if (resource.address != 0) EraseEntry(resource.device->addresses, resource.address, resource);
@@ -71,6 +97,7 @@ void Forget(Resource& resource) {
   resource.device = nullptr;
   resource.uses = {};
   resource.parts = {};
+  resource.owners = {};
   TheProcess().resources.erase(resource.facts.id);
 }
 

@@ -69,7 +69,7 @@ void Resource::AddUse(Use use) {
 Bytes Resource::FindMapped(Range range) const {
   if (memory.empty() || range.offset >= memory_size) return {};
   const Memory& first = *memory.front();
-  range = Intersect({facts.memory_offset + range.offset, range.size}, extent());
+  range = InMemory(range);
   if (!Contains(first.mapping, {range.offset, 1})) return {};
   return {first.mapped + (range.offset - first.mapping.offset),
           Intersect(range, first.mapping).size};

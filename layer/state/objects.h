@@ -12,6 +12,7 @@
 
 #include "common/base/ranges.h"
 #include "common/link/messages.h"
+#include "layer/state/range_map.h"
 #include "layer/state/shaders.h"
 #include "layer/vulkan/dispatch.h"
 
@@ -22,6 +23,11 @@ struct Resource;
 using ResourcePtr = std::shared_ptr<Resource>;
 
 struct Memory {
+  struct Plane {
+    const Resource* image = nullptr;
+    Range range;
+  };
+
   uint64_t id = 0;
   VkMemoryPropertyFlags flags = 0;
   VkDeviceSize size = 0;
@@ -35,7 +41,9 @@ struct Memory {
   std::multimap<VkDeviceSize, Resource*> bound;  // By offset.
   VkDeviceSize largest = 0;                      // The size of the largest that was ever bound.
   bool aliased = false;                          // Some of them have overlapped.
-  bool has_unseen_bindings = false;              // It serves a sparse resource or a disjoint image.
+  // These two are not among those. A range stays sparse once a sparse resource has had it.
+  std::vector<Plane> planes;  // Of disjoint images.
+  RangeMap<bool> sparse;
   SubStates own;
 
   void NoteMap(Range range, const std::byte* bytes);
@@ -62,6 +70,8 @@ struct Subresource {
   // For colour, depth or the first plane; for stencil or the second; and for the third.
   std::array<VkImageLayout, 3> layouts{};
   uint32_t owner = kNoOwner;
+
+  friend bool operator==(const Subresource&, const Subresource&) = default;
 };
 
 struct Resource {
@@ -78,11 +88,21 @@ struct Resource {
   bool aliased = false;
   VkDeviceAddress address = 0;
 
-  bool written = false;            // A buffer may have been.
-  uint64_t written_at = 0;         // When a command was last seen to write it. See Device::clock.
-  uint32_t owner = kNoOwner;       // The queue family that used it last.
-  std::vector<Subresource> parts;  // By level, then layer.
-  std::vector<Use> uses;           // The latest few, latest first.
+  bool written = false;  // A buffer may have been, perhaps in a way that is not followed.
+  // These say when it was last seen to be written, and another in its place. See aliasing.h.
+  uint64_t written_at = 0;
+  uint64_t overwritten_at = 0;
+
+  uint32_t owner = kNoOwner;  // The queue family that had it last.
+  // The same for each range of a buffer, where that can differ. It is only binding once the program
+  // has `transferred` some, as many programs let two families use one buffer without that.
+  RangeMap<uint32_t> owners;
+  bool transferred = false;
+
+  // By level, then layer. With maintenance9, a 3D image may be `sliced` into layers for this.
+  std::vector<Subresource> parts;
+  bool sliced = false;
+  std::vector<Use> uses;  // The latest few, latest first.
 
   // It is set when the facts, the name or the uses change. Whoever lists the resources clears it.
   bool changed = true;
@@ -91,6 +111,10 @@ struct Resource {
   SubStates own;
 
   Range extent() const { return {facts.memory_offset, memory_size}; }
+  // Turns a range of the resource into one of its memory.
+  Range InMemory(Range range) const {
+    return Intersect({SaturatingAdd(facts.memory_offset, range.offset), range.size}, extent());
+  }
   void AddUse(Use use);
   // Returns as much of the start of `range` as the program has mapped, as the host sees it.
   Bytes FindMapped(Range range) const;

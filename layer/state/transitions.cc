@@ -20,15 +20,20 @@ uint32_t OwnerAfter(const Transition& transition, const Resource& resource, uint
 void Apply(const Transition& transition, Resource& resource, uint32_t family) {
   if (resource.device == nullptr) return;
   const uint32_t owner = OwnerAfter(transition, resource, family);
-  if (!resource.facts.image()) resource.owner = owner;
+  if (owner != kNoOwner) resource.owner = owner;
+  if (!resource.facts.image()) {
+    resource.owners.Assign(Intersect(transition.bytes, {0, resource.facts.size}), owner);
+    resource.transferred |= transition.from != transition.to;
+    return;
+  }
 
   constexpr std::array<VkImageAspectFlags, 3> kAspects = {
       VK_IMAGE_ASPECT_DEPTH_BIT | VK_IMAGE_ASPECT_PLANE_0_BIT,
       VK_IMAGE_ASPECT_STENCIL_BIT | VK_IMAGE_ASPECT_PLANE_1_BIT, VK_IMAGE_ASPECT_PLANE_2_BIT};
   VkImageSubresourceRange range = transition.range;
-  if (resource.facts.three_dimensional)
-    range.baseArrayLayer = 0;  // A view's layers are its slices.
-  const uint64_t layers = resource.facts.array_layers;
+  // The layers of a view of a 3D image are its slices, which otherwise all move together.
+  if (resource.facts.three_dimensional && !resource.sliced) range.baseArrayLayer = 0;
+  const uint64_t layers = resource.parts.size() / resource.facts.mip_levels;
   const uint64_t last_mip = std::min<uint64_t>(uint64_t{range.baseMipLevel} + range.levelCount,
                                                resource.facts.mip_levels);
   for (uint64_t mip = range.baseMipLevel; mip < last_mip; ++mip) {

@@ -38,6 +38,15 @@ inline uint64_t FlagsIn(const void* chain, int32_t type, uint64_t older) {
 inline uint64_t UsageOf(const VkBufferCreateInfo& info) {
   return FlagsIn(info.pNext, kBufferUsage2Type, info.usage);
 }
+inline uint64_t UsageOf(const VkImageCreateInfo& info) {
+  return FlagsIn(info.pNext, kImageUsage2Type, info.usage);
+}
+inline uint64_t UsageOf(const VkSwapchainCreateInfoKHR& info) {
+  return FlagsIn(info.pNext, kImageUsage2Type, info.imageUsage);
+}
+inline uint64_t FlagsOf(const VkImageCreateInfo& info) {
+  return FlagsIn(info.pNext, kImageFlags2Type, info.flags);
+}
 
 }  // namespace vkmap::layer
 

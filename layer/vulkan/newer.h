@@ -9,7 +9,19 @@ namespace vkmap::layer {
 
 inline constexpr int32_t kBufferUsage2Type = 1000470006;
 inline constexpr int32_t kPipelineBinaryInfoType = 1000483002;
+inline constexpr int32_t kMaintenance9FeaturesType = 1000584000;
+inline constexpr int32_t kImageFlags2Type = 1000668001;
+inline constexpr int32_t kImageUsage2Type = 1000668002;
+inline constexpr int32_t kStencilUsage2Type = 1000668005;
 inline constexpr VkImageUsageFlags kHostTransferUsage = 0x00400000;
+inline constexpr VkFlags kTileMemoryUsage = 0x08000000;  // For buffers and for images.
+inline constexpr VkDeviceQueueCreateFlags kInternallySynchronizedQueue = 0x4;
+
+struct OneFeature {
+  VkStructureType type;
+  const void* next;
+  VkBool32 enabled;
+};
 
 // Several structures hold nothing but 64 bits of flags, which take the place of an older field.
 struct Flags2 {
@@ -57,6 +69,23 @@ struct HostTransition {
   VkImageLayout old_layout;
   VkImageLayout new_layout;
   VkImageSubresourceRange range;
+};
+
+// These two hold the first members of the infos of the host's copies to an image.
+struct HostUploadInfo {
+  VkStructureType type;
+  const void* next;
+  VkFlags flags;
+  VkImage destination;
+};
+
+struct HostImageCopyInfo {
+  VkStructureType type;
+  const void* next;
+  VkFlags flags;
+  VkImage source;
+  VkImageLayout source_layout;
+  VkImage destination;
 };
 
 struct DeviceImageSubresourceInfo {
@@ -142,9 +171,9 @@ struct ShaderObjectInfo {
 using PFN_vkMapMemory2 = VkResult (*)(VkDevice, const MemoryMapInfo*, void**);
 using PFN_vkUnmapMemory2 = VkResult (*)(VkDevice, const MemoryUnmapInfo*);
 using PFN_vkTransitionImageLayout = VkResult (*)(VkDevice, uint32_t, const HostTransition*);
-using PFN_vkCopyMemoryToImage = VkResult (*)(VkDevice, const void*);
+using PFN_vkCopyMemoryToImage = VkResult (*)(VkDevice, const HostUploadInfo*);
 using PFN_vkCopyImageToMemory = VkResult (*)(VkDevice, const void*);
-using PFN_vkCopyImageToImage = VkResult (*)(VkDevice, const void*);
+using PFN_vkCopyImageToImage = VkResult (*)(VkDevice, const HostImageCopyInfo*);
 using PFN_vkGetDeviceImageSubresourceLayout = void (*)(VkDevice, const DeviceImageSubresourceInfo*,
                                                        void*);
 using PFN_vkCmdBindIndexBuffer2 = void (*)(VkCommandBuffer, VkBuffer, VkDeviceSize, VkDeviceSize,

@@ -94,11 +94,13 @@ def test_images_of_every_kind(daemon, publisher, reader):
         "transient": "transient",
         "unbound": "no memory",
         "aliased": "shares its memory",
+        "overwritten": "has been written since",
     }.items():
         assert (
             reason in why_not(daemon, name)
             and reason in found[name]["resource"]["unreadable_reason"]
         )
+    assert daemon.get("app/overwriting") == b"\xff" * 64
     app.finish()
 
 

@@ -8,7 +8,8 @@ foreach(shader cameras.comp heap.comp idle.comp)
                              ${CMAKE_CURRENT_SOURCE_DIR}/shaders/${shader})
   list(APPEND new_spirv ${spirv})
 endforeach()
-add_executable(features addresses.cc features.cc generated.cc heaps.cc scenes.cc ${new_spirv})
+add_executable(features addresses.cc features.cc generated.cc heaps.cc images.cc scenes.cc
+                        ${new_spirv})
 target_link_libraries(features PRIVATE vkmap_test_scenes)
 
 add_executable(llama llama.cc)

@@ -279,7 +279,7 @@ int main(int argc, char** argv) {
       {"newer-extension", NewerExtension},
       {"buffer-kinds", BufferKinds}};
   const std::map<std::string, decltype(&Addresses)> groups = {
-      {"addresses", Addresses}, {"generated", Generated}, {"heaps", Heaps}};
+      {"addresses", Addresses}, {"generated", Generated}, {"heaps", Heaps}, {"images", NewImages}};
   const std::string name = argc > 1 ? argv[1] : "";
   const size_t slash = name.find('/');
   slash == std::string::npos ? scenes.at(name)()

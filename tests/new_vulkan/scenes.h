@@ -65,9 +65,11 @@ class Forgetful : public NewGpu {
   std::vector<Slice> remembered_;
 };
 
-// Each of these is in the file of its name. The arguments are a case and the unflushed buffer.
+// Each of these runs a scene from a file of its own. The arguments are a case and the unflushed
+// buffer.
 void Addresses(const std::string& name, const std::string& unflushed);
 void Generated(const std::string& name, const std::string& unflushed);
+void NewImages(const std::string& name, const std::string& unflushed);
 void Heaps(const std::string& name, const std::string& unflushed);
 
 }  // namespace vkmap::test

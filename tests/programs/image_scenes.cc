@@ -149,8 +149,19 @@ void AddAliases(Gpu& gpu) {
   gpu.Name(first.handle, "aliased");
   Check(vkBindImageMemory(gpu.device, gpu.Make(vkCreateImage, info, vkDestroyImage), first.memory,
                           0));
+  const GpuImage earlier = gpu.MakeImage(info);
+  VkImage later = gpu.Make(vkCreateImage, info, vkDestroyImage);
+  Check(vkBindImageMemory(gpu.device, later, earlier.memory, 0));
+  gpu.Name(earlier.handle, "overwritten");
+  gpu.Name(later, "overwriting");
   gpu.Run([&](VkCommandBuffer commands) {
     Transition(commands, first.handle, VK_IMAGE_LAYOUT_UNDEFINED, kSampled);
+    for (VkImage image : {earlier.handle, later}) {
+      const VkClearColorValue white{{1, 1, 1, 1}};
+      const VkImageSubresourceRange all{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1};
+      Transition(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+      vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_GENERAL, &white, 1, &all);
+    }
   });
 }
 

@@ -26,14 +26,15 @@ void Check(VkResult result) {
 }
 
 Gpu::Gpu(const std::vector<const char*>& extensions, void* more_features, uint32_t version,
-         const char* device_name) {
+         const char* device_name, std::vector<const char*> instance_extensions) {
   const VkApplicationInfo application{.sType = VK_STRUCTURE_TYPE_APPLICATION_INFO,
                                       .apiVersion = version};
-  const char* const debug_utils = VK_EXT_DEBUG_UTILS_EXTENSION_NAME;
-  const VkInstanceCreateInfo instance_info{.sType = VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO,
-                                           .pApplicationInfo = &application,
-                                           .enabledExtensionCount = 1,
-                                           .ppEnabledExtensionNames = &debug_utils};
+  instance_extensions.push_back(VK_EXT_DEBUG_UTILS_EXTENSION_NAME);
+  const VkInstanceCreateInfo instance_info{
+      .sType = VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO,
+      .pApplicationInfo = &application,
+      .enabledExtensionCount = static_cast<uint32_t>(instance_extensions.size()),
+      .ppEnabledExtensionNames = instance_extensions.data()};
   Check(vkCreateInstance(&instance_info, nullptr, &instance));
   std::array<VkPhysicalDevice, 16> all{};
   uint32_t count = all.size();

@@ -37,7 +37,8 @@ class Gpu {
   // It takes one queue of each family.
   // `more_features` is a chain for those of the extensions.
   explicit Gpu(const std::vector<const char*>& extensions = {}, void* more_features = nullptr,
-               uint32_t version = VK_API_VERSION_1_3, const char* device_name = "llvmpipe");
+               uint32_t version = VK_API_VERSION_1_3, const char* device_name = "llvmpipe",
+               std::vector<const char*> instance_extensions = {});
   Gpu(const Gpu&) = delete;
   ~Gpu();
 
