@@ -4,7 +4,7 @@ add_library(vkmap SHARED
             src/lanes.cc src/line.cc src/link_gauge.cc src/mapping.cc src/programs.cc
             src/session.cc src/stream.cc src/stripes.cc src/sync.cc src/transfer.cc)
 add_library(vkmap::vkmap ALIAS vkmap)
-set_target_properties(vkmap PROPERTIES SOVERSION 2)
+set_target_properties(vkmap PROPERTIES SOVERSION 3)
 target_compile_features(vkmap PUBLIC cxx_std_20)
 target_include_directories(vkmap PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
                                         $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/common/include>

@@ -5,11 +5,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <bit>
 #include <chrono>
 #include <new>
 #include <utility>
 
+#include "common/base/ranges.h"
 #include "common/link/codec.h"
 #include "layer/check/checker.h"
 #include "layer/check/checking.h"
@@ -29,18 +31,22 @@ class TargetPages {
  public:
   ~TargetPages() { Close(); }
 
-  // Takes `fd`. Empty on failure.
-  std::span<std::byte> Open(int fd) {
+  // Takes `fd`, and returns its whole pages for `range`. They are empty on failure.
+  std::span<std::byte> Open(int fd, Range range) {
     struct stat file {};
-    const bool known = fstat(fd, &file) == 0 && file.st_ino == inode_ && !pages_.empty();
-    if (!known) {
+    range = Widen(range, sysconf(_SC_PAGESIZE), kWholeSize);
+    const bool fits = fstat(fd, &file) == 0 && EndsBy(range, file.st_size);
+    if (!fits || file.st_ino != inode_ || range.offset != offset_ || range.size != pages_.size()) {
       Close();
-      void* pages =
-          mmap(nullptr, file.st_size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_POPULATE, fd, 0);
-      if (pages != MAP_FAILED)
-        pages_ = {static_cast<std::byte*>(pages), static_cast<size_t>(file.st_size)};
-      if (pages != MAP_FAILED) madvise(pages, file.st_size, MADV_DONTFORK);
+      void* pages = fits ? mmap(nullptr, range.size, PROT_READ | PROT_WRITE,
+                                MAP_SHARED | MAP_POPULATE, fd, static_cast<off_t>(range.offset))
+                         : MAP_FAILED;
+      if (pages != MAP_FAILED) {
+        pages_ = {static_cast<std::byte*>(pages), range.size};
+        madvise(pages, range.size, MADV_DONTFORK);
+      }
       inode_ = file.st_ino;
+      offset_ = range.offset;
     }
     close(fd);
     return pages_;
@@ -55,6 +61,7 @@ class TargetPages {
 
  private:
   ino_t inode_ = 0;
+  uint64_t offset_ = 0;
   std::span<std::byte> pages_;
 };
 
@@ -77,7 +84,10 @@ void Answer(Agent& agent) {
   for (link::Message message; agent.socket.Receive(message);) {
     if (message.kind == link::Kind::kList) {
       Lock lock(TheProcess().mutex);
-      const link::Listing listing = agent.reader.ListChanges();
+      const auto start = std::chrono::steady_clock::now();
+      link::Listing listing = agent.reader.ListChanges();
+      listing.nanoseconds = std::min<int64_t>(
+          std::chrono::nanoseconds(std::chrono::steady_clock::now() - start).count(), UINT32_MAX);
       lock.unlock();
       agent.socket.Send(link::Kind::kReply, message.serial, link::Encode(listing));
     } else if (message.kind == link::Kind::kResume || message.kind == link::Kind::kHold) {
@@ -105,10 +115,10 @@ link::CopyResult Serve(const link::Message& message, TargetPages& target) {
   static uint64_t served = 0;
   if (std::has_single_bit(++served)) GuardExit();
   if (message.kind == link::Kind::kFinish) return FinishWork();
-  const std::span<std::byte> pages = target.Open(message.fd);
   link::CopyRequest request;
-  if (!link::Decode(message.body, request) || pages.size() < request.size)
-    return {"the program has no room to copy it into."};
+  if (!link::Decode(message.body, request)) request = {};
+  const std::span<std::byte> pages = target.Open(message.fd, {request.offset, request.size});
+  if (pages.empty()) return {"the program has no room to copy it into."};
   return CopyResource(request, pages);
 }
 

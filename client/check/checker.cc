@@ -35,6 +35,7 @@ class Listener {
     ++verdict.processes;
     verdict.submits += link_.control().submits;
     run::AddUnfollowed(link_.control(), verdict.unfollowed);
+    if (verdict.layer_above.empty()) verdict.layer_above = run::DescribeLayerAbove(link_.control());
     for (size_t i = 0; i < verdict.counts.size(); ++i)
       verdict.counts[i] += link_.control().counts[i];
   }

@@ -98,6 +98,7 @@ std::vector<std::string> ClosingLines(const Verdict& verdict) {
   }
   if (!doubts.empty())
     lines.push_back(absl::StrCat("Could not judge: ", absl::StrJoin(doubts, "; "), "."));
+  if (!verdict.layer_above.empty()) lines.push_back(verdict.layer_above);
   if (!verdict.unfollowed.empty())
     lines.push_back(run::DescribeUnfollowed(verdict.unfollowed) +
                     " Memory that is used through these was not checked.");

@@ -115,6 +115,15 @@ absl::StatusOr<inspect::Selection> Context::Select(const std::string& name,
   return selection;
 }
 
+absl::StatusOr<inspect::Selection> Context::SelectToShow(const std::string& name,
+                                                         const inspect::RowChoice& choice) {
+  ASSIGN_OR_RETURN(const Client connected, client());
+  absl::StatusOr<inspect::Selection> selection = inspect::SelectToShow(connected, name, choice);
+  if (!selection.ok()) return WithHint(selection.status(), connected, name);
+  Remark(selection->remarks);
+  return selection;
+}
+
 absl::StatusOr<inspect::Payload> Context::OpenPayload(const inspect::FileChoice& choice) {
   if (choice.path == "-" && script_on_stdin) {
     return BadInput("Standard input carries the shell's commands, so it cannot be a file too.");

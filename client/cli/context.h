@@ -54,6 +54,9 @@ class Context {
   // Rows of it. This passes on their remarks.
   absl::StatusOr<inspect::Selection> Select(const std::string& name,
                                             const inspect::RowChoice& choice);
+  // See inspect::SelectToShow.
+  absl::StatusOr<inspect::Selection> SelectToShow(const std::string& name,
+                                                  const inspect::RowChoice& choice);
   absl::StatusOr<inspect::Payload> OpenPayload(const inspect::FileChoice& choice);
   // If that is standard output, the command's report goes to standard error.
   absl::StatusOr<std::unique_ptr<inspect::OutputFile>> CreateOutput(const std::string& path);

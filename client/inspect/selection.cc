@@ -94,6 +94,12 @@ absl::Status TakeShape(const RowChoice& choice, Selection& selection) {
   return absl::OkStatus();
 }
 
+// It is empty if there is no header, or the allocation has no room for it.
+Range HeaderOf(const Selection& selection) {
+  const Range header{selection.base, selection.stored.header ? selection.stored.header->extent : 0};
+  return EndsBy(header, selection.allocation->info().size) ? header : Range{0, 0};
+}
+
 absl::Status SelectRows(const RowChoice& choice, Selection& selection) {
   if (!choice.shape.empty()) RETURN_IF_ERROR(TakeShape(choice, selection));
   const Allocation& allocation = *selection.allocation;
@@ -222,11 +228,19 @@ absl::StatusOr<Route> DownloadRows(const Allocation& allocation, const data::Row
   return route;
 }
 
+absl::StatusOr<Route> Selection::ForEachBlock(const std::function<absl::Status(Bytes)>& take,
+                                              const TransferOptions& options) const {
+  if (!fetched) return DownloadRows(*allocation, *this, row, take, options);
+  RETURN_IF_ERROR(take(Decode(Bytes(*fetched).last(range.size))));
+  return Route{};
+}
+
 absl::StatusOr<std::vector<data::Value>> Selection::FetchHeader() const {
   std::vector<data::Value> values;
-  if (!stored.header || base + stored.header->extent > allocation->info().size) return values;
-  std::vector<std::byte> bytes(stored.header->extent);
-  RETURN_IF_ERROR(allocation->Download(base, bytes));
+  const Range header = HeaderOf(*this);
+  if (!stored.header || header.size != stored.header->extent) return values;
+  std::vector<std::byte> bytes = fetched ? *fetched : std::vector<std::byte>(header.size);
+  if (!fetched) RETURN_IF_ERROR(allocation->Download(base, bytes));
   for (const data::Column& column : stored.header->columns)
     values.push_back(column.Load(bytes.data()));
   return values;
@@ -256,6 +270,30 @@ absl::StatusOr<Selection> Select(std::shared_ptr<const Allocation> allocation,
   RETURN_IF_ERROR(selection.surface ? SelectTexels(choice, *selection.surface, selection)
                                     : SelectRows(choice, selection));
   return selection;
+}
+
+absl::StatusOr<Selection> SelectToShow(const Client& client, const AllocationRef& ref,
+                                       const RowChoice& choice) {
+  constexpr uint64_t kMostAtOnce = 4 * kMiB;
+  // Every resource of a program has a slash in its name.
+  if (ref.name.find('/') != std::string::npos) {
+    ASSIGN_OR_RETURN(Allocation found, client.Find(ref));
+    if (found.info().resource && !found.info().image && !choice.texels.any()) {
+      ASSIGN_OR_RETURN(Selection selection,
+                       Select(std::make_shared<Allocation>(std::move(found)), choice));
+      std::vector<Range> ranges = {HeaderOf(selection), selection.range};
+      std::erase_if(ranges, [](Range one) { return one.size == 0; });
+      if (selection.range.size > 0 && TotalSize(ranges) <= kMostAtOnce) {
+        auto bytes = std::make_shared<std::vector<std::byte>>(TotalSize(ranges));
+        RETURN_IF_ERROR(
+            client.Download(*selection.allocation, ranges, MutableBytes(*bytes)).status());
+        selection.fetched = std::move(bytes);
+        return selection;
+      }
+    }
+  }
+  ASSIGN_OR_RETURN(Allocation held, client.Hold(ref));
+  return Select(std::make_shared<Allocation>(std::move(held)), choice);
 }
 
 }  // namespace vkmap::inspect

@@ -47,6 +47,8 @@ struct Selection : data::RowSet {
   std::vector<uint64_t> shape;  // From --shape, or the allocation's own where that applies.
   uint64_t rows_after = 0;      // That --count left out.
   Remarks remarks;
+  // The bytes of the header, if that is fetched, and then those of `range`. See SelectToShow.
+  std::shared_ptr<const std::vector<std::byte>> fetched;
 
   bool partial() const {
     return first_row > 0 || rows_after > 0 || (!surface && range.offset > stored.start);
@@ -58,9 +60,7 @@ struct Selection : data::RowSet {
   std::string Label(uint64_t index) const;
 
   absl::StatusOr<Route> ForEachBlock(const std::function<absl::Status(Bytes)>& take,
-                                     const TransferOptions& options = {}) const {
-    return DownloadRows(*allocation, *this, row, take, options);
-  }
+                                     const TransferOptions& options = {}) const;
   // All the rows, from the bytes of `range`.
   std::vector<std::byte> Decode(Bytes bytes) const;
   // A value for each column of stored.header, if there is one and it fits.
@@ -69,6 +69,12 @@ struct Selection : data::RowSet {
 
 absl::StatusOr<Selection> Select(std::shared_ptr<const Allocation> allocation,
                                  const RowChoice& choice);
+
+// The same, for a caller that uses only ForEachBlock and FetchHeader. It holds the allocation, so
+// that all is of one moment. A program would have to copy all of a buffer for that, so a few rows
+// of one are fetched at once instead.
+absl::StatusOr<Selection> SelectToShow(const Client& client, const AllocationRef& ref,
+                                       const RowChoice& choice);
 
 }  // namespace vkmap::inspect
 

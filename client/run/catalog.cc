@@ -105,19 +105,19 @@ void Catalog::Update(const link::Resource& resource) {
   changed_.insert(resource.facts.id);
 }
 
-void Catalog::Refresh() {
+void Catalog::Refresh(bool impatient) {
+  listings_.Update(impatient);
   const std::lock_guard one_at_a_time(refreshing_);
-  const std::optional<link::Listing> listing = link_.Ask<link::Listing>(link::Kind::kList);
-  if (!listing) return;
-  shaders_.Learn(listing->shaders);
+  const link::Listing listing = listings_.Take();
+  shaders_.Learn(listing.shaders);
   const std::lock_guard lock(mutex_);
-  for (const uint64_t id : listing->removed) {
+  for (const uint64_t id : listing.removed) {
     auto removed = entries_.extract(id);
     if (!removed.empty()) Unname(removed.mapped());
     changed_.erase(id);
     if (published_.contains(id)) changed_.insert(id);
   }
-  for (const link::Resource& resource : listing->changed) Update(resource);
+  for (const link::Resource& resource : listing.changed) Update(resource);
 }
 
 std::optional<Catalog::Entry> Catalog::Find(uint64_t id) {

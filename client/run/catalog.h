@@ -9,7 +9,7 @@
 #include <string>
 
 #include "client/run/blocks.h"
-#include "client/run/layer_link.h"
+#include "client/run/listings.h"
 #include "vkmap/types.h"
 
 namespace vkmap::run {
@@ -24,11 +24,12 @@ class Catalog {
     enum class Source { kUsage, kBinding, kShader, kProgram } source = Source::kUsage;
   };
 
-  explicit Catalog(LayerLink& link) : link_(link) {}
+  explicit Catalog(LayerLink& link) : listings_(link) {}
 
   Shaders& shaders() { return shaders_; }
-  // Asks the layer what has changed.
-  void Refresh();
+  Listings& listings() { return listings_; }
+  // Takes in what has changed. See Listings::Update.
+  void Refresh(bool impatient = false);
   std::optional<Entry> Find(uint64_t id);
   uint64_t size();
 
@@ -47,7 +48,7 @@ class Catalog {
   void Name(Entry& entry, const std::string& stem);
   void Unname(Entry& entry);
 
-  LayerLink& link_;
+  Listings listings_;
   Shaders shaders_;
   std::mutex refreshing_;  // Listings build on each other.
 

@@ -118,9 +118,9 @@ absl::StatusOr<pid_t> Launcher::StartProgram(const std::vector<std::string>& com
                                              const std::string& layer_folder,
                                              const std::string& socket) const {
   std::vector<std::string> environment = environment_;
-  // The loader ignores the second when the first is set. Older ones order the layers as they find
-  // them, and newer ones as they are named, so ours goes first in both: the others then see its
-  // work.
+  // The loader ignores VK_ADD_LAYER_PATH when VK_LAYER_PATH is set. Older loaders order explicit
+  // layers as they find them, and newer ones as they are named. Ours goes first in both ways, so
+  // that the others see its work. Implicit layers still come before it.
   const auto replaced = Find(environment, "VK_LAYER_PATH");
   Prepend(environment, replaced != environment.end() ? "VK_LAYER_PATH" : "VK_ADD_LAYER_PATH",
           layer_folder);

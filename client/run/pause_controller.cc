@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/run/unfollowed.h"
 
 namespace vkmap::run {
 
@@ -43,10 +44,14 @@ void PauseController::Resume() {
 
 ProgramInfo PauseController::status() {
   const std::lock_guard lock(mutex_);
-  return {.paused = finished_,
-          .submits = control_.submits,
-          .frames = control_.frames,
-          .reason = finished_ ? reason_ : ""};
+  ProgramInfo status{.paused = finished_,
+                     .submits = control_.submits,
+                     .frames = control_.frames,
+                     .reason = finished_ ? reason_ : ""};
+  Unfollowed unfollowed;
+  AddUnfollowed(control_, unfollowed);
+  for (const auto& [name, submits] : unfollowed) status.unfollowed.push_back(name);
+  return status;
 }
 
 void PauseController::Control(ProgramAction action, std::function<void()> done) {

@@ -126,14 +126,19 @@ void Publisher::Dispatch(const LinePtr& line, const Question& question) {
       asker->Reply({.question = id, .status = controller.status()});
   };
   switch (question.kind) {
-    case Question::Kind::kStatus:
-      return tell_status();
+    case Question::Kind::kStatus: {
+      Listings& listings = parts_.catalog.listings();
+      listings.Update(true);
+      ProgramInfo status = parts_.controller.status();
+      status.unresponsive = listings.overdue();
+      return line->Reply({.question = question.id, .status = std::move(status)});
+    }
     case Question::Kind::kControl:
       return parts_.controller.Control(question.action, tell_status);
     case Question::Kind::kList:
       return lists_.Post([this, line, question] {
         Answer answer{question.id};
-        parts_.catalog.Refresh();
+        parts_.catalog.Refresh(true);
         parts_.catalog.TakeChanges(answer);
         line->Reply(answer);
       });
@@ -153,7 +158,7 @@ void Publisher::Dispatch(const LinePtr& line, const Question& question) {
 void Publisher::Look(Line& line, const Question& question) {
   const std::optional<Catalog::Entry> entry = parts_.catalog.Find(question.resource);
   if (!entry) return line.Reply({question.id, "the program has destroyed it."});
-  const absl::StatusOr<Snapshot> snapshot = parts_.snapshots.Take(*entry);
+  const absl::StatusOr<Snapshot> snapshot = parts_.snapshots.Take(*entry, question.range);
   if (!snapshot.ok()) return line.Reply({question.id, std::string(snapshot.status().message())});
   {
     const std::lock_guard lock(line.mutex);

@@ -24,6 +24,7 @@ std::string NoNanFound(const Tally& tally) {
 
 void TellWhatNeverHappened(const RunOptions& options, const Tally& tally) {
   if (tally.processes == 0) return options.tell(kNeverReportedIn);
+  if (!tally.layer_above.empty()) options.tell(tally.layer_above);
   if (!tally.unfollowed.empty())
     options.tell(DescribeUnfollowed(tally.unfollowed) +
                  " Types and writes that come from there are not known.");

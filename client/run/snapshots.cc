@@ -1,5 +1,7 @@
 #include "client/run/snapshots.h"
 
+#include <fcntl.h>
+
 #include <algorithm>
 #include <bit>
 #include <cstring>
@@ -161,24 +163,45 @@ void Snapshots::DropIdlePages() {
                 [](const Spare& spare) { return absl::Now() - spare.since > kSpareLifetime; });
 }
 
-absl::StatusOr<Snapshot> Snapshots::Take(const Catalog::Entry& entry) {
+absl::StatusOr<link::CopyResult> Snapshots::Copy(const link::CopyRequest& request,
+                                                 const SharedPages& pages) {
+  auto result = link_.Ask<link::CopyResult>(link::Kind::kCopy, link::Encode(request), pages.fd());
+  if (!result) return absl::AbortedError("the program has ended.");
+  if (!result->problem.empty()) return absl::FailedPreconditionError(result->problem);
+  return *std::move(result);
+}
+
+// The file is as large as the buffer, but only the part has pages.
+absl::StatusOr<Snapshot> Snapshots::TakePart(const AllocationInfo& info, Range part) {
+  ASSIGN_OR_RETURN(SharedPages pages, SharedPages::Create(info.size));
+  pages.Disown();
+  if (posix_fallocate(pages.fd(), static_cast<off_t>(part.offset), static_cast<off_t>(part.size)) !=
+      0)
+    return absl::ResourceExhaustedError("there is no memory to copy it into.");
+  RETURN_IF_ERROR(Copy({info.id, part.size, part.offset}, pages).status());
+  const auto shared = std::make_shared<const SharedPages>(std::move(pages));
+  return Snapshot{shared, shared->bytes()};
+}
+
+absl::StatusOr<Snapshot> Snapshots::Take(const Catalog::Entry& entry, Range needed) {
   const AllocationInfo& info = entry.info;
+  const Range part = Widen(Intersect(needed, {0, info.size}), PageSize(), info.size);
+  // For more than this, the pages that are kept from earlier looks are quicker than fresh ones.
+  if (!entry.facts.image() && part.size > 0 && part.size <= info.size / 8)
+    return TakePart(info, part);
   if (entry.facts.image() && !info.image)
     return absl::UnimplementedError(info.resource.value_or(Resource{}).unreadable_reason);
   const Plan plan = info.image
                         ? PlanImage(info.id, *info.image, *data::FindFormat(info.image->format))
                         : Plan{{info.id, info.size}};
   ASSIGN_OR_RETURN(const auto copied, Borrow(plan.request.size));
-  const auto result =
-      link_.Ask<link::CopyResult>(link::Kind::kCopy, link::Encode(plan.request), copied->fd());
-  if (!result) return absl::AbortedError("the program has ended.");
-  if (!result->problem.empty()) return absl::FailedPreconditionError(result->problem);
+  ASSIGN_OR_RETURN(const link::CopyResult result, Copy(plan.request, *copied));
   Snapshot snapshot{copied};
   if (info.image && !plan.in_place) {
     ASSIGN_OR_RETURN(snapshot.pages, Borrow(info.size));
     Repack(plan, info.image->array_layers, copied->bytes(), snapshot.pages->bytes());
   }
-  if (info.image) snapshot.gaps = ClearMissing(plan, *info.image, *result, snapshot.pages->bytes());
+  if (info.image) snapshot.gaps = ClearMissing(plan, *info.image, result, snapshot.pages->bytes());
   snapshot.bytes = snapshot.pages->bytes().first(info.size);
   return snapshot;
 }

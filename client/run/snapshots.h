@@ -23,7 +23,8 @@ class Snapshots {
   explicit Snapshots(LayerLink& link) : link_(link) {}
 
   // An error's message follows "Cannot read it: ".
-  absl::StatusOr<Snapshot> Take(const Catalog::Entry& entry);
+  // Of a buffer, it may copy only the bytes that are `needed`, and leave zeros for the rest.
+  absl::StatusOr<Snapshot> Take(const Catalog::Entry& entry, Range needed = {});
   // Call now and then.
   void DropIdlePages();
 
@@ -35,6 +36,8 @@ class Snapshots {
   };
 
   absl::StatusOr<std::shared_ptr<const SharedPages>> Borrow(uint64_t size);
+  absl::StatusOr<link::CopyResult> Copy(const link::CopyRequest& request, const SharedPages& pages);
+  absl::StatusOr<Snapshot> TakePart(const AllocationInfo& info, Range part);
 
   LayerLink& link_;
   std::mutex mutex_;

@@ -52,6 +52,7 @@ void TargetProcess::Finish(Tally& tally) {
   tally.submits += link_.control().submits;
   tally.frames += link_.control().frames;
   AddUnfollowed(link_.control(), tally.unfollowed);
+  if (tally.layer_above.empty()) tally.layer_above = DescribeLayerAbove(link_.control());
   tally.reached.merge(tally_.reached);
   tally.matched.merge(tally_.matched);
   tally.failed |= tally_.failed;
@@ -87,6 +88,7 @@ void TargetProcess::Run() {
   };
   link_.Welcome();
   expose(&controller);
+  catalog_.listings().Start();
   publisher.Start();
   Worker stops;
   link_.Serve([&](const link::Message& news) {

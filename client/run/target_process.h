@@ -26,6 +26,7 @@ struct Tally {
   uint64_t unread_count = 0;      // See NanWatch.
   std::string first_unread;
   Unfollowed unfollowed;
+  std::string layer_above;  // See DescribeLayerAbove.
 };
 
 // Thread-safe.

@@ -17,6 +17,9 @@ void AddUnfollowed(const link::ControlBlock& control, Unfollowed& unfollowed);
 // A sentence that names them all. `unfollowed` is not empty.
 std::string DescribeUnfollowed(const Unfollowed& unfollowed);
 
+// Returns a warning if another layer comes before ours, and otherwise nothing.
+std::string DescribeLayerAbove(const link::ControlBlock& control);
+
 }  // namespace vkmap::run
 
 #endif  // VKMAP_CLIENT_RUN_UNFOLLOWED_H_

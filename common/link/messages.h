@@ -69,6 +69,8 @@ struct ControlBlock {
   std::atomic<uint64_t> submits = 0;
   std::atomic<uint64_t> frames = 0;
   std::array<Unfollowed, Unfollowed::kMost> unfollowed{};
+  std::array<char, 120>
+      layer_above{};  // The file of a layer that comes before it, if it knows one.
   // and reads these.
   std::atomic<uint64_t> stop_at_submit = kNever;
   std::atomic<uint64_t> stop_at_frame = kNever;
@@ -184,7 +186,10 @@ struct Listing {
   std::vector<Resource> changed;  // Oldest first.
   std::vector<uint64_t> removed;
   std::vector<Shader> shaders;
-  static auto Fields(auto& self) { return std::tie(self.changed, self.removed, self.shaders); }
+  uint32_t nanoseconds = 0;  // For how long making it kept the program's other threads out.
+  static auto Fields(auto& self) {
+    return std::tie(self.changed, self.removed, self.shaders, self.nanoseconds);
+  }
 };
 
 // One aspect of one level of an image, and where its layers go.
@@ -201,8 +206,11 @@ struct Part {
 struct CopyRequest {
   uint64_t resource = 0;
   uint64_t size = 0;
+  uint64_t offset = 0;  // In a buffer, and in the memfd too. It is at the start of a page.
   std::vector<Part> parts;
-  static auto Fields(auto& self) { return std::tie(self.resource, self.size, self.parts); }
+  static auto Fields(auto& self) {
+    return std::tie(self.resource, self.size, self.offset, self.parts);
+  }
 };
 
 struct CopyResult {

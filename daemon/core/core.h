@@ -145,9 +145,10 @@ class Core {
   absl::StatusOr<std::shared_ptr<Program>> FindProgram(Session& session, const std::string& name);
   std::vector<std::shared_ptr<Program>> ProgramsOf(const Tenant& tenant);
   // The look that the session holds or else, and always with `anew`, a new one. Null if `ref` is
-  // no program's resource.
+  // no program's resource. A new one may hold only the bytes that are `needed`.
   absl::StatusOr<std::shared_ptr<const Look>> LookAt(const Session& session,
-                                                     const AllocationRef& ref, bool anew);
+                                                     const AllocationRef& ref, bool anew,
+                                                     Range needed = {});
 
   // work.cc -------------------------------------------------------------------
 

@@ -1,5 +1,6 @@
 // Admits transfers, picks their path, and keeps track of them until they end.
 #include <array>
+#include <numeric>
 
 #include "absl/strings/str_cat.h"
 #include "common/base/status_macros.h"
@@ -64,7 +65,9 @@ absl::StatusOr<TransferPtr> Core::BeginTransfer(const SessionPtr& session,
   if (access != rules::Access::kDownload) {
     RETURN_IF_ERROR(CheckNotPublished(*session, request.allocation, verb));
   } else if (!request.look) {
-    ASSIGN_OR_RETURN(request.look, LookAt(*session, request.allocation, false));
+    const Range needed =
+        std::accumulate(request.ranges.begin(), request.ranges.end(), Range{0, 0}, Hull);
+    ASSIGN_OR_RETURN(request.look, LookAt(*session, request.allocation, false, needed));
   }
 
   const std::shared_ptr<const Look> look = request.look;

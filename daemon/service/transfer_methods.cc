@@ -96,7 +96,9 @@ absl::Status Watch(const Backend& backend, Call& call) {
                    backend.core.FindSession(*call.principal, request.session()));
   core::TransferRequest wanted{
       Decode(request.allocation()), Access::kDownload, {Decode(request.range())}};
-  ASSIGN_OR_RETURN(wanted.look, backend.core.LookAt(*session, wanted.allocation, true));
+  ASSIGN_OR_RETURN(wanted.look,
+                   backend.core.LookAt(*session, wanted.allocation, true,
+                                       request.notice_outside() ? Range{} : wanted.ranges.front()));
   ASSIGN_OR_RETURN(const core::TransferPtr download,
                    backend.core.BeginTransfer(session, std::move(wanted)));
   call.CancelOn(download->abort_switch());

@@ -1,4 +1,6 @@
 // Follows instances and devices, and loads the functions of the next layer.
+#include <dlfcn.h>
+
 #include <algorithm>
 #include <span>
 #include <string>
@@ -58,6 +60,19 @@ void FetchQueues(Device& device, const VkDeviceCreateInfo& info) {
       device.set_loader_data(device.handle, queue.handle);
     }
   }
+}
+
+// The loader puts implicit layers, such as overlays, before this one. Returns the name of the file
+// that has the code at `caller`, unless that is the loader's.
+std::string FindLayerAbove(const void* caller, PFN_vkSetDeviceLoaderData of_loader) {
+  Dl_info calling{};
+  Dl_info loader{};
+  if (dladdr(caller, &calling) == 0 ||
+      dladdr(reinterpret_cast<const void*>(of_loader), &loader) == 0 ||
+      calling.dli_fbase == loader.dli_fbase || calling.dli_fname == nullptr)
+    return "";
+  const std::string_view path = calling.dli_fname;
+  return std::string(path.substr(path.rfind('/') + 1));
 }
 
 void DestroyDevice(VkDevice handle, const VkAllocationCallbacks* allocator) {
@@ -143,6 +158,7 @@ VkResult CreateDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info,
   device->instance = &instance;
   device->version = std::min(instance.version, device->properties.apiVersion);
   device->set_loader_data = callback->u.pfnSetDeviceLoaderData;
+  device->layer_above = FindLayerAbove(__builtin_return_address(0), device->set_loader_data);
 
   const auto* maintenance9 = FindInChain<OneFeature>(info->pNext, kMaintenance9FeaturesType);
   device->slices_are_layers = maintenance9 != nullptr && maintenance9->enabled != 0;

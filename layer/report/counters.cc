@@ -1,9 +1,16 @@
 #include "layer/report/counters.h"
 
 #include "layer/report/connection.h"
-#include "layer/state/device.h"
+#include "layer/state/process.h"
 
 namespace vkmap::layer {
+
+void Counters::AfterCreateDevice(Device& device) {
+  const std::lock_guard lock(TheProcess().mutex);
+  link::ControlBlock* control = SharedControlBlock();
+  if (control != nullptr && control->layer_above.front() == '\0')
+    device.layer_above.copy(control->layer_above.data(), control->layer_above.size() - 1);
+}
 
 void Counters::BeforeSubmit(Lock& /*lock*/, const QueueCall& call, std::span<Batch> batches) {
   link::ControlBlock* control = SharedControlBlock();

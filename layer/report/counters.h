@@ -8,6 +8,7 @@ namespace vkmap::layer {
 
 class Counters final : public Observer {
  public:
+  void AfterCreateDevice(Device& device) override;
   void BeforeSubmit(Lock& lock, const QueueCall& call, std::span<Batch> batches) override;
   void AfterCall(Lock& lock, const QueueCall& call) override;
 };

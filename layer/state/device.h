@@ -51,6 +51,7 @@ struct Device {
   VkPhysicalDeviceMemoryProperties memory_properties{};
   std::deque<Queue> queues;
   UnfollowedSet unknown_extensions;
+  std::string layer_above;  // The file of the layer that created it, unless the loader did.
   bool slices_are_layers =
       false;                 // It has maintenance9, whose barriers can name a 3D image's slices.
   bool has_tensors = false;  // Those are bound to memory, and are not followed.

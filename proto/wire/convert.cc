@@ -369,11 +369,20 @@ void Encode(const ProgramInfo& value, v1::ProgramInfo* out) {
   out->set_reason(value.reason);
   out->set_ended(value.ended);
   out->set_truncated(value.truncated);
+  out->set_unresponsive(value.unresponsive);
+  out->mutable_unfollowed()->Assign(value.unfollowed.begin(), value.unfollowed.end());
 }
 
 ProgramInfo Decode(const v1::ProgramInfo& message) {
-  return {message.name(),   message.paused(), message.submits(),  message.frames(),
-          message.reason(), message.ended(),  message.truncated()};
+  return {message.name(),
+          message.paused(),
+          message.submits(),
+          message.frames(),
+          message.reason(),
+          message.ended(),
+          message.truncated(),
+          message.unresponsive(),
+          {message.unfollowed().begin(), message.unfollowed().end()}};
 }
 
 // The kinds and the actions are numbered alike on both sides.

@@ -5,8 +5,8 @@ import subprocess
 
 import numpy as np
 import pytest
-from harness import eventually
-from programs import SCENES, VALIDATION, Running, pretending, resources
+from harness import eventually, proc_status
+from programs import ON_LAVAPIPE, SCENES, VALIDATION, Running, pretending, resources
 from rpc import Session, rules
 
 SPARKS = [{"age": 0.5, "hits": i} for i in range(4)]
@@ -120,6 +120,27 @@ def test_a_resource_is_read_by_the_queue_family_that_owns_it(daemon):
 def test_layouts_follow_the_order_in_which_submits_run(daemon):
     app = Running(daemon, SCENES, "reordered", env=pretending()).ready()
     assert daemon.get("app/sampled-image") == b"\xff" * 16
+    app.finish()
+
+
+def test_a_row_of_a_huge_buffer_costs_no_copy_of_the_rest(daemon):
+    app = Running(daemon, SCENES, "huge", env=ON_LAVAPIPE).ready()
+    both = app.process.pid, app.program_id()
+    before = [proc_status(pid, "VmHWM") for pid in both]
+    for row, value in ((0, 7), (2**29 - 1, 9)):
+        shown = daemon.json("view", "app/huge", "--as", "u32", "--row", row, "--count", 1)
+        assert shown["rows"] == [[value]]
+    daemon.run("view", "app/huge", "--offset", 2**32, expect=3)
+    assert all(proc_status(pid, "VmHWM") < was + 65536 for pid, was in zip(both, before))
+
+    # A hold copies all of it.
+    session = Session(daemon.unix)
+    requests, responses = session.open("Hold", allocation="app/huge")
+    last = [{"offset": 2**31 - 4, "size": 4}]
+    parts = session("Download", allocation={"id": next(responses).id}, ranges=last)
+    assert b"".join(part.data for part in parts) == b"\x09\0\0\0"
+    requests.put(None)
+    session.close()
     app.finish()
 
 

@@ -325,16 +325,40 @@ def test_the_program_runs_on_when_run_or_the_daemon_dies(daemon):
     assert "6 submits" in app.finish() and app.output() == "done\n"
 
 
-def test_a_stopped_program_holds_up_no_listing(daemon):
-    app = Running(daemon, SCENES, "drawing").ready()
-    before = resources(daemon)
+def test_a_stopped_program_keeps_its_list_and_is_said_not_to_answer(daemon):
+    app = Running(daemon, SCENES, "bindings").ready()
+    assert "unresponsive" not in status(daemon)
     pid = app.program_id()
     os.kill(pid, signal.SIGSTOP)
     try:
-        assert resources(daemon) == before and status(daemon)["submits"] == 1
+        stopped = resources(daemon)
+        assert status(daemon)["unresponsive"] and status(daemon)["submits"] > 0
+        assert b"not answering" in daemon.run("programs").stdout
+    finally:
+        os.kill(pid, signal.SIGCONT)
+    eventually(lambda: "unresponsive" not in status(daemon))
+    assert "pushed" in stopped and resources(daemon) == stopped
+    app.finish()
+
+
+def test_a_stopped_program_is_listed_though_nobody_has_asked_about_it(daemon):
+    app = Running(daemon, SCENES, "bindings").ready()
+    pid = app.program_id()
+    # The thread that answers has slept again, so it has sent a listing since the program was ready.
+    wakes = layer_wakes(pid)
+    eventually(lambda: layer_wakes(pid) > wakes + 4)
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        assert "pushed" in resources(daemon)
     finally:
         os.kill(pid, signal.SIGCONT)
     app.finish()
+
+
+def layer_wakes(pid):
+    threads = Path(f"/proc/{pid}/task").iterdir()
+    ours = [task.name for task in threads if (task / "comm").read_text() == "vkmap\n"]
+    return sum(proc_status(f"{pid}/task/{name}", "voluntary_ctxt_switches") for name in ours)
 
 
 def test_memory_stays_flat_over_a_million_creates(daemon):

@@ -255,4 +255,17 @@ void Large(const Arguments& arguments) {
   }
 }
 
+// "huge" has 2 GiB. The program writes only its last word and its first, which are 9 and 7.
+void Huge(const Arguments& /*arguments*/) {
+  Gpu gpu;
+  constexpr VkDeviceSize kHugeSize = VkDeviceSize{1} << 31;
+  const GpuBuffer buffer = gpu.MakeBuffer(kHugeSize, kStorage | kFillable, false);
+  gpu.Name(buffer.handle, "huge");
+  gpu.Run([&](VkCommandBuffer commands) {
+    vkCmdFillBuffer(commands, buffer.handle, 0, 4, 7);
+    vkCmdFillBuffer(commands, buffer.handle, kHugeSize - 4, 4, 9);
+  });
+  AwaitLine();
+}
+
 }  // namespace vkmap::test

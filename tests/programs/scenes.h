@@ -35,6 +35,7 @@ void Bindings(const Arguments& arguments);
 void Names(const Arguments& arguments);
 void Busy(const Arguments& arguments);
 void Large(const Arguments& arguments);
+void Huge(const Arguments& arguments);
 // image_scenes.cc
 void Drawing(const Arguments& arguments);
 void Images(const Arguments& arguments);

@@ -42,7 +42,7 @@ def test_rule_ids(old):
 
 
 def exported_by(build):
-    symbols = run("nm", "--dynamic", "--defined-only", "--demangle", build / "lib/libvkmap.so.2")
+    symbols = run("nm", "--dynamic", "--defined-only", "--demangle", build / "lib/libvkmap.so")
     return set(re.findall(r" T (vkmap::.*)", symbols.stdout.decode()))
 
 

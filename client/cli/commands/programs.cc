@@ -2,6 +2,7 @@
 #include "vkmap/programs.h"
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "client/cli/command.h"
 #include "client/cli/terminal.h"
 
@@ -16,11 +17,25 @@ Json FieldsOf(const ProgramInfo& program) {
   if (program.paused) fields["reason"] = program.reason;
   if (program.ended) fields["ended"] = true;
   if (program.truncated) fields["truncated"] = true;
+  if (program.unresponsive) fields["unresponsive"] = true;
+  if (!program.unfollowed.empty()) fields["unfollowed"] = program.unfollowed;
   return fields;
 }
 
 std::string StateOf(const ProgramInfo& program) {
-  return program.ended ? "ended" : program.paused ? "paused after " + program.reason : "running";
+  if (program.ended) return "ended";
+  if (!program.paused) return program.unresponsive ? "not answering" : "running";
+  return "paused after " + program.reason + (program.unresponsive ? ", and not answering" : "");
+}
+
+std::string RemarksOn(const ProgramInfo& program) {
+  std::string remarks;
+  if (program.unresponsive) remarks += "; a debugger or a signal may have stopped it";
+  if (program.truncated) remarks += "; the daemon's limits hide some of its resources";
+  if (!program.unfollowed.empty())
+    absl::StrAppend(&remarks, "; the layer could not follow ",
+                    absl::StrJoin(program.unfollowed, ", "));
+  return remarks;
 }
 
 class Programs final : public Command {
@@ -32,10 +47,8 @@ class Programs final : public Command {
     Table table({"NAME", "SUBMITS", "FRAMES", "STATE"}, "lrrl");
     for (const ProgramInfo& program : programs) {
       list.push_back(FieldsOf(program));
-      table.AddText(
-          {program.name, absl::StrCat(program.submits), absl::StrCat(program.frames),
-           StateOf(program) +
-               (program.truncated ? "; the daemon's limits hide some of its resources" : "")});
+      table.AddText({program.name, absl::StrCat(program.submits), absl::StrCat(program.frames),
+                     StateOf(program) + RemarksOn(program)});
     }
     context.Report({{"programs", list}},
                    programs.empty() ? "No programs. \"vkmap run\" starts one." : table.Take());

@@ -101,7 +101,7 @@ class View final : public Command {
     const bool cut_short = !csv_ && !context.json() && !rows_.count;
     if (cut_short) rows_.count = kDefaultRows;
     rows_.untyped_row_size = csv_ ? 1 : kHexRowSize;
-    ASSIGN_OR_RETURN(const Selection selection, context.Select(name_, rows_));
+    ASSIGN_OR_RETURN(const Selection selection, context.SelectToShow(name_, rows_));
     if (csv_) return WriteCsv(selection, hex_, Context::Print, Interruptible());
     if (context.json()) return ViewJson(context, selection, hex_);
     if (cut_short && selection.rows_after > 0) {

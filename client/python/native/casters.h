@@ -91,7 +91,8 @@ VKMAP_RECORD(AllocationInfo, id, name, size, memory_type, owner, keep, ttl, mapp
 VKMAP_RECORD(ExportedMemory, fd, host_pages, device_uuid, driver_uuid, size, vulkan_memory_type,
              dedicated, buffer_size, buffer_usage);
 VKMAP_RECORD(Route, path, reason);
-VKMAP_RECORD(ProgramInfo, name, paused, submits, frames, reason, ended, truncated);
+VKMAP_RECORD(ProgramInfo, name, paused, submits, frames, reason, ended, truncated, unresponsive,
+             unfollowed);
 VKMAP_RECORD(Question, kind, action, resource, look, range, id);
 VKMAP_RECORD(Answer, question, problem, status, changed, removed, gaps, data);
 VKMAP_RECORD(AllocateOptions, name, memory_type, keep, ttl, contents, exportable);

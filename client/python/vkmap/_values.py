@@ -311,6 +311,8 @@ class ProgramInfo:
     reason: str = ""
     ended: bool = False
     truncated: bool = False
+    unresponsive: bool = False
+    unfollowed: list[str] = field(default_factory=list, hash=False)
 
 
 @dataclass(frozen=True)

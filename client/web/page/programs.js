@@ -65,7 +65,8 @@ function show({device, programs}) {
     if (!cards.has(program.name)) cards.set(program.name, makeCard(program));
     const card = cards.get(program.name);
     card.paused = program.paused;
-    setText(card.state, program.paused ? `Paused after ${program.reason}` : 'Running');
+    const doing = program.paused ? `Paused after ${program.reason}` : 'Running';
+    setText(card.state, program.unresponsive ? 'Not answering. It may have been stopped.' : doing);
     setText(card.counts, program.counts);
     setText(card.toggle, program.paused ? 'Resume' : 'Pause');
   }

@@ -331,6 +331,9 @@ struct ProgramInfo {
   std::string reason{};    // What paused it, such as "frame 20".
   bool ended = false;      // Before it got to where it should pause.
   bool truncated = false;  // Some of its resources exceed the daemon's limits, and are not listed.
+  bool unresponsive = false;  // It does not answer, as when a debugger has stopped it.
+  // The commands, extensions and other things of its that the layer could not follow.
+  std::vector<std::string> unfollowed{};
 };
 
 enum class ProgramAction { kPause = 1, kStepSubmit, kStepFrame, kResume };

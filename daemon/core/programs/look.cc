@@ -18,8 +18,13 @@ constexpr const char* kReadable = "VKMAP-resource-readable";
 
 }  // namespace
 
-Look::Look(std::shared_ptr<Program> program, Program::Entry entry)
-    : program_(std::move(program)), entry_(std::move(entry)) {}
+Look::Look(std::shared_ptr<Program> program, Program::Entry entry, Range needed)
+    : program_(std::move(program)),
+      entry_(std::move(entry)),
+
+      // To a publisher, an empty range would stand for all.
+      needed_(Overlap(needed, {0, entry_.info.size}) ? Intersect(needed, {0, entry_.info.size})
+                                                     : Range{0, 1}) {}
 
 Look::~Look() {
   if (id_ != 0) program_->requests().Tell({.kind = Question::Kind::kEndLook, .look = id_});
@@ -27,14 +32,15 @@ Look::~Look() {
 }
 
 absl::StatusOr<std::shared_ptr<const Look>> Look::Take(std::shared_ptr<Program> program,
-                                                       Program::Entry entry) {
+                                                       Program::Entry entry, Range needed) {
   const std::string action = "read " + Quote(entry.info.name);
   const uint64_t count = ++program->looks;
-  const std::shared_ptr<Look> look(new Look(std::move(program), std::move(entry)));
+  const std::shared_ptr<Look> look(new Look(std::move(program), std::move(entry), needed));
   Program& asked = *look->program_;
   RETURN_IF_ERROR(CheckLimit("VKMAP-limit-looks", "looks at a program at once", count,
                              asked.limits().looks, action.c_str()));
-  look->id_ = asked.requests().Ask({.kind = Question::Kind::kLook, .resource = look->entry_.key});
+  look->id_ = asked.requests().Ask(
+      {.kind = Question::Kind::kLook, .resource = look->entry_.key, .range = look->needed_});
   std::optional<Reply> reply = asked.requests().Await(look->id_, asked.Deadline());
   if (!reply) {
     if (!asked.requests().Withdraw(look->id_)) look->id_ = 0;
@@ -48,7 +54,9 @@ absl::StatusOr<std::shared_ptr<const Look>> Look::Take(std::shared_ptr<Program> 
   return look;
 }
 
-absl::StatusOr<std::shared_ptr<const Look>> Look::Again() const { return Take(program_, entry_); }
+absl::StatusOr<std::shared_ptr<const Look>> Look::Again() const {
+  return Take(program_, entry_, needed_);
+}
 
 absl::Status Look::CheckCurrent() const {
   return fd() >= 0 && program_->requests().ended()

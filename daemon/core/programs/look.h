@@ -15,8 +15,9 @@ namespace vkmap::core {
 // Constant once taken. Destroying it lets the publisher drop the bytes.
 class Look {
  public:
+  // Only the bytes that are `needed` may be read from it.
   static absl::StatusOr<std::shared_ptr<const Look>> Take(std::shared_ptr<Program> program,
-                                                          Program::Entry entry);
+                                                          Program::Entry entry, Range needed);
   Look(const Look&) = delete;
   ~Look();
 
@@ -33,11 +34,12 @@ class Look {
 
  private:
   friend class LookReader;
-  Look(std::shared_ptr<Program> program, Program::Entry entry);
+  Look(std::shared_ptr<Program> program, Program::Entry entry, Range needed);
   absl::Status Unreadable(const std::string& reason) const;
 
   const std::shared_ptr<Program> program_;
   const Program::Entry entry_;
+  const Range needed_;
   uint64_t id_ = 0;  // 0 if the publisher never heard of it.
   Reply reply_;
 };

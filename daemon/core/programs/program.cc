@@ -81,6 +81,11 @@ void Program::Learn(const Answer& answer) {
   const std::lock_guard lock(mutex_);
   if (answer.status) status_ = *answer.status;
   if (status_.reason.size() > kMaxTextSize) status_.reason = std::string();
+  size_t text_size = 0;
+  const auto beyond = std::ranges::find_if(status_.unfollowed, [&](const std::string& name) {
+    return (text_size += name.size() + sizeof(std::string)) > 4 * kMaxTextSize;
+  });
+  status_.unfollowed = std::vector(status_.unfollowed.begin(), beyond);
   for (const uint64_t key : answer.removed) Remove(key);
   for (const AllocationInfo& info : answer.changed) Add(info);
 }
@@ -106,6 +111,7 @@ ProgramInfo Program::status() {
   info.ended = requests_.ended();
   info.paused &= !info.ended;
   info.truncated = truncated_;
+  info.unresponsive = (info.unresponsive || late_) && !info.ended;
   return info;
 }
 

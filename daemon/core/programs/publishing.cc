@@ -97,14 +97,15 @@ absl::StatusOr<std::optional<AllocationInfo>> Core::DescribePublished(const Sess
 }
 
 absl::StatusOr<std::shared_ptr<const Look>> Core::LookAt(const Session& session,
-                                                         const AllocationRef& ref, bool anew) {
+                                                         const AllocationRef& ref, bool anew,
+                                                         Range needed) {
   {
     ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kReading));
     if (auto held = HeldLook(session, ref); held && !anew) return held;
   }
   std::optional<Published> published = FindPublished(session, ref);
   if (!published) return nullptr;
-  return Look::Take(std::move(published->program), std::move(published->entry));
+  return Look::Take(std::move(published->program), std::move(published->entry), needed);
 }
 
 absl::Status Core::CheckNotPublished(const Session& session, const AllocationRef& ref,
