@@ -1,5 +1,6 @@
 // What the layer costs a program, and how fast its buffers reach a client.
 #include <algorithm>
+#include <cstdlib>
 #include <stdexcept>
 #include <utility>
 
@@ -67,6 +68,33 @@ void Download(const Report& report, const test::Daemon& daemon) {
                  {{"its own copy and map", own}});
 }
 
+// The scene prints its own processor time, which has that of the layer's threads in it.
+void Load(const Report& report, const test::Daemon& daemon) {
+  const std::string scenes = test::Binary("scenes");
+  const auto compare = [&](const Case& what, const Words& command, const Words& ours,
+                           const Words& environment) {
+    report.Compare(what, [&] { return TimeProgram(ours, environment); },
+                   {{"no layer", [&] { return TimeProgram(command, environment); }}});
+  };
+  const Words recording = {scenes, "recorders", report.quick() ? "2" : "400"};
+  compare({"four threads that record", 0, 1 / 1.5}, recording, UnderLayer(daemon, recording), {});
+
+  // Debian 12's lavapipe allows only a few descriptors.
+  const char* const folder = std::getenv("VKMAP_NEW_VULKAN");
+  if (folder == nullptr && !report.quick())
+    throw std::runtime_error("Run this with scripts/bench.");
+  const Words driver = report.quick() ? Words{}
+                                      : Words{"XDG_DATA_DIRS=" + std::string(folder) + "/share",
+                                              "LD_LIBRARY_PATH=" + std::string(folder) + "/lib"};
+  const Words bindless = {scenes, "bindless", report.quick() ? "8" : "10000",
+                          report.quick() ? "1" : "60"};
+  Words checked = bindless;
+  checked.insert(checked.begin(), {test::Binary("vkmap"), "check", "--"});
+  compare({"bindless frames, under run", 0, 1 / 1.2, 7}, bindless, UnderLayer(daemon, bindless),
+          driver);
+  compare({"bindless frames, under check", 0, 1 / 3.0, 7}, bindless, checked, driver);
+}
+
 }  // namespace
 
 void LayerCases(const Report& report) {
@@ -79,6 +107,7 @@ void LayerCases(const Report& report) {
          "testsrc2=s=320x240:d=0.4 "
          "-vf format=rgba,hwupload,gblur_vulkan,hwdownload,format=rgba -f null -");
   }
+  Load(report, daemon);
   Download(report, daemon);
 }
 

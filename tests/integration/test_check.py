@@ -333,3 +333,10 @@ def test_a_finding_names_the_range_of_a_missing_call(call, how):
     caught = each_seed(range(40), is_caught)
     print(f"{call}, {how}: {sum(caught)} of {len(caught)} caught")
     assert sum(caught) >= len(caught) / 3
+
+
+def test_an_element_of_an_array_may_be_filled_for_the_next_frame():
+    checked = Checked(SCENES, "next-frame")
+    assert checked.found() == [] and checked.report["checked"]["submits"] == 1
+    forgotten = Checked(SCENES, "next-frame", "forgets", expect=1)
+    assert forgotten.found() == [("VKMAP-missing-flush", "slot0", 0, 4)]

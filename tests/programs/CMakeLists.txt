@@ -4,7 +4,8 @@ add_executable(run_shader run_shader.cc)
 target_link_libraries(run_shader PRIVATE vkmap_test_gpu)
 
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/shaders)
-foreach(shader address.comp camera.comp flat.frag flat.vert particles.comp sparks.comp triple.comp)
+foreach(shader address.comp bindless.comp camera.comp flat.frag flat.vert particles.comp sparks.comp
+               triple.comp)
   set(spirv ${PROJECT_BINARY_DIR}/shaders/${shader}.spv)
   add_custom_command(OUTPUT ${spirv} DEPENDS shaders/${shader} VERBATIM
                      COMMAND ${GLSLANG_VALIDATOR} --quiet -V -o ${spirv}
@@ -13,8 +14,8 @@ foreach(shader address.comp camera.comp flat.frag flat.vert particles.comp spark
 endforeach()
 add_library(vkmap_test_scenes STATIC pool.cc scenes.cc ${all_spirv})
 target_link_libraries(vkmap_test_scenes PUBLIC vkmap_test_gpu)
-add_executable(scenes cache_scenes.cc compute_scenes.cc hazard_scenes.cc image_scenes.cc main.cc
-                      pretend_scenes.cc random_scene.cc)
+add_executable(scenes cache_scenes.cc compute_scenes.cc hazard_scenes.cc image_scenes.cc
+                      load_scenes.cc main.cc pretend_scenes.cc random_scene.cc)
 target_link_libraries(scenes PRIVATE vkmap_test_scenes Threads::Threads)
 
 foreach(name pretending shaping)

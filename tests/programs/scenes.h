@@ -44,6 +44,10 @@ void Timeline(const Arguments& arguments);
 void Churn(const Arguments& arguments);
 void Exit(const Arguments& arguments);
 void Fork(const Arguments& arguments);
+// load_scenes.cc
+void Bindless(const Arguments& arguments);
+void NextFrame(const Arguments& arguments);
+void Recorders(const Arguments& arguments);
 // pretend_scenes.cc, which need the pretending layer.
 void Families(const Arguments& arguments);
 void Reordered(const Arguments& arguments);
