@@ -105,7 +105,7 @@ void CheckFlushes(const Batch& batch) {
   std::map<Mirror*, std::vector<Range>> ranges;
   for (const Access& access : batch.accesses.list) {
     if (counts(access))
-      ranges[MirrorOf(*access.resource)].push_back(access.resource->InMemory(access.range));
+      AppendMerged(ranges[MirrorOf(*access.resource)], access.resource->InMemory(access.range));
   }
   for (auto& [mirror, list] : ranges) {
     const std::vector<Range> used = Union(std::exchange(list, {}));
@@ -114,6 +114,8 @@ void CheckFlushes(const Batch& batch) {
       for (const Range run : mirror->FindWithheld(range)) list.push_back(run);
     }
   }
+  std::erase_if(ranges, [](const auto& entry) { return entry.second.empty(); });
+  if (ranges.empty()) return;
   Inspection inspection(batch);
   for (const Access& access : batch.accesses.list) {
     if (counts(access)) inspection.Add(access, ranges[MirrorOf(*access.resource)]);
@@ -124,23 +126,29 @@ void CheckFlushes(const Batch& batch) {
   }
 }
 
+// The writes of one resource under one label count as one, apart from those that are not sure.
 std::vector<CheckedBatch::Write> FindWrites(const Batch& batch, bool late) {
-  using Key = std::tuple<uint64_t, bool, size_t>;
-  std::map<Key, std::pair<const Access*, std::vector<Range>>> groups;
+  std::vector<std::tuple<uint64_t, bool, size_t, Range, const Access*>> all;
   for (const Access& access : batch.accesses.list) {
     if (!access.writes) continue;
-    auto& group = groups[{access.resource->facts.id, access.reach == Reach::kAll, access.label}];
-    group.first = &access;
-    group.second.push_back(access.resource->InMemory(access.range));
+    all.emplace_back(access.resource->facts.id, access.reach == Reach::kAll, access.label,
+                     access.resource->InMemory(access.range), &access);
   }
+  const auto group_of = [](const auto& one) {
+    return std::tuple(std::get<0>(one), std::get<1>(one), std::get<2>(one));
+  };
+  std::ranges::stable_sort(
+      all, {}, [&](const auto& one) { return std::pair(group_of(one), std::get<3>(one).offset); });
   std::vector<CheckedBatch::Write> writes;
-  for (auto& [key, group] : groups) {
-    const Access& access = *group.first;
-    const auto writer =
-        std::make_shared<Writer>(Writer{access.resource, batch.submit, access.route,
-                                        batch.accesses.labels[access.label], Checked(batch).stack});
-    for (const Range range : Union(std::move(group.second)))
-      writes.push_back({range, access.reach == Reach::kAll && !late, writer});
+  writes.reserve(all.size());
+  for (size_t i = 0; i < all.size(); ++i) {
+    const auto& [id, surely, label, range, access] = all[i];
+    const bool continues = i > 0 && group_of(all[i - 1]) == group_of(all[i]);
+    if (continues && range.offset <= End(writes.back().range)) {
+      writes.back().range = Hull(writes.back().range, range);
+    } else {
+      writes.push_back({range, surely && !late, continues, access->route, label, access->resource});
+    }
   }
   return writes;
 }
@@ -175,16 +183,26 @@ void CheckBatch(Device& device, const Batch& batch, bool late) {
   if (unfollowed) Count(link::Count::kAddressUses);
   Checked(batch).unfollowed = unfollowed;
   Checked(batch).writes = FindWrites(batch, late);
+  Checked(batch).labels = batch.accesses.labels;
 }
 
 void NoteFinished(const Device& device, std::span<const Batch> batches) {
   bool unfollowed = false;
   for (const Batch& batch : batches) {
-    unfollowed |= Checked(batch).unfollowed;
-    for (const CheckedBatch::Write& write : Checked(batch).writes) {
-      const Resource& resource = *write.writer->resource;
-      if (Mirror* mirror = MirrorOf(resource); mirror != nullptr && resource.device != nullptr)
-        mirror->NoteWrite(write.range, write.surely, write.writer);
+    const CheckedBatch& notes = Checked(batch);
+    unfollowed |= notes.unfollowed;
+    WriterPtr writer;  // Most of what an array of descriptors may write needs none.
+    for (const CheckedBatch::Write& write : notes.writes) {
+      if (!write.continues) writer = nullptr;
+      Mirror* mirror = MirrorOf(*write.resource);
+      if (mirror == nullptr || write.resource->device == nullptr) continue;
+      for (const Range run : mirror->FindWritten(write.range, write.surely)) {
+        if (!writer) {
+          writer = std::make_shared<Writer>(Writer{write.resource, batch.submit, write.route,
+                                                   notes.labels[write.label], notes.stack});
+        }
+        mirror->NoteWrite(run, writer);
+      }
     }
   }
   if (!unfollowed || !SuppliesInvalidates()) return;
@@ -198,8 +216,7 @@ bool DoubtWrites(const Device& device, const Memory& memory, Range range) {
   for (const Batch& batch : device.submits.in_flight()) {
     busy |= Checked(batch).unfollowed;
     for (CheckedBatch::Write& write : Checked(batch).writes) {
-      if (write.writer->resource->facts.memory != memory.id || !Overlap(write.range, range))
-        continue;
+      if (write.resource->facts.memory != memory.id || !Overlap(write.range, range)) continue;
       write.surely = false;
       busy = true;
     }

@@ -152,17 +152,19 @@ void Mirror::SupplyInvalidate(Range range) {
   if (is_open() && Refresh(range)) Count(link::Count::kSuppliedInvalidates);
 }
 
-void Mirror::NoteWrite(Range range, bool surely, const WriterPtr& writer) {
+std::vector<Range> Mirror::FindWritten(Range range, bool surely) {
   std::vector<Range> written;
   for (const Range used : is_open() ? InUseByDevice(range) : std::vector<Range>()) {
     for (const Range atoms : cache_->TakeDeviceWrites(used))
       written.push_back(Intersect(atoms, range));
   }
   if (surely || !is_open()) written = {range};
-  for (const Range run : written) {
-    stale_.Add(run, writer);
-    if (SuppliesInvalidates()) SupplyInvalidate(run);
-  }
+  return written;
+}
+
+void Mirror::NoteWrite(Range range, const WriterPtr& writer) {
+  stale_.Add(range, writer);
+  if (SuppliesInvalidates()) SupplyInvalidate(range);
 }
 
 }  // namespace vkmap::layer

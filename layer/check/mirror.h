@@ -38,8 +38,11 @@ class Mirror {
   // If the program goes on to flush these bytes, it was only preparing them ahead.
   void Suspect(Range range, const ResourcePtr& resource) { suspects_.Assign(range, resource); }
 
-  // For a finished submit. Unless it has `surely` written them all, the bytes show where it has.
-  void NoteWrite(Range range, bool surely, const WriterPtr& writer);
+  // Returns what a finished submit has written in there. Unless it has `surely` written all, the
+  // bytes show where it has.
+  std::vector<Range> FindWritten(Range range, bool surely);
+  // Makes one of those ranges stale.
+  void NoteWrite(Range range, const WriterPtr& writer);
   void JudgeReads() { stale_.Judge(memory_.mapping); }
 
  private:

@@ -31,13 +31,17 @@ struct CheckedResource {
 
 struct CheckedBatch {
   struct Write {
-    Range range;          // In the memory.
-    bool surely = false;  // If it is false, only the bytes can show whether it was written.
-    WriterPtr writer;
+    Range range;             // In the memory.
+    bool surely = false;     // If it is false, only the bytes can show whether it was written.
+    bool continues = false;  // It is part of the same writing as the one before.
+    link::Route route = link::Route::kTransfer;
+    size_t label = 0;
+    ResourcePtr resource;
   };
 
   std::shared_ptr<const Stack> stack;  // Where it was submitted.
   std::vector<Write> writes;
+  std::vector<std::string> labels;
   bool unfollowed = false;  // It may write any mapped buffer that it can reach.
 };
 

@@ -48,11 +48,14 @@ void CommandBuffer::Begin() {
 }
 
 Command& CommandBuffer::Record(Command::Kind kind) {
-  Command& command = recording.commands.emplace_back(next_);
+  Command& command = recording.commands.emplace_back();
   command.kind = kind;
-  next_.accesses = next_.transitions = {};
+  command.label = next_.label;
+  command.accesses = std::exchange(next_.accesses, {});
+  command.transitions = std::exchange(next_.transitions, {});
   if (!command.runs_shaders()) return command;
 
+  command.push_constants = next_.push_constants;
   recording.push_constants.Freeze();
   BindPoint& point = points_[static_cast<size_t>(kind)];
   if (std::exchange(point.changed, false)) {

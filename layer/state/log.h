@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 namespace vkmap::layer {
@@ -30,21 +31,19 @@ class Log {
   // refers to them, `slice` first moves to a copy.
   std::span<T> Edit(Slice& slice, uint32_t count) {
     count = std::max(count, slice.count);
-    const bool frozen = slice.first < frozen_;
-    if (frozen || count > slice.count) {
-      const bool is_last = !frozen && slice.first + slice.count == items_.size();
-      const uint32_t first = is_last ? slice.first : items_.size();
-      items_.resize(first + count);
-      if (!is_last) std::copy_n(items_.begin() + slice.first, slice.count, items_.begin() + first);
-      slice = {first, count};
+    const bool is_last = slice.first + slice.count == items_.size();
+    if (slice.first < frozen_ || (count > slice.count && !is_last)) {
+      const uint32_t old = std::exchange(slice.first, items_.size());
+      for (uint32_t i = 0; i < slice.count; ++i) items_.push_back(items_[old + i]);
     }
+    for (; slice.count < count; ++slice.count) items_.emplace_back();
     return {items_.data() + slice.first, count};
   }
 
   // Adds an item to `slice`, which is empty or was the last to be added to.
   void Append(Slice& slice, const T& item) {
     if (slice.count++ == 0) slice.first = items_.size();
-    items_.push_back(item);
+    items_.emplace_back() = item;  // With push_back, the item would first be built on the stack.
   }
 
   // Call it when a command refers to any of the items so far.

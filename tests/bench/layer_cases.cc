@@ -76,7 +76,7 @@ void Load(const Report& report, const test::Daemon& daemon) {
     report.Compare(what, [&] { return TimeProgram(ours, environment); },
                    {{"no layer", [&] { return TimeProgram(command, environment); }}});
   };
-  const Words recording = {scenes, "recorders", report.quick() ? "2" : "400"};
+  const Words recording = {scenes, "recorders", report.quick() ? "2" : "1000"};
   compare({"four threads that record", 0, 1 / 1.5}, recording, UnderLayer(daemon, recording), {});
 
   // Debian 12's lavapipe allows only a few descriptors.
@@ -86,6 +86,8 @@ void Load(const Report& report, const test::Daemon& daemon) {
   const Words driver = report.quick() ? Words{}
                                       : Words{"XDG_DATA_DIRS=" + std::string(folder) + "/share",
                                               "LD_LIBRARY_PATH=" + std::string(folder) + "/lib"};
+  compare({"four threads that record, lavapipe 26.2", 0, 1 / 1.5}, recording,
+          UnderLayer(daemon, recording), driver);
   const Words bindless = {scenes, "bindless", report.quick() ? "8" : "10000",
                           report.quick() ? "1" : "60"};
   Words checked = bindless;
