@@ -21,7 +21,7 @@ def cache(*case, **options):
     return Checked(SCENES, "cache", *case, **options)
 
 
-def test_a_twin_stands_before_the_real_type():
+def test_an_emulated_type_stands_before_the_real_type():
     assert run(SCENES, "cache", "types", env=ON_LAVAPIPE).stdout == b"64 1 15\n"
     assert cache("types").output == "256 3 11 15\n"
 
