@@ -28,3 +28,4 @@ def test_the_logits_are_the_same_alone_under_run_and_under_check(daemon, mode, t
     checked = Checked(LLAMA, "check", *mode, env={**ON_LAVAPIPE, **ON_VULKAN})
     assert (tmp_path / "check").read_bytes() == expected
     assert checked.found() == [] and checked.report["submits"] >= 40
+    assert checked.report["unfollowed"] == {}
