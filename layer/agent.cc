@@ -81,15 +81,18 @@ struct Agent {
 Agent* the_agent = nullptr;  // It is never destroyed.
 
 void Answer(Agent& agent) {
-  for (link::Message message; agent.socket.Receive(message);) {
+  uint64_t listings = 0;
+  for (link::Message message; OwnsSocket() && agent.socket.Receive(message);) {
     if (message.kind == link::Kind::kList) {
+      // These come many times a second, whether or not anybody looks.
+      if (++listings % 8 == 0 && AreOnlyOwnThreadsLeft()) break;
       Lock lock(TheProcess().mutex);
       const auto start = std::chrono::steady_clock::now();
       link::Listing listing = agent.reader.ListChanges();
       listing.nanoseconds = std::min<int64_t>(
           std::chrono::nanoseconds(std::chrono::steady_clock::now() - start).count(), UINT32_MAX);
       lock.unlock();
-      agent.socket.Send(link::Kind::kReply, message.serial, link::Encode(listing));
+      Send(link::Kind::kReply, message.serial, link::Encode(listing));
     } else if (message.kind == link::Kind::kResume || message.kind == link::Kind::kHold) {
       Lock lock(TheProcess().mutex);
       message.kind == link::Kind::kHold ? agent.breakpoints.Hold(lock)
@@ -134,7 +137,7 @@ void Copy(Agent& agent) {
     const link::Message message = std::move(agent.copies.front());
     agent.copies.pop_front();
     lock.unlock();
-    agent.socket.Send(link::Kind::kReply, message.serial, link::Encode(Serve(message, target)));
+    Send(link::Kind::kReply, message.serial, link::Encode(Serve(message, target)));
     lock.lock();
   }
   for (const link::Message& unserved : agent.copies) close(unserved.fd);
@@ -147,7 +150,8 @@ void GoInert() {
   Disconnect();
   if (the_agent != nullptr) {
     if (!process.watches_memory) Reader::ForgetCopies();
-    close(std::exchange(the_agent, nullptr)->socket.fd());
+    if (OwnsSocket()) close(the_agent->socket.fd());
+    the_agent = nullptr;
   }
   process.mutex.unlock();
 }

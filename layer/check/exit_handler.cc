@@ -5,9 +5,10 @@
 #include <unistd.h>
 
 #include <atomic>
-#include <cerrno>
+#include <climits>
 #include <csignal>
 #include <cstdlib>
+#include <ctime>
 
 #include "layer/check/notes.h"
 #include "layer/report/connection.h"
@@ -23,7 +24,13 @@ pid_t owner = 0;
 
 // On a thread of its own, since the one that ends the process may be anywhere, with any lock.
 void JudgeOnRequest() {
-  while (sem_wait(&wanted) == 0 || errno == EINTR) {
+  for (bool alone = false; !alone;) {
+    timespec deadline{};
+    clock_gettime(CLOCK_MONOTONIC, &deadline);
+    ++deadline.tv_sec;
+    const bool woken = sem_clockwait(&wanted, CLOCK_MONOTONIC, &deadline) == 0;
+    alone = !woken && AreOnlyOwnThreadsLeft();
+    if (!woken && !alone) continue;
     const std::lock_guard lock(TheProcess().mutex);
     const unsigned question = asked;
     for (const auto& [key, device] : TheProcess().devices) {
@@ -31,7 +38,7 @@ void JudgeOnRequest() {
         if (const auto& mirror = Checked(*memory).mirror) mirror->JudgeReads();
       }
     }
-    answered = question;
+    answered = alone ? UINT_MAX : question;  // The exit handlers run once this thread has gone.
   }
 }
 

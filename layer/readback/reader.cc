@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <new>
 #include <utility>
 
 #include "layer/readback/copying.h"
@@ -68,6 +69,10 @@ void Reader::ForgetCopies() {
   for (const auto& [key, device] : TheProcess().devices) {
     Readable(*device).in_use = false;
     Readable(*device).copying = nullptr;
+    // That thread may have held these.
+    device->queues_wanted = false;
+    new (&device->host_images) std::shared_mutex;
+    for (Queue& queue : device->queues) new (&queue.mutex) std::timed_mutex;
   }
 }
 

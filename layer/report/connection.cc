@@ -1,13 +1,17 @@
 #include "layer/report/connection.h"
 
+#include <fcntl.h>
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <cerrno>
 #include <csignal>
 #include <cstdlib>
+#include <cstring>
 #include <memory>
 
 #include "common/link/codec.h"
@@ -16,7 +20,14 @@ namespace vkmap::layer {
 namespace {
 
 link::Socket* the_socket = nullptr;
+ino_t socket_inode = 0;
 std::atomic<link::ControlBlock*> the_control_block = nullptr;
+std::atomic<int> own_threads = 0;
+
+ino_t InodeOfSocket(int fd) {
+  struct stat file {};
+  return fstat(fd, &file) == 0 && S_ISSOCK(file.st_mode) ? file.st_ino : 0;
+}
 
 // Returns the control block, or null. A `vkmap run` that is stopped only delays the program.
 link::ControlBlock* Greet(link::Socket& socket, const char* name) {
@@ -51,6 +62,7 @@ link::Socket* Connect() {
   link::ControlBlock* control = Greet(*opened, name);
   if (control == nullptr) return nullptr;
   the_socket = opened.release();
+  socket_inode = InodeOfSocket(the_socket->fd());
   the_control_block = control;
   return the_socket;
 }
@@ -59,8 +71,25 @@ void Disconnect() { the_control_block = nullptr; }
 
 link::ControlBlock* SharedControlBlock() { return the_control_block; }
 
+bool OwnsSocket() { return InodeOfSocket(the_socket->fd()) == socket_inode; }
+
 void Send(link::Kind kind, uint64_t serial, std::string_view body) {
-  if (the_control_block != nullptr && !the_socket->Send(kind, serial, body)) Disconnect();
+  if (the_control_block != nullptr && !(OwnsSocket() && the_socket->Send(kind, serial, body)))
+    Disconnect();
+}
+
+bool AreOnlyOwnThreadsLeft() {
+  std::array<char, 512> text{};
+  const int fd = open("/proc/self/stat", O_RDONLY | O_CLOEXEC);
+  if (fd < 0) return false;
+  const ssize_t size = read(fd, text.data(), text.size() - 1);
+  close(fd);
+  // The main thread's state follows the program's name. The number of threads is 17 fields later,
+  // and counts the main thread even after its end.
+  const char* field = size > 0 ? std::strrchr(text.data(), ')') : nullptr;
+  if (field == nullptr || !std::string_view(field).starts_with(") Z")) return false;
+  for (int i = 0; i < 18 && field != nullptr; ++i) field = std::strchr(field + 1, ' ');
+  return field != nullptr && std::strtol(field, nullptr, 10) == own_threads + 1;
 }
 
 bool StartThread(void (*run)()) {
@@ -76,6 +105,7 @@ bool StartThread(void (*run)()) {
   };
   const bool started = pthread_create(&thread, nullptr, start, reinterpret_cast<void*>(run)) == 0;
   if (started) pthread_detach(thread);
+  if (started) ++own_threads;
   pthread_sigmask(SIG_SETMASK, &before, nullptr);
   return started;
 }

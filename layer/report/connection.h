@@ -17,11 +17,16 @@ void Disconnect();
 // The memory that the layer shares with the command. It is null unless they are connected.
 link::ControlBlock* SharedControlBlock();
 
+// It is false once the program has closed the socket's descriptor, whose number may then be that of
+// one of its own files.
+bool OwnsSocket();
 // Once this returns, the message is in the kernel, where a crash cannot take it.
 void Send(link::Kind kind, uint64_t serial, std::string_view body);
 
 // Starts a thread of the layer's own. The program's signals stay with the program's threads.
 bool StartThread(void (*run)());
+// A program may end by letting its last thread exit. The layer's must then end too.
+bool AreOnlyOwnThreadsLeft();
 
 }  // namespace vkmap::layer
 

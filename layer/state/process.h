@@ -20,8 +20,8 @@ struct Process {
   // list their accesses to those, and the program's waits are followed.
   bool watches_memory = false;
 
-  // It guards the state and the observers' own, and is never held while waiting. No thread takes it
-  // to record a command.
+  // It guards the state and the observers' own. No thread takes it to record a command, and none
+  // holds it while waiting for the device. The checker does hold it while it sends a finding.
   std::mutex mutex;
   std::condition_variable changed;
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from harness import BIN, BUILD, SANITIZED, eventually, proc_status, run, spawn
 from PIL import Image
-from programs import ON_LAVAPIPE, SCENES, VALIDATED, Running, reading, resources
+from programs import ON_LAVAPIPE, SCENES, VALIDATED, Checked, Running, reading, resources
 
 
 def status(daemon):
@@ -297,6 +297,17 @@ def test_exit_with_a_live_device_while_it_is_read(daemon):
             before = counts["app/left"]
             app = Running(daemon, SCENES, "exit").until(lambda: counts["app/left"] > before)
             app.finish(expect=7)
+
+
+def test_a_program_ends_with_its_last_thread(daemon):
+    assert "1 submit" in Running(daemon, SCENES, "last-thread", env=ON_LAVAPIPE).finish()
+    assert Checked(SCENES, "last-thread").report["checked"]["submits"] == 1
+
+
+def test_the_layer_writes_to_no_descriptor_that_the_program_has_taken_over(daemon):
+    app = Running(daemon, SCENES, "reopen", env=ON_LAVAPIPE)
+    app.finish()
+    assert app.output() == "0\n"
 
 
 def test_forked_children_exit_and_the_parent_stays_listed(daemon):

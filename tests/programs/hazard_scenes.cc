@@ -1,8 +1,12 @@
 // Scenes that are valid, and that a careless layer would hang or crash.
+#include <poll.h>
+#include <pthread.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <array>
 #include <chrono>
 #include <cstdlib>
 #include <fstream>
@@ -136,6 +140,29 @@ void Exit(const Arguments& /*arguments*/) {
   Fill(gpu, buffer.handle, 1);
   AwaitLine();
   std::exit(7);
+}
+
+// It leaves a result unread, and ends by letting its only thread exit.
+void LastThread(const Arguments& /*arguments*/) {
+  {
+    Gpu gpu;
+    Fill(gpu, gpu.MakeBuffer(1 << 16, kStorage | kFillable).handle, 1);
+  }
+  pthread_exit(nullptr);
+}
+
+// It closes all descriptors, as a daemon does, and opens sockets. Prints how many of those have
+// anything to read after a while.
+void Reopen(const Arguments& /*arguments*/) {
+  { const Gpu gpu; }
+  closefrom(3);
+  std::vector<pollfd> sockets;
+  for (int i = 0; i < 16; ++i) {
+    std::array<int, 2> pair{};
+    if (socketpair(AF_UNIX, SOCK_STREAM, 0, pair.data()) != 0) std::exit(1);
+    for (const int fd : pair) sockets.push_back({fd, POLLIN});
+  }
+  std::cout << poll(sockets.data(), sockets.size(), 300) << "\n";
 }
 
 // Forks that many children, which exit at once, while another thread submits.

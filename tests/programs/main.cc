@@ -6,17 +6,30 @@
 int main(int argc, char** argv) {
   using namespace vkmap::test;
   const std::map<std::string, void (*)(const Arguments&)> scenes = {
-      {"particles", Particles}, {"bindings", Bindings},
-      {"names", Names},         {"busy", Busy},
-      {"large", Large},         {"huge", Huge},
-      {"bindless", Bindless},   {"next-frame", NextFrame},
-      {"recorders", Recorders}, {"drawing", Drawing},
-      {"images", Images},       {"timeline", Timeline},
-      {"churn", Churn},         {"exit", Exit},
-      {"fork", Fork},           {"families", Families},
-      {"reordered", Reordered}, {"newer", Newer},
-      {"cache", Cache},         {"spacious", Spacious},
-      {"random", Random},       {"unknown-command", UnknownCommand}};
+      {"particles", Particles},
+      {"bindings", Bindings},
+      {"names", Names},
+      {"busy", Busy},
+      {"large", Large},
+      {"huge", Huge},
+      {"last-thread", LastThread},
+      {"reopen", Reopen},
+      {"bindless", Bindless},
+      {"next-frame", NextFrame},
+      {"recorders", Recorders},
+      {"drawing", Drawing},
+      {"images", Images},
+      {"timeline", Timeline},
+      {"churn", Churn},
+      {"exit", Exit},
+      {"fork", Fork},
+      {"families", Families},
+      {"reordered", Reordered},
+      {"newer", Newer},
+      {"cache", Cache},
+      {"spacious", Spacious},
+      {"random", Random},
+      {"unknown-command", UnknownCommand}};
   if (argc < 2 || !scenes.contains(argv[1])) return 2;
   scenes.at(argv[1])({argv + 2, argv + argc});
 }

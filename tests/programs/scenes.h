@@ -43,6 +43,8 @@ void Images(const Arguments& arguments);
 void Timeline(const Arguments& arguments);
 void Churn(const Arguments& arguments);
 void Exit(const Arguments& arguments);
+void LastThread(const Arguments& arguments);
+void Reopen(const Arguments& arguments);
 void Fork(const Arguments& arguments);
 // load_scenes.cc
 void Bindless(const Arguments& arguments);
