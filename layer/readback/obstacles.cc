@@ -48,7 +48,9 @@ const char* FindImageObstacle(const Resource& image) {
       if (obstacle != nullptr) obstacle = part.owner == kInTransit ? kReleased : nullptr;
     }
   }
-  if (obstacle != nullptr) return obstacle;
+  const char* const overwritten =
+      "another resource in the same memory has been written since, so the bytes are that one's.";
+  if (obstacle != nullptr) return IsOverwritten(image) ? overwritten : obstacle;
   if (changes_layout && MayTouchOthers(image)) {
     return "it shares its memory with another resource, which the change of layout for a copy "
            "could damage.";
@@ -57,10 +59,7 @@ const char* FindImageObstacle(const Resource& image) {
     return "it is made for custom sample locations, and the change of layout for a copy would lose "
            "its depth without those.";
   }
-  if (IsOverwritten(image)) {
-    return "another resource in the same memory has been written since it was, which leaves it "
-           "undefined.";
-  }
+  if (IsOverwritten(image)) return overwritten;
   if (HasUnfollowedAlias(image)) {
     return "it shares its memory with a sparse resource, or through a plane of a disjoint image, "
            "and so may have been overwritten.";

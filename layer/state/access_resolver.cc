@@ -41,12 +41,26 @@ size_t AccessResolver::Label() {
 
 void AccessResolver::Touch(const ResourcePtr& resource, Range range, bool writes) {
   if (writes) NoteWrite(*resource, range, device_.clock);
+  if (writes && resource->aliased) NoteAliasedWrite({resource, range, device_.clock});
   // Batches may run in another order than they were submitted in, which matters to who owns what.
   if (resource->transferred || (device_.HasSeveralFamilies() && resource->sharers.empty())) {
     batch_.transitions.emplace_back(Transition{.bytes = range}, resource);
   } else {
     resource->owner = family_;
   }
+}
+
+void AccessResolver::NoteAliasedWrite(AliasedWrite write) {
+  const bool to_image = write.resource->facts.image();
+  batch_.aliased_writes.push_back(std::move(write));
+  if (at_->command->runs_shaders()) return;
+  // Which alias was written last matters, so the shaders that follow are no mere repeats.
+  at_->last_shaded = nullptr;
+  if (!to_image) return;
+  listed_whole_heap_ = false;
+  std::erase_if(arrays_, [](const auto& array) {
+    return std::get<bool>(array.first) && std::get<const DescriptorSet*>(array.first) == nullptr;
+  });
 }
 
 void AccessResolver::List(Access access) {
@@ -89,7 +103,10 @@ void AccessResolver::ResolveTransition(const Target& target, Transition transiti
   const auto [resource, range] = Locate(target);
   if (resource == nullptr) return;
   transition.bytes = range;
-  if (transition.layout != VK_IMAGE_LAYOUT_UNDEFINED) NoteLayoutChange(**resource, device_.clock);
+  if (transition.layout != VK_IMAGE_LAYOUT_UNDEFINED && (*resource)->aliased) {
+    NoteLayoutChange(**resource, device_.clock);
+    NoteAliasedWrite({*resource, range, device_.clock, true});
+  }
   batch_.transitions.emplace_back(transition, *resource);
 }
 
@@ -195,6 +212,8 @@ void AccessResolver::ResolvePipeline(const Bindings& bindings, const PipelinePtr
     if (!pipeline) return;
   }
   batch_.accesses.uses_addresses |= pipeline->uses_addresses;
+  if (wants_writes_ && (pipeline->uses_addresses || pipeline->indexes_heap))
+    batch_.accesses.unfollowed.set(kWritesWithoutBinding);
   const std::span<const BoundSet> sets = at_->recording.sets[bindings.sets];
   const auto site_of = [&](const Variable& variable) {
     const Reach reach = variable.usage == Variable::Usage::kSure ? Reach::kGiven : Reach::kWithin;

@@ -59,6 +59,7 @@ class AccessResolver {
   bool Wants(const Resource& resource, bool writes) const;
   size_t Label();
   void Touch(const ResourcePtr& resource, Range range, bool writes);
+  void NoteAliasedWrite(AliasedWrite write);
   void List(Access access);
 
   void ResolveTransition(const Target& target, Transition transition);

@@ -28,6 +28,16 @@ void NoteWrite(Resource& resource, Range range, uint64_t time) {
 
 void NoteLayoutChange(const Resource& image, uint64_t time) { Overwrite(image, {}, time); }
 
+void RenewWrites(const std::vector<AliasedWrite>& writes, uint64_t& clock) {
+  const uint64_t start = clock + 1;
+  for (const AliasedWrite& write : writes) {
+    clock = start + (write.time - writes.front().time);
+    if (write.resource->device == nullptr) continue;
+    write.changes_layout ? NoteLayoutChange(*write.resource, clock)
+                         : NoteWrite(*write.resource, write.range, clock);
+  }
+}
+
 bool HasUnfollowedAlias(const Resource& image) {
   return std::ranges::any_of(image.memory, [&](const std::shared_ptr<Memory>& memory) {
     const auto is_shared = [&](Range range) {

@@ -3,6 +3,8 @@
 #ifndef VKMAP_LAYER_STATE_ALIASING_H_
 #define VKMAP_LAYER_STATE_ALIASING_H_
 
+#include <vector>
+
 #include "layer/state/objects.h"
 
 namespace vkmap::layer {
@@ -11,6 +13,15 @@ namespace vkmap::layer {
 void NoteWrite(Resource& resource, Range range, uint64_t time);
 // A change of layout may rewrite all of an image's memory, but gives the image no new contents.
 void NoteLayoutChange(const Resource& image, uint64_t time);
+
+struct AliasedWrite {
+  ResourcePtr resource;
+  Range range;
+  uint64_t time = 0;
+  bool changes_layout = false;  // It is only that.
+};
+// Notes the writes again, in their order, as the latest. It moves the clock past them.
+void RenewWrites(const std::vector<AliasedWrite>& writes, uint64_t& clock);
 
 // Whether another resource has been written in its place since the image itself was.
 inline bool IsOverwritten(const Resource& image) {

@@ -156,23 +156,25 @@ void DescriptorSet::Copy(const VkCopyDescriptorSet& copy, const DescriptorSet& f
 
 void DescriptorSet::NoteArrayUse(ArrayUse use) {
   if (array_uses_.empty()) device_.unsettled_sets.insert(this);
-  ArrayUse* oldest = nullptr;
-  size_t count = 0;
-  for (ArrayUse& known : array_uses_) {
-    if (known.by.binding != use.by.binding) continue;
-    if (known.by.pipeline->hash == use.by.pipeline->hash && known.by.set == use.by.set) {
-      known = std::move(use);
-      return;
-    }
-    if (count++ == 0 || known.time < oldest->time) oldest = &known;
+  const auto is_here = [&](const ArrayUse& known) { return known.by.binding == use.by.binding; };
+  auto dropped = std::ranges::find_if(array_uses_, [&](const ArrayUse& known) {
+    return is_here(known) && known.by.pipeline->hash == use.by.pipeline->hash &&
+           known.by.set == use.by.set;
+  });
+  // A resource would forget the oldest anyway, but it must learn of the last write.
+  if (dropped == array_uses_.end() &&
+      std::cmp_greater(std::ranges::count_if(array_uses_, is_here), kMaxUses)) {
+    dropped = std::ranges::find_if(array_uses_, is_here);
+    const auto writes = [&](const ArrayUse& known) { return is_here(known) && known.writes; };
+    if (dropped->writes && !use.writes && std::ranges::count_if(array_uses_, writes) == 1)
+      dropped = std::find_if(dropped + 1, array_uses_.end(), is_here);
   }
-  // A resource would forget the oldest anyway.
-  (count < kMaxUses ? array_uses_.emplace_back() : *oldest) = std::move(use);
+  if (dropped != array_uses_.end()) array_uses_.erase(dropped);
+  array_uses_.push_back(std::move(use));
 }
 
 void DescriptorSet::SettleUses() {
   if (array_uses_.empty()) return;
-  std::ranges::sort(array_uses_, {}, &ArrayUse::time);
   for (const ArrayUse& use : array_uses_) {
     for (const Descriptor& descriptor : Find(use.by.binding)) Settle(use, descriptor);
   }

@@ -118,7 +118,7 @@ class DescriptorSet {
   Device& device_;
   const SetLayoutPtr layout_;
   std::vector<Descriptor> descriptors_;  // Those that have been written, sorted.
-  std::vector<ArrayUse> array_uses_;     // The latest few of each binding.
+  std::vector<ArrayUse> array_uses_;     // The latest few of each binding, oldest first.
 };
 
 // Call it before reading a resource's uses or its owner.

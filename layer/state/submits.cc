@@ -26,6 +26,8 @@ void Submits::SignalTimeline(VkSemaphore semaphore, uint64_t value) {
 }
 
 void Submits::Forget(const void* fence_or_semaphore) {
+  // Another process may have ended a wait for it, and the next semaphore may get its handle.
+  if (blocked_) Advance();
   timelines_.erase(fence_or_semaphore);
   signals_.erase(signals_.lower_bound({fence_or_semaphore, 0}),
                  signals_.upper_bound({fence_or_semaphore, UINT64_MAX}));
@@ -80,6 +82,10 @@ Submits::Signal Submits::SignalOf(const Batch::Values::value_type& value) const 
 void Submits::Start(Batch batch, bool late) {
   for (const auto& [transition, resource] : std::exchange(batch.transitions, {}))
     Apply(transition, *resource, device_.queues[batch.queue].family);
+  // If a later batch has overtaken this one, its writes are later than was noted at its submit.
+  if (batch.serial < latest_started_) RenewWrites(batch.aliased_writes, device_.clock);
+  latest_started_ = std::max(latest_started_, batch.serial);
+  batch.aliased_writes = {};
   Notify(&Observer::OnStart, device_, batch, late);
   batch.accesses = {};
   if (in_flight_.empty() || signals_.size() > kMaxSignals) signals_.clear();

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "layer/state/access.h"
+#include "layer/state/aliasing.h"
 #include "layer/state/transitions.h"
 
 namespace vkmap::layer {
@@ -23,8 +24,9 @@ struct Batch {
   Values signals;
   VkFence fence = VK_NULL_HANDLE;
   uint64_t submit = 0;  // The number of the call.
-  // These two are dropped once the batch has started.
+  // These three are dropped once the batch has started.
   std::vector<std::pair<Transition, ResourcePtr>> transitions;
+  std::vector<AliasedWrite> aliased_writes;
   Accesses accesses;
 
   size_t queue = 0;
@@ -83,6 +85,7 @@ class Submits {
   std::unordered_map<const void*, uint64_t> timelines_;
   bool blocked_ = false;  // As of the last Advance.
   uint64_t last_serial_ = 0;
+  uint64_t latest_started_ = 0;  // The highest serial of those.
   std::map<Signal, Clock> signals_;
   std::deque<Batch> in_flight_;
 };

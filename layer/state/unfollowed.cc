@@ -13,8 +13,12 @@ namespace {
 // freely.
 struct UnfollowedNames {
   std::array<std::string, link::Unfollowed::kMost> names = {
-      "descriptors that it could not read from memory", "shaders whose SPIR-V was not given",
-      "addresses that are in no known buffer", "buffers that generated commands name", "others"};
+      "descriptors that it could not read from memory",
+      "shaders whose SPIR-V was not given",
+      "addresses that are in no known buffer",
+      "buffers that generated commands name",
+      "what shaders write by address or through a heap that they index",
+      "others"};
   std::array<bool, link::Unfollowed::kMost> by_address{};  // Each is set along with its name.
   size_t count = kOtherUnfollowed + 1;
   bool unseen_commands = false;  // Some were handed out without a function that notes them.

@@ -16,7 +16,8 @@ inline constexpr size_t kUnreadDescriptors = 0;
 inline constexpr size_t kShadersWithoutCode = 1;
 inline constexpr size_t kUnknownAddresses = 2;
 inline constexpr size_t kGeneratedBindings = 3;
-inline constexpr size_t kOtherUnfollowed = 4;  // It stands for all that find no number left.
+inline constexpr size_t kWritesWithoutBinding = 4;  // It matters only where writes are traced.
+inline constexpr size_t kOtherUnfollowed = 5;       // It stands for all that find no number left.
 
 using UnfollowedSet = std::bitset<link::Unfollowed::kMost>;
 

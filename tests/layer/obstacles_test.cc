@@ -79,6 +79,53 @@ TEST_F(ObstaclesTest, ABufferOverwritesOnlyTheOptimalImagesInItsRange) {
   EXPECT_EQ(WhyNot(linear) + WhyNot(beyond) + WhyNot(all), "");
 }
 
+TEST_F(ObstaclesTest, AShaderOverwritesAnImageHoweverItsWriteIsBound) {
+  const ResourcePtr image = MakeImage(0);
+  const ResourcePtr buffer = MakeBuffer("all", 4096, memory);
+  for (const uint32_t count : {1, 2}) {
+    auto* const handle = NewHandle<VkDescriptorSet>();
+    const auto layout = std::make_shared<SetLayout>(SetLayout{{{0, {kStorageBuffer, count}}}});
+    (device.sets[handle] = std::make_unique<DescriptorSet>(device, layout))
+        ->Store(LookUp(device, {0, 0, kStorageBuffer, buffer->buffer, {}}));
+    Fill(image);
+    commands.Begin();
+    commands.RebindSet(kCompute, 0) = {.kind = BoundSet::Kind::kAllocated, .handle = handle};
+    commands.Rebind(kCompute).pipeline = MakePipeline({{0, 0, Variable::Usage::kSure}});
+    commands.Record(Command::Kind::kDispatch);
+    commands.AddAccess({.target = Target(image->image), .writes = true});
+    commands.Record(Command::Kind::kTransfer);
+    commands.Record(Command::Kind::kDispatch);
+    for (int reader = 0; reader < 20; ++reader) {
+      commands.Rebind(kCompute).pipeline = MakePipeline({{0, 0, Variable::Usage::kSure, true}});
+      commands.Record(Command::Kind::kDispatch);
+    }
+    Resolve(commands);
+    SettleUses(device);
+    EXPECT_THAT(WhyNot(image), HasSubstr("has been written since")) << count;
+  }
+}
+
+TEST_F(ObstaclesTest, TheAliasWhoseBatchRunsLastHasContents) {
+  const ResourcePtr held_back = MakeImage(0);
+  const ResourcePtr overtaking = MakeImage(0);
+  for (const ResourcePtr& image : {held_back, overtaking}) Fill(image);
+  auto* const timeline = NewHandle<VkSemaphore>();
+  device.submits.AddTimeline(timeline, 0);
+  device.next.GetSemaphoreCounterValue = [](VkDevice, VkSemaphore, uint64_t*) {
+    return VK_NOT_READY;
+  };
+  commands.Begin();
+  commands.AddAccess({.target = Target(held_back->image), .writes = true});
+  commands.Record(Command::Kind::kTransfer);
+  Batch waiting = Resolve(commands);
+  waiting.waits = {{timeline, 1}};
+  device.submits.Submit(0, {waiting});
+  Submit(Target(overtaking->image), std::nullopt, 1);
+  device.submits.SignalTimeline(timeline, 1);
+  EXPECT_EQ(WhyNot(held_back), "");
+  EXPECT_THAT(WhyNot(overtaking), HasSubstr("has been written since"));
+}
+
 TEST_F(ObstaclesTest, NoLayoutIsChangedInAPageThatABufferShares) {
   const ResourcePtr image = MakeImage(0);
   MakeBuffer("neighbour", 64, memory, kImageSize);

@@ -43,6 +43,19 @@ TEST_F(SubmitsTest, StartInTheOrderThatTheirWaitsAllow) {
   EXPECT_THAT(started, ElementsAre(3, 1, 2));
 }
 
+TEST_F(SubmitsTest, DoNotWaitForANewSemaphoreWithAnOldHandle) {
+  submits.Submit(0, {{.waits = {{timeline, 1}}, .submit = 1}});
+  const auto unsignalled = std::exchange(device.next.GetSemaphoreCounterValue,
+                                         [](VkDevice, VkSemaphore, uint64_t* value) {
+                                           *value = 1;
+                                           return VK_SUCCESS;
+                                         });
+  submits.Forget(timeline);
+  device.next.GetSemaphoreCounterValue = unsignalled;
+  submits.AddTimeline(timeline, 0);
+  EXPECT_FALSE(submits.IsBlocked());
+}
+
 TEST_F(SubmitsTest, AFenceRetiresAllBeforeItOnItsQueueAndNothingElse) {
   submits.Submit(1, {{.submit = 1}});
   submits.Submit(0, {{.submit = 2}, {.fence = fence, .submit = 3}, {.submit = 4}});

@@ -60,3 +60,8 @@ def test_the_shader_gives_the_buffer_its_type(daemon, case):
     app = Running(daemon, FEATURES, case).ready()
     assert [row["shots"] for row in daemon.rows("app/camera")] == [42]
     assert "could not follow" not in app.finish()
+
+
+def test_a_search_for_nan_does_not_pass_a_heap_that_the_shader_indexes(daemon):
+    said = Running(daemon, FEATURES, "heaps/direct", flags=["--at", "nan"]).finish()
+    assert "a heap that they index" in said and "No submit left" not in said
