@@ -146,11 +146,15 @@ void Publisher::Dispatch(const LinePtr& line, const Question& question) {
       return looks_.Post([this, line, question] { Look(*line, question); });
     case Question::Kind::kRead:
       return line->Read(question);
-    case Question::Kind::kEndLook:
-      return looks_.Post([line, question] {
+    case Question::Kind::kEndLook: {
+      const auto end = [line, question] {
         const std::lock_guard lock(line->mutex);
         line->looks.erase(question.look);
-      });
+      };
+      // Its pages should not wait for other copies. But it may itself be one that is still to come.
+      end();
+      return looks_.Post(end);
+    }
   }
   line->Reply({question.id, "its publisher does not know the question."});
 }

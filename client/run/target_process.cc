@@ -186,8 +186,9 @@ void TargetProcess::KeepMatching(Publisher& publisher, const link::Stop& stop) {
   for (const link::Subject& subject : stop.subjects) {
     const std::optional<Catalog::Entry> entry = catalog_.Find(subject.resource);
     const std::string program = publisher.name();
-    if (!entry || !(MatchesKeep(program, entry->info.name, &tally_.matched) ||
-                    MatchesKeep(program, entry->stem, &tally_.matched)))
+    if (!entry ||
+        !(MatchesKeep(program, entry->info.name, &tally_.matched) ||
+          MatchesKeep(program, entry->facts.frame ? "frame" : entry->stem, &tally_.matched)))
       continue;
     // Its memory may have been freed first, and it was kept then.
     if (!entry->facts.frame && !kept_.insert(subject.resource).second) continue;

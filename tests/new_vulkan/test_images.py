@@ -49,3 +49,8 @@ def test_a_stop_after_one_windows_frame_has_the_others_too(daemon):
     assert daemon.get("app/frame") == frame_of(8) and daemon.get("app/frame.2") == frame_of(16)
     daemon.run("resume")
     app.finish()
+
+
+def test_keeping_frame_keeps_every_windows(daemon):
+    Running(daemon, FEATURES, "images/windows-apart", flags=["--keep", "frame"]).finish()
+    assert sorted(daemon.names()) == ["app/frame", "app/frame.2"]
