@@ -6,7 +6,7 @@
 namespace vkmap::run {
 namespace {
 
-constexpr auto kPatience = std::chrono::seconds(1);
+constexpr auto kPatience = std::chrono::seconds(2);
 // It rests for so many times as long as the last listing took, so that the program hardly notices.
 constexpr int kRestFactor = 100;
 constexpr auto kShortestRest = std::chrono::milliseconds(20);

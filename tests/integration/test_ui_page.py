@@ -1,6 +1,8 @@
 """The page, in headless Chromium."""
 
+import os
 import re
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -457,6 +459,19 @@ def test_a_step_lights_up_what_it_changed(daemon, page):
     assert page.text(".program").startswith("appHas ended")
     page[".program button"].click()
     assert not page.text(".program")
+
+
+def test_it_says_when_a_program_is_stopped(daemon, page):
+    program = Running(daemon, SCENES, "bindings").ready()
+    page.open(name="app/pushed")
+    eventually(lambda: "Running" in page.text(".program"))
+    os.kill(program.program_id(), signal.SIGSTOP)
+    try:
+        eventually(lambda: "Not answering" in page.text(".program"))
+    finally:
+        os.kill(program.program_id(), signal.SIGCONT)
+    eventually(lambda: "Running" in page.text(".program"))
+    program.finish()
 
 
 def test_it_says_when_the_daemon_has_gone_and_finds_the_next(start, daemon, ui, page):
