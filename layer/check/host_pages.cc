@@ -12,7 +12,7 @@
 namespace vkmap::layer {
 namespace {
 
-// A process may have 65,530, and the program must not run out.
+// Linux allows a process 65,530 mappings by default, and the program must not run out of them.
 constexpr size_t kMaxMappings = 24000;
 std::atomic<size_t> all_mappings = 0;
 
@@ -35,7 +35,7 @@ uint64_t PageSize() {
 std::unique_ptr<HostPages> HostPages::Create(uint64_t size) {
   if (all_mappings >= kMaxMappings) return nullptr;
   size = RoundUp(size, PageSize());
-  // Not a memfd, which would be subject to the program's limit on the size of files.
+  // A memfd would be subject to the program's limit on the size of files.
   void* layer = mmap(nullptr, size, PROT_READ | PROT_WRITE,
                      MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (layer == MAP_FAILED) return nullptr;
@@ -71,7 +71,7 @@ bool HostPages::Reset(Range pages) {
 
 std::optional<std::vector<Range>> HostPages::FindTouched(const std::vector<Range>& runs) const {
   constexpr uint64_t kPresentOrSwapped = uint64_t{3} << 62;
-  // Opened each time, since a program may close descriptors that it does not know.
+  // The file is opened each time, since a program may close descriptors that it does not know.
   const int fd = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
   if (fd < 0) return std::nullopt;
   std::vector<Range> touched;

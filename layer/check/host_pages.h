@@ -22,7 +22,7 @@ inline Range PagesOf(Range range) { return Widen(range, PageSize(), kWholeSize);
 // Not thread-safe. Every range here is whole pages.
 class HostPages {
  public:
-  // Zeros. Null if the process cannot spare the mappings.
+  // The pages start as zeros. It returns null if the process cannot spare the mappings.
   static std::unique_ptr<HostPages> Create(uint64_t size);
   HostPages(const HostPages&) = delete;
   ~HostPages();
@@ -30,13 +30,14 @@ class HostPages {
   std::byte* for_program() const { return program_; }
   std::byte* for_layer() const { return layer_; }
 
-  // Forgets the touches so far. False if the pages are locked.
+  // Forgets the touches so far. It returns false if the program has locked the pages in memory.
   bool Reset(Range pages);
-  // Empty if the system does not tell. A read also marks up to 16 pages around it, as far as the
-  // nearest isolated page.
+  // Returns the touched pages among `runs`, or nothing if pagemap cannot be read. The kernel maps
+  // up to 16 pages around one that is read, so those seem touched too, unless they are isolated.
   std::optional<std::vector<Range>> FindTouched(const std::vector<Range>& runs) const;
 
-  // Isolates the pages and resets them, if it can. They then show only their own touches.
+  // Splits the pages off as a mapping of their own if it can, and resets them. A touch of their
+  // neighbours then no longer shows on them.
   void Isolate(Range pages);
   void Rejoin(Range pages);
   std::vector<Range> FindIsolated(Range pages) const { return isolated_.FindRuns(pages); }
@@ -48,8 +49,8 @@ class HostPages {
   std::byte* const program_;
   std::byte* const layer_;
   const uint64_t size_;
-  RangeMap<size_t> isolated_;  // The mark that each has.
-  size_t mappings_ = 0;        // That this may be using.
+  RangeMap<size_t> isolated_;  // The index of the advice that splits each run off.
+  size_t mappings_ = 0;        // The most mappings that this may be using.
 };
 
 // The parts of `range` in `view` that may hold anything but zeros. `view` is ordinary memory.

@@ -19,7 +19,7 @@ void Refer(CallKind kind, bool legacy, const Memory& memory, Range range) {
                   SetScene(memory, bound.size() == 1 ? bound.front() : nullptr, CaptureStack())});
 }
 
-// Whether the memory has a host view. If it can get none, it is coherent from now on.
+// Gives the memory a host view. If that fails, it returns false, and the memory becomes coherent.
 bool Open(Device& device, VkDeviceMemory handle, Memory& memory) {
   std::unique_ptr<Mirror>& mirror = Checked(memory).mirror;
   if (!mirror || mirror->is_open()) return mirror != nullptr;
@@ -35,7 +35,8 @@ bool Open(Device& device, VkDeviceMemory handle, Memory& memory) {
   return false;
 }
 
-// For a map at an address of the program's choice, which is left to the driver.
+// Only the driver can map at an address of the program's choice, so such memory loses its host
+// view.
 void MakeCoherent(Device& device, VkDeviceMemory handle, Memory& memory) {
   std::unique_ptr<Mirror>& mirror = Checked(memory).mirror;
   if (mirror && mirror->is_open()) device.next.UnmapMemory(device.handle, handle);

@@ -61,13 +61,13 @@ bool Mirror::Refresh(Range range) {
 
 void Mirror::Bind(const Resource& resource) {
   const Range extent = resource.extent();
-  // The program may have written its data before this. Then a flush is to decide.
+  // The program may have written the new resource's data already. Such pages stay as they are.
   for (const Range touched : stale_.FindTouchedPages(extent)) abandoned_.Erase(touched);
   for (const uint64_t edge : {extent.offset, End(extent)}) {
     if (edge % PageSize() != 0) stale_.Share({edge, 1});
   }
   if (!resource.watched) return;
-  // To its new owner, the rest is new memory.
+  // The new resource must not inherit the stale bytes or the flushes of an earlier one.
   for (const Range range : abandoned_.FindRuns(extent)) {
     stale_.Remove(range);
     flushed_.Erase(range);
@@ -80,8 +80,8 @@ void Mirror::Unbind(const Resource& resource) {
   stale_.Judge(resource.extent());
   if (resource.aliased) return;
   abandoned_.Assign(resource.extent(), true);
-  // What it leaves unflushed must not be held against the next one. A cache may write it back
-  // anyway.
+  // The bytes that it leaves unflushed must not become a finding on the next resource there. A real
+  // cache may write them back at any time too.
   for (const Range run :
        is_open() && resource.watched ? FindWithheld(resource.extent()) : std::vector<Range>())
     cache_->Flush(run);
@@ -95,7 +95,8 @@ void Mirror::Flush(Range range, bool whole, bool busy) {
   flushed_.Assign(range, true);
 
   std::vector<Range> rewritten = stale_.Excuse(range, whole);
-  // A counter that a shader reaches by address, set back to what the host last saw.
+  // The device may have changed a counter through its address, which the layer does not see. The
+  // host may then have set it back to the value that its own view still has.
   if (range.size <= PageSize() && !busy && stale_.Find(range).empty() &&
       cache_->FindOvertaken(range) == std::vector{range}) {
     Count(link::Count::kDoubtfulFlushes);
@@ -111,7 +112,7 @@ void Mirror::Invalidate(Range range) {
   stale_.Judge(range);
   stale_.Remove(range);
   const std::vector<Range> withheld = FindWithheld(range);
-  // A finding for each resource, and one for what lies outside them all.
+  // There is a finding for each resource, and one for what lies outside them all.
   std::vector<std::pair<const Resource*, Range>> discarded;
   for (const Range run : withheld) {
     std::vector<Resource*> resources = memory_.FindBound(run);

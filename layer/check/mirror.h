@@ -14,9 +14,9 @@ class Mirror {
  public:
   explicit Mirror(const Memory& memory) : memory_(memory), stale_(memory) {}
 
-  // For the first map. Until then there is no host view, and only the device's writes are noted.
-  // `device` stays mapped; it is `ordinary` memory if the device is the processor, and `blank` if
-  // nothing can have written it.
+  // Call it at the first map. Until then there is no host view, and only the device's writes are
+  // noted. `device` stays mapped; it is `ordinary` memory if the device is the processor, and
+  // `blank` if nothing can have written it.
   bool Open(std::byte* device, bool ordinary, bool blank);
   bool is_open() const { return cache_.has_value(); }
   const HostPages& pages() const { return *pages_; }
@@ -24,33 +24,36 @@ class Mirror {
   void Bind(const Resource& resource);
   void Unbind(const Resource& resource);
 
-  // The program's calls. `busy` is whether a submit may be writing there.
+  // These carry out the program's calls. `whole` is whether it passed VK_WHOLE_SIZE, and `busy` is
+  // whether a submit may be writing to the range.
   void Flush(Range range, bool whole, bool busy);
   void Invalidate(Range range);
 
-  // What the host has written there and the device would not see.
+  // Returns the bytes that the host has written and that the device would not see without a flush.
   std::vector<Range> FindWithheld(Range range);
-  // Flushes those of them.
+  // Flushes such bytes in the program's place.
   void SupplyFlush(const std::vector<Range>& withheld);
-  // Invalidates all that the host has not written.
+  // Invalidates the range in the program's place, but for the bytes that the host has written.
   void SupplyInvalidate(Range range);
   bool WasEverFlushed(Range range) const { return !flushed_.Find(range).empty(); }
-  // If the program goes on to flush these bytes, it was only preparing them ahead.
+  // Notes unflushed bytes that a submit may or may not use. If the program goes on to flush them,
+  // it was only preparing them for a later submit, and the finding is withdrawn.
   void Suspect(Range range, const ResourcePtr& resource) { suspects_.Assign(range, resource); }
 
   // Returns what a finished submit has written in there. Unless it has `surely` written all, the
   // bytes show where it has.
   std::vector<Range> FindWritten(Range range, bool surely);
-  // Makes one of those ranges stale.
+  // Marks bytes that the device has written as stale in the host's view.
   void NoteWrite(Range range, const WriterPtr& writer);
   void JudgeReads() { stale_.Judge(memory_.mapping); }
 
  private:
-  // Leaves out what is zeros in that view, or in both, where that is cheap to know.
+  // These return the parts of `range` that may hold anything but zeros in that view, or in either.
   std::vector<Range> InUseByHost(Range range) const;
   std::vector<Range> InUseByDevice(Range range) const;
   std::vector<Range> InUseByEither(Range range) const;
-  // Moves the device's bytes, but not over the host's. Returns whether there were any.
+  // Copies the device's new bytes to the host's view, except where the host has written its own.
+  // Returns whether there were any.
   bool Refresh(Range range);
 
   const Memory& memory_;
@@ -60,7 +63,8 @@ class Mirror {
   std::optional<HostCache> cache_;
   StaleBytes stale_;
   RangeMap<bool> flushed_;
-  RangeMap<bool> abandoned_;  // Left by a resource, with bytes that the host may not have seen.
+  // The ranges of destroyed resources, which may hold results that the host has never invalidated.
+  RangeMap<bool> abandoned_;
   RangeMap<ResourcePtr> suspects_;
 };
 

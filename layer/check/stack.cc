@@ -25,7 +25,7 @@ Range SpanOf(const dl_phdr_info& module) {
   return span;
 }
 
-// The command may have another working folder.
+// Returns an absolute path, as the command may have another working folder.
 std::string PathOf(const dl_phdr_info& module) {
   if (module.dlpi_name[0] == '/') return module.dlpi_name;
   char* real = realpath(module.dlpi_name[0] == '\0' ? "/proc/self/exe" : module.dlpi_name, nullptr);
@@ -39,7 +39,7 @@ link::Stack Search(const Stack& stack) {
     const Stack& stack;
     link::Stack frames;
   } search{stack, link::Stack(stack.size())};
-  // Not dladdr, whose lock is also held while a library's constructors run, which may call Vulkan.
+  // dladdr could deadlock: its lock is held while constructors run, and those may call Vulkan.
   dl_iterate_phdr(
       [](dl_phdr_info* module, size_t, void* argument) {
         auto& [addresses, frames] = *static_cast<Progress*>(argument);

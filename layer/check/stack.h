@@ -12,7 +12,7 @@ namespace vkmap::layer {
 // Return addresses, the innermost first.
 using Stack = std::vector<uintptr_t>;
 
-// Needs no frame pointers.
+// It works in programs without frame pointers too.
 Stack CaptureStack();
 
 // Leaves out the layer's own frames, and those of libraries that have been unloaded. Needs

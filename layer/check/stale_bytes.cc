@@ -129,7 +129,7 @@ std::vector<Range> StaleBytes::Excuse(Range flushed, bool whole) {
   std::vector<Range> rewritten;
   bool doubtful = false;
   for (const Range run : Find(flushed)) {
-    // Nothing else is flushed, so this is what the program has written.
+    // If the flush covers this run and nothing else, the program must have written the run.
     const bool fitted = Widen(run, link::kAtomSize, memory_.size) == flushed;
     const Range pages = PagesOf(run);
     std::optional<std::vector<Range>> seen = pages_->FindTouched({pages});

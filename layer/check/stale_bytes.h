@@ -32,16 +32,16 @@ class StaleBytes {
  public:
   explicit StaleBytes(const Memory& memory) : memory_(memory) {}
 
-  // From the first map on. Both outlive this.
+  // Call it at the first map. Both arguments must outlive this object.
   void Watch(HostPages& pages, HostCache& cache);
 
   std::vector<Range> Find(Range range) const { return writers_.FindRuns(range); }
   void Add(Range range, const WriterPtr& writer);
   void Remove(Range range);
-  // For the pages of a resource that has just been bound.
+  // Ends the isolation of these pages, as when another resource is bound in them.
   void Share(Range range);
 
-  // The pages in there that are all stale, and have been touched.
+  // Returns the whole pages in `range` that are stale throughout, and that the host has touched.
   std::vector<Range> FindTouchedPages(Range range) const;
   // Reports the reads so far, when no flush can explain them any more.
   void Judge(Range range);
@@ -50,9 +50,11 @@ class StaleBytes {
   std::vector<Range> Excuse(Range flushed, bool whole);
 
  private:
+  // Starts watching for touches of a range that has just become stale.
   void Arm(Range range);
-  // Before a page's touch is forgotten on account of one run, keeps it for the others there.
+  // A page may hold several stale runs. This saves its touch for all of them before it is reset.
   void Remember(Range page);
+  // Whether all that is bound in the page is stale, and belongs to one resource.
   bool IsPure(Range page) const;
   bool IsChanged(Range range) const;
 

@@ -38,7 +38,8 @@ void LoadFunctions(Device& device, PFN_vkGetDeviceProcAddr find) {
 #undef VKMAP_LOAD
 }
 
-// All of them, so that a copy is ordered also with a queue that the program has yet to use.
+// It fetches every queue, so that a copy is also ordered with those that the program has yet to
+// use.
 void FetchQueues(Device& device, const VkDeviceCreateInfo& info) {
   uint32_t count = 0;
   device.instance->next.GetPhysicalDeviceQueueFamilyProperties(device.physical, &count, nullptr);

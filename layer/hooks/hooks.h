@@ -47,7 +47,8 @@ struct Noting;
 
 template <auto Next, const auto& Note, typename Result, typename Handle, typename... Args>
 struct Noting<Next, Note, Result (*DeviceFunctions::*)(Handle, Args...)> {
-  // For a destruction, since another thread may get the same handle as soon as that is done.
+  // A destruction is noted first, since another thread may get the same handle as soon as it is
+  // done.
   static Result Before(Handle handle, Args... args) {
     Device& device = DeviceOf(handle);
     {
@@ -57,7 +58,7 @@ struct Noting<Next, Note, Result (*DeviceFunctions::*)(Handle, Args...)> {
     return (device.next.*Next)(handle, args...);
   }
 
-  // Unless it fails.
+  // It takes the note after the call, unless that has failed.
   static Result After(Handle handle, Args... args) {
     Device& device = DeviceOf(handle);
     const Result result = (device.next.*Next)(handle, args...);
@@ -66,7 +67,7 @@ struct Noting<Next, Note, Result (*DeviceFunctions::*)(Handle, Args...)> {
     return result;
   }
 
-  // For a call that records. It takes no lock, so its note may only look handles up.
+  // This is for a call that records. It takes no lock, so its note may only look handles up.
   static Result Record(Handle handle, Args... args) {
     CommandBuffer& commands = CommandsOf(handle);
     Note(commands, args...);

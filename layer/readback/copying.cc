@@ -65,7 +65,8 @@ const char* BetweenSubmits(Device& device, Act act) {
   }
 }
 
-// One of these families that has any of `needed`, or null. No families stand for all.
+// Returns a queue that has any of the flags `needed`, or null. It is of one of `families`, unless
+// that is empty.
 const Queue* ChooseQueue(const Device& device, const std::vector<uint32_t>& families,
                          VkQueueFlags needed) {
   const auto found = std::ranges::find_if(device.queues, [&](const Queue& queue) {
@@ -99,7 +100,7 @@ ImageState StateOf(const Resource& image, uint32_t& owner) {
   return state;
 }
 
-// Under BetweenSubmits.
+// Call it through BetweenSubmits. It returns why the resource cannot be copied, or null.
 const char* SubmitCopy(Lock& lock, Readback& readback, const ResourcePtr& resource,
                        const link::CopyRequest& request, VkBuffer target,
                        link::CopyResult& result) {

@@ -43,7 +43,7 @@ Window& WindowOf(const Resource& image) {
       Window{windows.empty() ? "frame" : "frame." + std::to_string(windows.size() + 1)});
 }
 
-// At least that of any format that can be presented.
+// Returns an upper bound for the size of a texel, in a format that can be presented.
 size_t TexelSize(uint32_t format) { return format <= VK_FORMAT_A2B10G10R10_SINT_PACK32 ? 4 : 16; }
 
 Window& ListFrame(const ResourcePtr& image, const Queue& queue) {

@@ -28,14 +28,14 @@ class Readback {
  public:
   explicit Readback(const Device& device) : device_(device) {}
   Readback(const Readback&) = delete;
-  // Only after Wait, if it was submitted.
+  // If it has been submitted, Wait must come first.
   ~Readback();
 
   const Device& device() const { return device_; }
   VkResult result() const { return result_; }
   bool Check(VkResult result);
 
-  // Creates an object that lives as long as the readback. Null on failure.
+  // Creates an object that lives as long as the readback. It returns null on failure.
   template <typename Info, typename Handle>
   Handle Make(VkResult (*create)(VkDevice, const Info*, const VkAllocationCallbacks*, Handle*),
               const Info& info, void (*destroy)(VkDevice, Handle, const VkAllocationCallbacks*)) {
@@ -51,13 +51,14 @@ class Readback {
   // import those, that takes no second copy.
   VkBuffer MakeTarget(std::span<std::byte> pages, size_t size, bool importable);
 
-  // Null on failure. The commands run after all earlier work, and before all later.
+  // Returns null on failure. The commands run after all earlier work, and before all later.
   VkCommandBuffer Begin(const Queue& queue);
-  // This one needs the lock of the queue, and follows only that and `semaphores`.
+  // The copy follows the earlier work on its own queue, and `semaphores`. It needs that queue's
+  // lock.
   void Submit(std::span<const VkSemaphore> semaphores);
-  // This one needs the locks of all.
+  // The copy is ordered with the work on every queue. It needs all their locks.
   void SubmitBetweenAll();
-  // Needs no lock.
+  // Waits for the copy, and returns whether all went well. It needs no lock.
   bool Wait();
 
  private:

@@ -21,7 +21,7 @@ size_t SizeUnlessShared(const VkBaseInStructure& link) {
   return (types & ~VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT) == 0 ? sizeof(T) : 0;
 }
 
-// 0 for a structure beside which the usage must stay as it is.
+// Returns the size of a chained structure, or 0 if no usage may be added to a resource that has it.
 size_t SizeOf(const VkBaseInStructure& link) {
   switch (static_cast<int32_t>(link.sType)) {
     case VK_STRUCTURE_TYPE_IMAGE_FORMAT_LIST_CREATE_INFO:
