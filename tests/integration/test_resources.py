@@ -69,7 +69,7 @@ def test_vertices_indices_and_multisampled_attachments(daemon):
 @pytest.mark.parametrize("reader", ["unix", "tcp"])
 def test_images_of_every_kind(daemon, publisher, reader):
     daemon.address = getattr(daemon, publisher)
-    app = Running(daemon, SCENES, "images").ready()
+    app = Running(daemon, SCENES, "images", "overwritten").ready()
     daemon.address = getattr(daemon, reader)
     for mip, shape in enumerate([(3, 5, 1), (1, 2, 1), (1, 1, 1)]):
         for layer in (0, 1):

@@ -136,7 +136,7 @@ void DrawFromRing(Gpu& gpu, VkCommandBuffer commands, VkDeviceSize unflushed) {
 }
 
 // Two images in the same memory.
-void AddAliases(Gpu& gpu) {
+void AddAliases(Gpu& gpu, bool overwrites) {
   const VkImageCreateInfo info{.sType = VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
                                .imageType = VK_IMAGE_TYPE_2D,
                                .format = kColour,
@@ -149,13 +149,16 @@ void AddAliases(Gpu& gpu) {
   gpu.Name(first.handle, "aliased");
   Check(vkBindImageMemory(gpu.device, gpu.Make(vkCreateImage, info, vkDestroyImage), first.memory,
                           0));
+  gpu.Run([&](VkCommandBuffer commands) {
+    Transition(commands, first.handle, VK_IMAGE_LAYOUT_UNDEFINED, kSampled);
+  });
+  if (!overwrites) return;
   const GpuImage earlier = gpu.MakeImage(info);
   VkImage later = gpu.Make(vkCreateImage, info, vkDestroyImage);
   Check(vkBindImageMemory(gpu.device, later, earlier.memory, 0));
   gpu.Name(earlier.handle, "overwritten");
   gpu.Name(later, "overwriting");
   gpu.Run([&](VkCommandBuffer commands) {
-    Transition(commands, first.handle, VK_IMAGE_LAYOUT_UNDEFINED, kSampled);
     for (VkImage image : {earlier.handle, later}) {
       const VkClearColorValue white{{1, 1, 1, 1}};
       const VkImageSubresourceRange all{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 0, 1};
@@ -242,7 +245,8 @@ void Drawing(const Arguments& arguments) {
 }
 
 // Images of many kinds, and some that cannot be read. Submit 3 leaves an infinity in one.
-void Images(const Arguments& /*arguments*/) {
+// With no argument, it must stay as it is, to match what release 2 saved of it.
+void Images(const Arguments& arguments) {
   Gpu gpu;
   VkImage levels = Named(gpu, "levels",
                          {.format = VK_FORMAT_R8_UNORM,
@@ -268,7 +272,7 @@ void Images(const Arguments& /*arguments*/) {
                     {.sType = VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, .size = 16, .usage = kStorage},
                     vkDestroyBuffer),
            "unbound");
-  AddAliases(gpu);
+  AddAliases(gpu, !arguments.empty());
   // A BC4 block of flat grey 124, and two halves: a zero and an infinity.
   VkBuffer upload = BufferOf(gpu, std::array<uint8_t, 12>{124, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 124},
                              VK_BUFFER_USAGE_TRANSFER_SRC_BIT);

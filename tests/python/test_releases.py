@@ -5,7 +5,7 @@ import json
 import pytest
 from harness import BIN, BUILD
 from programs import SCENES
-from releases import release, with_todays_library
+from releases import release
 from scripts import python
 
 # It was written against release 2, so it must never need a change.
@@ -40,13 +40,11 @@ USERS_PROGRAM = f"""
 
 
 @pytest.mark.parametrize("address", ["unix", "tcp"])
-@pytest.mark.parametrize("old", ["package", "package and library", "daemon"])
+@pytest.mark.parametrize("old", ["package", "daemon"])
 def test_a_users_program_works_across_releases(start, old, address):
     daemon = start("--emulate", programs=release(2).bin if old == "daemon" else BIN)
     daemon.address = getattr(daemon, address)
     env = {"PYTHONPATH": BUILD / "package" if old == "daemon" else release(2).package}
-    if old == "package":
-        env.update(with_todays_library(*release(2).package.glob("vkmap/_native*.so")))
     rule, version = python(daemon, USERS_PROGRAM, env=env).split()
     assert rule == "VUID-VkMappedMemoryRange-offset-00687"
     assert (version == "1.1.0") == (old != "daemon")

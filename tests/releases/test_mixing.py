@@ -8,7 +8,7 @@ import numpy
 import pytest
 from harness import BIN, BUILD, MIB, SANITIZED, make_certificate, run
 from programs import SCENES, Running, resources
-from releases import release, with_todays_library
+from releases import release
 from textures import dds
 from tunnel import Tunnel
 
@@ -121,17 +121,14 @@ def test_the_old_command_lists_and_downloads_what_todays_publishes(daemon, old):
     images.finish()
 
 
-def test_release_2s_command_runs_on_todays_library(daemon):
-    """`selftest` makes most of the library's calls, and `summary` over TCP its analyses."""
-    daemon.programs = release(2).bin
-    env = with_todays_library(daemon.programs / "vkmap")
-    report = daemon.json("selftest", "--size", "64KiB", env=env)
-    assert report["failed"] == 0 and len(report["trials"]) > 20
-    numpy.save("x.npy", numpy.array([1, 2, numpy.nan], "f4"))
-    daemon.run("put", "x", "x.npy", env=env)
-    assert (
-        daemon.json("--address", daemon.tcp, "summary", "x", env=env)["fields"][0]["first_nan"] == 2
-    )
+def test_what_was_linked_to_an_old_library_never_loads_todays(daemon, old):
+    """Today's structs are larger than it expects, so it keeps the file that it was linked to."""
+    env = {"LD_LIBRARY_PATH": str(BUILD / "lib")}
+    loaded = run("ldd", old.bin / "vkmap", env=env).stdout.decode()
+    assert f"=> {old.source}/build/" in loaded and f"=> {BUILD}/lib/" not in loaded
+    daemon.programs = old.bin
+    daemon.run("put", "x", "-", input=bytes(4096), env=env)
+    assert daemon.json("ls", env=env)["allocations"][0]["size"] == 4096
 
 
 def test_release_1s_daemon_cannot_grant_a_longer_timeout_and_the_client_is_told(start):
@@ -166,17 +163,6 @@ def test_the_old_examples_build_against_todays_headers(daemon, old):
     )
     compile_against_today(examples / "particles.cc", examples / "compute.cc", flags=["-lvulkan"])
     run("./a.out", "3", env=env)
-
-
-def test_a_program_built_against_release_2_runs_on_todays_library(daemon):
-    source = release(2).source
-    includes = [f"-I{source}/{part}/include" for part in ("client", "common")]
-    library = source / "build/lib/libvkmap.so"
-    run(
-        "g++", "-std=c++20", *includes, source / "client/examples/round_trip.cc", library, *abseil()
-    )
-    env = {**with_todays_library("a.out"), "VKMAP_ADDRESS": daemon.unix}
-    assert b"Round trip on the direct path" in run("./a.out", env=env).stdout
 
 
 def test_the_old_stock_client_with_the_old_proto(daemon, old):

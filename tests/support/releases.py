@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from harness import BUILD, REPO, SANITIZED, run
+from harness import REPO, run
 
 
 class Release:
@@ -17,12 +17,3 @@ class Release:
 @cache
 def release(number):
     return Release(number)
-
-
-def with_todays_library(binary):
-    """The environment in which a release's program or module loads today's libvkmap."""
-    env = {"LD_LIBRARY_PATH": str(BUILD / "lib")}
-    assert f"=> {BUILD}/lib/libvkmap.so" in run("ldd", binary, env=env).stdout.decode()
-    if SANITIZED:
-        env["LD_PRELOAD"] = run("g++", "-print-file-name=libasan.so").stdout.decode().strip()
-    return env
