@@ -14,7 +14,8 @@ add_library(vkmap_layer_state INTERFACE)
 target_sources(vkmap_layer_state INTERFACE
                state/access_resolver.cc state/aliasing.cc state/command_buffer.cc
                state/descriptor_memory.cc state/descriptors.cc state/device.cc state/draws.cc
-               state/lifetime.cc state/objects.cc state/shaders.cc state/submits.cc
+               state/lifetime.cc state/objects.cc state/shaders.cc state/spirv.cc
+               state/spirv_declarations.cc state/submits.cc
                state/transitions.cc state/unfollowed.cc vulkan/footprints.cc vulkan/registry.cc)
 target_include_directories(vkmap_layer_state INTERFACE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(vkmap_layer_state INTERFACE vkmap_format_table vkmap_link Vulkan::Headers)

@@ -269,6 +269,10 @@ absl::StatusOr<Selection> Select(std::shared_ptr<const Allocation> allocation,
   selection.row = PlainRow(selection.stored);
   RETURN_IF_ERROR(selection.surface ? SelectTexels(choice, *selection.surface, selection)
                                     : SelectRows(choice, selection));
+  const bool chosen =
+      choice.as.type || !choice.as.source.block.empty() || choice.raw || choice.texels.format;
+  if (info.resource && !info.resource->note.empty() && !chosen)
+    selection.remarks.warnings.push_back(Printable(info.resource->note));
   return selection;
 }
 

@@ -1,12 +1,13 @@
 #include "client/run/blocks.h"
 
 #include <algorithm>
+#include <set>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "common/base/ranges.h"
 #include "common/base/text.h"
-#include "common/data/shaders/source.h"
 #include "common/data/types/declaration.h"
 #include "common/data/types/declaration_writer.h"
 
@@ -41,14 +42,48 @@ std::vector<std::string> NamesOf(const ShaderBuffer& buffer) {
   return names;
 }
 
-std::vector<const ShaderBuffer*> DeclaredAt(const link::Use& use, Shaders& shaders,
-                                            std::initializer_list<ShaderBuffer::Kind> kinds) {
-  std::vector<const ShaderBuffer*> all;
-  for (const ShaderBuffer::Kind kind : kinds) {
-    for (const ShaderBuffer* buffer : shaders.Find(use, kind, use.at.set, use.at.binding))
-      all.push_back(buffer);
+using Aliases = std::vector<const Declared*>;
+
+// Returns the variables at the place of `use`. The one that says most about it is the first.
+Aliases DeclaredAt(const link::Use& use, Shaders& shaders) {
+  using enum ShaderBuffer::Kind;
+  const link::Binding& at = use.at;
+  Aliases all;
+  if (at.kind == Kind::kAddress) {
+    all = shaders.Find(use, kReference, 0, 0);
+    std::erase_if(
+        all, [&](const Declared* one) { return one->shader != at.shader || one->id != at.format; });
+  } else if (at.set == link::kPushConstants) {
+    all = shaders.Find(use, kPushConstant, 0, 0);
+  } else if (at.kind <= Kind::kTexels) {
+    for (const ShaderBuffer::Kind kind : {kStorage, kUniform, kImage})
+      std::ranges::copy(shaders.Find(use, kind, at.set, at.binding), std::back_inserter(all));
   }
+  // Beside `float a[]`, a shader often has `vec4 a4[]` only to be quicker.
+  const auto rank = [](const Declared* one) {
+    const auto row = data::ParseRowType(one->rows.type, one->rows.layout, "");
+    return std::pair(!one->written, !row.ok() || row->columns.size() > 1);
+  };
+  std::ranges::stable_sort(all, {}, rank);
   return all;
+}
+
+// Whether all of them take each byte for the same kind of number.
+bool AreAlike(const Aliases& aliases) {
+  std::set<std::string> types;
+  std::set<data::Scalar> scalars;
+  bool dense = true;
+  for (const Declared* alias : aliases) {
+    if (aliases.size() == 1) return true;
+    const absl::StatusOr<data::RowType> row =
+        data::ParseRowType(alias->rows.type, alias->rows.layout, "");
+    if (!row.ok()) continue;
+    types.insert(alias->rows.type);
+    for (const data::Column& column : row->columns) scalars.insert(column.scalar);
+    dense &= row->start == 0 && !scalars.empty() &&
+             row->columns.size() * InfoOf(*scalars.begin()).size == row->stride;
+  }
+  return types.size() <= 1 || (dense && scalars.size() == 1);
 }
 
 // Plain numbers where the format is that. Null if it is not one that a buffer holds.
@@ -74,7 +109,10 @@ class Finder {
     };
     switch (at.kind) {
       case Kind::kDescriptor:
-        return AddDescriptor(use);
+      case Kind::kAddress:
+        return AddDeclared(use, DeclaredAt(use, shaders_));
+      case Kind::kBytes:
+        return;
       case Kind::kTexels:
         if (const TypePtr type = TypeOfFormat(at.format))
           AddRows({absl::StrCat(at.set, ".", at.binding)}, type, type->size, {at.offset, at.size});
@@ -97,6 +135,30 @@ class Finder {
                         "firstIndex; int vertexOffset; uint firstInstance; };");
       case Kind::kDispatches:
         return commands("dispatches", "struct Dispatch { uint x; uint y; uint z; };");
+    }
+  }
+
+  void AddDeclared(const link::Use& use, const Aliases& aliases) {
+    const link::Binding& at = use.at;
+    // Each element of an array of descriptors may be meant for another of the variables.
+    if (std::ranges::any_of(aliases, &Declared::is_array) && !AreAlike(aliases)) {
+      AddRows({"bytes"}, MakeScalar(data::Scalar::kU8), 1, {at.offset, at.size});
+      std::vector<std::string> choices;
+      for (const Declared* alias : aliases) {
+        if (!NamesOf(*alias).empty()) choices.push_back(NamesOf(*alias).front());
+      }
+      note = absl::StrCat(
+          "Its shader has several types for the descriptors at ", at.set, ".", at.binding,
+          ", and picks one as it runs. Choose with ",
+          choices.empty() ? "--as" : "--block " + absl::StrJoin(choices, " or --block "), ".");
+    }
+    for (const Declared* buffer : aliases) {
+      std::vector<std::string> names = NamesOf(*buffer);
+      if (at.kind == Kind::kDescriptor && at.set != link::kPushConstants)
+        names.push_back(absl::StrCat(at.set, ".", at.binding));
+      if (buffer->problem.empty() && buffer->kind != ShaderBuffer::Kind::kImage)
+        AddContents(std::move(names), buffer->rows, {at.offset, at.size}, false,
+                    buffer->array.empty());
     }
   }
 
@@ -131,6 +193,8 @@ class Finder {
     for (Candidate& candidate : found_) blocks.push_back(std::move(candidate.block));
     return blocks;
   }
+
+  std::string note;
 
  private:
   // From the lowest offset, if rows go on from there through all the others.
@@ -167,17 +231,6 @@ class Finder {
       AddContents(std::move(names), Declare(type, stride), range, open_ended, false);
   }
 
-  void AddDescriptor(const link::Use& use) {
-    for (const ShaderBuffer* buffer :
-         DeclaredAt(use, shaders_, {ShaderBuffer::Kind::kStorage, ShaderBuffer::Kind::kUniform})) {
-      std::vector<std::string> names = NamesOf(*buffer);
-      names.push_back(absl::StrCat(use.at.set, ".", use.at.binding));
-      if (buffer->problem.empty())
-        AddContents(std::move(names), buffer->rows, {use.at.offset, use.at.size}, false,
-                    buffer->array.empty());
-    }
-  }
-
   // Attributes that lie more than a stride apart are arrays of their own.
   void AddVertices(const link::Use& use) {
     std::vector<link::Attribute> attributes = use.attributes;
@@ -186,12 +239,16 @@ class Finder {
     });
     std::ranges::sort(attributes, {}, &link::Attribute::offset);
     for (auto next = attributes.begin(); next != attributes.end();) {
-      const uint64_t base =
-          use.at.stride > 0 ? RoundDown(next->offset, use.at.stride) : next->offset;
+      const auto end_of = [](const link::Attribute& one) {
+        return one.offset + TypeOfFormat(one.format)->size;
+      };
+      uint64_t base = use.at.stride > 0 ? RoundDown(next->offset, use.at.stride) : next->offset;
+      // An attribute may reach into the next vertex. The rows then start where it does.
+      if (end_of(*next) > base + use.at.stride) base = next->offset;
       std::vector<data::Member> members;
       std::vector<std::string> names = {"vertices"};
       for (uint64_t end = 0;
-           next != attributes.end() && (members.empty() || next->offset < base + use.at.stride);
+           next != attributes.end() && (members.empty() || end_of(*next) <= base + use.at.stride);
            ++next) {
         if (next->offset - base < end) continue;
         const auto inputs = shaders_.Find(use, ShaderBuffer::Kind::kInput, 0, next->location);
@@ -214,38 +271,59 @@ class Finder {
   bool single_ = false;  // The last one is a block without an array of rows.
 };
 
+// Says so if shaders see an image only in other formats than its own.
+std::string DescribeViews(const link::Facts& image, std::span<const link::Use> uses) {
+  std::set<std::string> formats;
+  for (const link::Use& use : uses) {
+    const data::Format* format = data::FindFormat(use.at.format);
+    if (use.at.format == image.format || format == nullptr) return "";
+    formats.insert(format->name);
+  }
+  if (formats.empty()) return "";
+  return absl::StrCat("Shaders see this image only through ",
+                      formats.size() == 1 ? "a view" : "views",
+                      " of another format. For what they get, add --format ",
+                      absl::StrJoin(formats, " or --format "), ".");
+}
+
 }  // namespace
 
-void Shaders::Learn(const std::vector<link::Shader>& shaders) {
-  const std::lock_guard lock(mutex_);
-  for (const link::Shader& shader : shaders) {
-    if (!declared_.contains(shader.hash))
-      declared_[shader.hash] =
-          data::ReadSpirvBuffers(shader.spirv, true).value_or(std::vector<ShaderBuffer>());
-  }
-}
-
-std::vector<const ShaderBuffer*> Shaders::Find(const link::Use& use, ShaderBuffer::Kind kind,
-                                               uint32_t set, uint32_t binding) {
-  const std::lock_guard lock(mutex_);
-  std::vector<const ShaderBuffer*> found;
-  for (const uint64_t hash : use.shaders) {
-    const auto shader = declared_.find(hash);
-    if (shader == declared_.end()) continue;
-    for (const ShaderBuffer& buffer : shader->second) {
-      if (buffer.kind == kind && buffer.set == set && buffer.binding == binding)
-        found.push_back(&buffer);
-    }
-  }
-  return found;
-}
-
-std::vector<Block> FindBlocks(const link::Facts& buffer, std::span<const link::Use> uses,
-                              Shaders& shaders) {
-  Finder finder(buffer.size, shaders);
+Typing FindTypes(const link::Facts& resource, std::span<const link::Use> uses, Shaders& shaders) {
+  if (resource.image()) return {.note = DescribeViews(resource, uses)};
+  Finder finder(resource.size, shaders);
   for (const link::Use& use : uses) finder.Add(use);
   finder.Repeat(uses);
-  return finder.Finish();
+  return {finder.Finish(), finder.note};
+}
+
+absl::StatusOr<std::optional<Block>> FindStoredBlock(const link::Facts& buffer,
+                                                     const link::Use& use, Shaders& shaders) {
+  Finder finder(buffer.size, shaders);
+  Aliases aliases = DeclaredAt(use, shaders);
+  if (use.at.kind == Kind::kDescriptor) {
+    std::erase_if(aliases, [](const Declared* one) { return !one->written; });
+    if (!AreAlike(aliases))
+      return absl::FailedPreconditionError("its shader stores several types to that one binding.");
+    finder.AddDeclared(use, aliases);
+  } else {
+    finder.Add(use);
+  }
+  std::vector<Block> blocks = finder.Finish();
+  if (!blocks.empty()) return std::move(blocks.front());
+  if (use.at.kind == Kind::kTexels) return std::nullopt;
+  if (aliases.empty()) return absl::FailedPreconditionError("its shader could not be reflected.");
+  if (aliases.front()->problem.empty()) return std::nullopt;
+  return absl::FailedPreconditionError("its shader's block " + aliases.front()->problem);
+}
+
+std::vector<std::string> FindNames(const link::Use& use, Shaders& shaders) {
+  std::vector<std::string> all;
+  for (const Declared* buffer : DeclaredAt(use, shaders)) {
+    for (std::string& name : NamesOf(*buffer)) {
+      if (std::ranges::count(all, name) == 0) all.push_back(std::move(name));
+    }
+  }
+  return all;
 }
 
 std::string FindShaderName(const link::Resource& resource, Shaders& shaders) {
@@ -253,15 +331,9 @@ std::string FindShaderName(const link::Resource& resource, Shaders& shaders) {
   uint64_t largest = 0;
   for (const link::Use& use : resource.uses) {
     if (use.at.kind > Kind::kTexels || (!best.empty() && use.at.size <= largest)) continue;
-    for (const ShaderBuffer* buffer :
-         DeclaredAt(use, shaders,
-                    {ShaderBuffer::Kind::kStorage, ShaderBuffer::Kind::kUniform,
-                     ShaderBuffer::Kind::kImage})) {
-      const std::vector<std::string> names = NamesOf(*buffer);
-      if (names.empty()) continue;
+    if (const std::vector<std::string> names = FindNames(use, shaders); !names.empty()) {
       best = names.front();
       largest = use.at.size;
-      break;
     }
   }
   return best;

@@ -2,35 +2,33 @@
 #ifndef VKMAP_CLIENT_RUN_BLOCKS_H_
 #define VKMAP_CLIENT_RUN_BLOCKS_H_
 
-#include <map>
-#include <mutex>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
-#include "common/data/shaders/buffers.h"
+#include "absl/status/statusor.h"
+#include "client/run/shaders.h"
 #include "common/link/messages.h"
 #include "vkmap/types.h"
 
 namespace vkmap::run {
 
-// What the program's shaders declare. Thread-safe.
-class Shaders {
- public:
-  // One that cannot be reflected declares nothing.
-  void Learn(const std::vector<link::Shader>& shaders);
-  // What the shaders of `use` have at that place. The results last as long as this.
-  std::vector<const data::ShaderBuffer*> Find(const link::Use& use, data::ShaderBuffer::Kind kind,
-                                              uint32_t set, uint32_t binding);
-
- private:
-  std::mutex mutex_;
-  std::map<uint64_t, std::vector<data::ShaderBuffer>> declared_;  // Guarded by mutex_. By hash.
+struct Typing {
+  std::vector<Block> blocks;  // The largest first, and of equals the latest.
+  std::string note;           // See Resource::note.
 };
 
-// The largest first, and of equals the latest. `uses` has the latest first.
-std::vector<Block> FindBlocks(const link::Facts& buffer, std::span<const link::Use> uses,
-                              Shaders& shaders);
+// `uses` has the latest first.
+Typing FindTypes(const link::Facts& resource, std::span<const link::Use> uses, Shaders& shaders);
+
+// Returns the type of what a command stores through `use`, or nothing if it has none. It is an
+// error if the shader may store several kinds of number there.
+absl::StatusOr<std::optional<Block>> FindStoredBlock(const link::Facts& buffer,
+                                                     const link::Use& use, Shaders& shaders);
+
+// Returns all that the shaders call what they have there.
+std::vector<std::string> FindNames(const link::Use& use, Shaders& shaders);
 
 // What a shader calls it, where it is most bound. Empty if none has a name for it.
 std::string FindShaderName(const link::Resource& resource, Shaders& shaders);

@@ -43,9 +43,10 @@ AllocationInfo Describe(const link::Resource& resource, Shaders& shaders) {
     if (!size)
       described.unreadable_reason =
           absl::StrCat("vkmap does not know its format, ", facts.format, ".");
-  } else {
-    described.blocks = FindBlocks(facts, resource.uses, shaders);
   }
+  Typing typing = FindTypes(facts, resource.uses, shaders);
+  described.blocks = std::move(typing.blocks);
+  described.note = std::move(typing.note);
   info.resource = std::move(described);
   return info;
 }

@@ -49,8 +49,9 @@ void AddRegions(const Catalog::Entry& entry, const link::Subject& subject, Shade
                      regions);
   }
   // A descriptor says what is written through it. A copy may write whatever the buffer is used as.
-  std::vector<Block> blocks = subject.uses.empty() ? entry.info.resource.value_or(Resource{}).blocks
-                                                   : FindBlocks(entry.facts, subject.uses, shaders);
+  std::vector<Block> blocks = subject.uses.empty()
+                                  ? entry.info.resource.value_or(Resource{}).blocks
+                                  : FindTypes(entry.facts, subject.uses, shaders).blocks;
   if (!subject.uses.empty() && !blocks.empty()) blocks.resize(1);
   for (const Block& block : blocks) {
     const absl::StatusOr<data::RowType> row =

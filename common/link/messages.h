@@ -108,6 +108,18 @@ struct Facts {
   bool image() const { return samples != 0; }
 };
 
+// The levels and layers of an image that a view has. A count may reach past the last.
+struct Subresources {
+  uint16_t mip = 0;
+  uint16_t mips = UINT16_MAX;
+  uint16_t layer = 0;
+  uint16_t layers = UINT16_MAX;
+  friend bool operator==(const Subresources&, const Subresources&) = default;
+};
+
+// It stands in the place of a set's number.
+inline constexpr uint32_t kPushConstants = UINT32_MAX;
+
 // One place at which a resource is bound.
 struct Binding {
   enum class Kind : uint32_t {
@@ -117,12 +129,14 @@ struct Binding {
     kIndices,
     kDraws,
     kIndexedDraws,
-    kDispatches
+    kDispatches,
+    kBytes,    // A command names the resource, and says nothing of its type.
+    kAddress,  // A shader follows an address that it finds at `stride` in that set and binding.
   };
   Kind kind = Kind::kDescriptor;
   uint32_t set = 0;
   uint32_t binding = 0;
-  uint32_t format = 0;  // Of texels.
+  uint32_t format = 0;  // Of a view. For an address, it is the id of the pointer's type.
   uint64_t stride = 0;  // Of vertices, indices or commands.
   uint64_t offset = 0;  // The latest range.
   uint64_t size = 0;
@@ -130,6 +144,8 @@ struct Binding {
   uint64_t highest = 0;
   uint64_t step = 0;  // and the greatest divisor of their distances.
 
+  Subresources levels;
+  uint64_t shader = 0;  // The hash of the one that follows an address.
   friend bool operator==(const Binding&, const Binding&) = default;
 };
 
@@ -159,10 +175,29 @@ struct Resource {
   }
 };
 
+// The value that a pipeline gives a specialization constant.
+struct Constant {
+  uint64_t id = 0;
+  uint64_t value = 0;
+};
+
+// A variable that an entry point refers to.
+struct UsedVariable {
+  uint32_t id = 0;
+  bool written = false;
+  bool is_array = false;  // Of descriptors.
+};
+
+// One entry point of a module, as a pipeline runs it.
 struct Shader {
   uint64_t hash = 0;
   std::string spirv;
-  static auto Fields(auto& self) { return std::tie(self.hash, self.spirv); }
+  uint32_t function = 0;  // The id of the entry point, or 0 if that is not known.
+  std::vector<Constant> constants;
+  std::vector<UsedVariable> variables;
+  static auto Fields(auto& self) {
+    return std::tie(self.hash, self.spirv, self.function, self.constants, self.variables);
+  }
 };
 
 // A resource that is to be destroyed, or one way in which a traced submit may write one.

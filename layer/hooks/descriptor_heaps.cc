@@ -20,7 +20,10 @@ Descriptor ParseHeapDescriptor(const Device& device, const HeapDescriptorInfo& i
     }
     case Holds::kImage: {
       const auto* image = static_cast<const HeapDescriptorInfo::Image*>(info.data);
-      return {.type = type, .resource = device.images.Get(image->view->image)};
+      return {.type = type,
+              .format = image->view->format,
+              .resource = device.images.Get(image->view->image),
+              .levels = LevelsOf(image->view->subresourceRange)};
     }
     case Holds::kNothing:
       break;

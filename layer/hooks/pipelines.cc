@@ -7,12 +7,14 @@
 namespace vkmap::layer {
 namespace {
 
-std::shared_ptr<const Shader> ShaderOf(const VkShaderModuleCreateInfo& info) {
-  return MakeShader({info.pCode, info.codeSize / sizeof(uint32_t)});
+ShaderModule ModuleOf(const void* code, size_t size) {
+  return ShaderModule({static_cast<const uint32_t*>(code), size / sizeof(uint32_t)});
 }
 
 constexpr auto kCreateShader = [](Device& device, const VkShaderModuleCreateInfo* info, auto,
-                                  VkShaderModule* out) { device.shaders[*out] = ShaderOf(*info); };
+                                  VkShaderModule* out) {
+  device.shaders[*out] = ModuleOf(info->pCode, info->codeSize);
+};
 
 // Returns nothing unless the stage, which has this chain, uses descriptor heaps.
 std::optional<std::span<const BindingMapping>> MappingsOf(const void* chain, bool uses_heaps) {
@@ -29,9 +31,16 @@ void AddStages(const Device& device, const void* chain,
   for (const VkPipelineShaderStageCreateInfo& stage : stages) {
     const auto* code = FindInChain<VkShaderModuleCreateInfo>(
         stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
-    pipeline.Add(stage.module == VK_NULL_HANDLE && code != nullptr
-                     ? ShaderOf(*code)
-                     : device.shaders.Get(stage.module),
+    ShaderModule* module = device.shaders.Find(stage.module);
+    ShaderModule given;
+    if (module == nullptr && code != nullptr)
+      module = &(given = ModuleOf(code->pCode, code->codeSize));
+    if (module == nullptr) {
+      pipeline.Add(nullptr);
+      continue;
+    }
+    if (pipeline.name.empty()) pipeline.name = module->NameFor(stage.pName);
+    pipeline.Add(module->Specialize(stage.pName, stage.stage, stage.pSpecializationInfo),
                  MappingsOf(stage.pNext, uses_heaps));
   }
 }
@@ -121,11 +130,14 @@ constexpr auto kCreateShaderObjects = [](Device& device, uint32_t count,
     if (out[i] == nullptr) continue;
     const ShaderObjectInfo& info = infos[i];
     auto pipeline = std::make_shared<Pipeline>();
-    pipeline->Add(info.code_type == ShaderObjectInfo::kSpirv
-                      ? MakeShader({static_cast<const uint32_t*>(info.code),
-                                    info.code_size / sizeof(uint32_t)})
-                      : nullptr,
-                  MappingsOf(info.next, (info.flags & kHeapShaderFlag) != 0));
+    if (info.code_type == ShaderObjectInfo::kSpirv) {
+      ShaderModule module = ModuleOf(info.code, info.code_size);
+      pipeline->name = module.NameFor(info.entry_point);
+      pipeline->Add(module.Specialize(info.entry_point, info.stage, info.specialization),
+                    MappingsOf(info.next, (info.flags & kHeapShaderFlag) != 0));
+    } else {
+      pipeline->Add(nullptr);
+    }
     device.shader_objects[out[i]] = std::move(pipeline);
   }
 };

@@ -90,7 +90,7 @@ VkResult CreateImageView(VkDevice handle, const VkImageViewCreateInfo* info,
                          const VkAllocationCallbacks* allocator, VkImageView* out) {
   Device& device = DeviceOf(handle);
   std::unique_lock lock(TheProcess().mutex);
-  View view{device.images.Get(info->image), info->subresourceRange};
+  View view{device.images.Get(info->image), info->subresourceRange, info->format};
   CreateInfo create(*info);
   if (view.resource) Notify(&Observer::BeforeCreateView, *view.resource, create);
   lock.unlock();
@@ -120,7 +120,17 @@ void Name(Device& device, int32_t type, uint64_t object, const char* text) {
             TheProcess().command_buffers.Find(reinterpret_cast<VkCommandBuffer>(object)))
       commands->name = name;
   }
+  if (type == VK_OBJECT_TYPE_SHADER_MODULE) {
+    if (ShaderModule* module = device.shaders.Find(reinterpret_cast<VkShaderModule>(object)))
+      module->name = name;
+  }
+  const PipelinePtr pipeline =
+      type == VK_OBJECT_TYPE_PIPELINE ? device.pipelines.Get(reinterpret_cast<VkPipeline>(object))
+      : type == kShaderObjectType
+          ? device.shader_objects.Get(reinterpret_cast<ShaderHandle>(object))
+          : nullptr;
   // NOLINTEND(performance-no-int-to-ptr)
+  if (pipeline && !name.empty()) pipeline->name = name;
   if (!resource) return;
   resource->name = name;
   resource->changed = true;

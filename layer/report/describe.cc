@@ -16,10 +16,12 @@ link::Use Describe(const Use& use, std::vector<link::Shader>& shaders, std::set<
   if (use.input) described.attributes = use.input->attributes;
   if (!use.pipeline) return described;
   for (const std::shared_ptr<const Shader>& shader : use.pipeline->shaders) {
-    described.shaders.push_back(shader->code.hash);
-    if (sent != nullptr ? sent->insert(shader->code.hash).second
-                        : !std::exchange(shader->own.Get<ShaderNotes>().sent, true))
-      shaders.push_back(shader->code);
+    described.shaders.push_back(shader->hash);
+    if (sent != nullptr ? sent->insert(shader->hash).second
+                        : !std::exchange(shader->own.Get<ShaderNotes>().sent, true)) {
+      shaders.push_back(
+          {shader->hash, *shader->spirv, shader->function, shader->constants, shader->used});
+    }
   }
   return described;
 }

@@ -41,7 +41,7 @@ struct Access {
   Reach reach = Reach::kAll;
   bool reads = true;
   bool writes = false;
-  VkFormat format = VK_FORMAT_UNDEFINED;  // Of a texel buffer.
+  VkFormat format = VK_FORMAT_UNDEFINED;  // Of a view.
   size_t label = 0;                       // An index into Accesses::labels.
   std::shared_ptr<const Shaders> shaders;
   std::shared_ptr<const Indices> indices;

@@ -1,6 +1,7 @@
 #include "layer/state/access_resolver.h"
 
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
 #include "layer/state/aliasing.h"
@@ -212,7 +213,7 @@ void AccessResolver::ResolvePipeline(const Bindings& bindings, const PipelinePtr
     if (!pipeline) return;
   }
   batch_.accesses.uses_addresses |= pipeline->uses_addresses;
-  if (wants_writes_ && (pipeline->uses_addresses || pipeline->indexes_heap))
+  if (wants_writes_ && (pipeline->writes_elsewhere || pipeline->indexes_heap))
     batch_.accesses.unfollowed.set(kWritesWithoutBinding);
   const std::span<const BoundSet> sets = at_->recording.sets[bindings.sets];
   const auto site_of = [&](const Variable& variable) {
@@ -230,6 +231,43 @@ void AccessResolver::ResolvePipeline(const Bindings& bindings, const PipelinePtr
     if (site.used()) ResolveMapped(mapping, site);
   }
   if (pipeline->indexes_heap) ResolveWholeHeap();
+  ResolvePointers({pipeline, link::kPushConstants}, [&] {
+    at_->read_push_data = true;
+    return at_->recording.push_constants[at_->command->push_constants];
+  });
+}
+
+// Follows the addresses that a pipeline takes from one of its bindings, whose bytes `read` returns.
+void AccessResolver::ResolvePointers(const ShaderUse& holder, const std::function<Bytes()>& read) {
+  // The checker would take the layer's read of a mapping for one of the program's.
+  if (!holder.pipeline->uses_addresses || TheProcess().watches_memory) return;
+  for (const std::shared_ptr<const Shader>& shader : holder.pipeline->shaders) {
+    for (const Pointer& pointer : shader->pointers) {
+      if (pointer.set != holder.set || pointer.binding != holder.binding) continue;
+      VkDeviceAddress address = 0;
+      const Bytes bytes = read();
+      const bool known = EndsBy({pointer.offset, sizeof address}, bytes.size());
+      if (known) std::memcpy(&address, &bytes[pointer.offset], sizeof address);
+      const ResourcePtr& buffer = BufferAt(device_, address);
+      // The shader may leave an address unused, and it need then be no buffer's.
+      if (!buffer && pointer.writes && wants_writes_ && (!known || address != 0))
+        batch_.accesses.unfollowed.set(kWritesWithoutBinding);
+      if (!buffer) continue;
+      const Range range{address - buffer->address};
+      buffer->AddUse({{.kind = link::Binding::Kind::kAddress,
+                       .set = pointer.set,
+                       .binding = pointer.binding,
+                       .format = pointer.type,
+                       .stride = pointer.offset,
+                       .offset = range.offset,
+                       .size = range.size,
+                       .shader = shader->hash},
+                      holder.pipeline,
+                      nullptr,
+                      device_.clock});
+      Touch(buffer, range, pointer.writes);
+    }
+  }
 }
 
 void AccessResolver::ResolveSet(const BoundSet& bound, Site& site) {
@@ -360,6 +398,10 @@ void AccessResolver::ResolveDescriptor(const Descriptor& descriptor, Site& site,
   if (!site.used()) return;
   Touch(descriptor.resource, range, IsWritable(descriptor.type) && !site.variable.read_only);
   ListDescriptor(descriptor, site, range);
+  ResolvePointers(site.by, [&] {
+    // What the device writes there need not have arrived by the time of the submit.
+    return descriptor.resource->written_at == 0 ? descriptor.resource->FindMapped(range) : Bytes();
+  });
 }
 
 void AccessResolver::ListDescriptor(const Descriptor& descriptor, Site& site, Range range) {

@@ -2,6 +2,7 @@
 #ifndef VKMAP_LAYER_STATE_ACCESS_RESOLVER_H_
 #define VKMAP_LAYER_STATE_ACCESS_RESOLVER_H_
 
+#include <functional>
 #include <map>
 #include <optional>
 #include <set>
@@ -73,6 +74,7 @@ class AccessResolver {
   bool ShareArray(ArrayKey key, Site& site);
   void ResolveMapped(const BindingMapping& mapping, Site& site);
   void ResolveWholeHeap();
+  void ResolvePointers(const ShaderUse& holder, const std::function<Bytes()>& read);
   void ResolveTable(KnownDescriptors& known, const DescriptorTable& table, Site& site);
   void ListAddresses(Range addresses, link::Route route, Reach reach);
   void ResolveDescriptor(const Descriptor& descriptor, Site& site, uint64_t dynamic_offset = 0);

@@ -110,10 +110,19 @@ Descriptor LookUp(const Device& device, const WrittenDescriptor& written) {
     descriptor.format = view->format;
     descriptor.resource = view->resource;
     descriptor.range = {view->offset, view->size};
+    if (holds == Holds::kImage) descriptor.levels = LevelsOf(view->range);
   }
   // Not every way of running a shader is followed, so this counts as a write.
   if (descriptor.resource && IsWritable(written.type)) descriptor.resource->written = true;
   return descriptor;
+}
+
+link::Subresources LevelsOf(const VkImageSubresourceRange& range) {
+  const auto narrow = [](uint32_t count) -> uint16_t {
+    return std::min<uint32_t>(count, UINT16_MAX);
+  };
+  return {narrow(range.baseMipLevel), narrow(range.levelCount), narrow(range.baseArrayLayer),
+          narrow(range.layerCount)};
 }
 
 link::Binding BindingOf(const ShaderUse& use, VkFormat format, Range range) {

@@ -68,9 +68,10 @@ struct Descriptor {
   uint32_t binding = 0;
   uint32_t element = 0;
   VkDescriptorType type = VK_DESCRIPTOR_TYPE_SAMPLER;
-  VkFormat format = VK_FORMAT_UNDEFINED;  // Of a texel buffer.
+  VkFormat format = VK_FORMAT_UNDEFINED;  // Of a view.
   ResourcePtr resource;
-  Range range{0, 0};   // In a buffer.
+  Range range{0, 0};  // In a buffer.
+  link::Subresources levels;
   uint64_t since = 0;  // When it was put in its set. See Device::clock.
 };
 
@@ -83,7 +84,9 @@ struct ShaderUse {
   uint32_t binding = 0;
 };
 
-// Where a shader finds `range` of a resource. `format` is that of a texel buffer.
+link::Subresources LevelsOf(const VkImageSubresourceRange& range);
+
+// Where a shader finds `range` of a resource. `format` is that of its view, if it has one.
 link::Binding BindingOf(const ShaderUse& use, VkFormat format, Range range);
 
 // An array may have thousands of descriptors, and a submit may bind it to hundreds of pipelines. So

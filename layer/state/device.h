@@ -78,7 +78,7 @@ struct Device {
   HandleTable<VkBufferView, View> buffer_views;
   HandleTable<VkImageView, View> image_views;
   HandleTable<VkSwapchainKHR, std::vector<ResourcePtr>> swapchains;
-  HandleTable<VkShaderModule, std::shared_ptr<const Shader>> shaders;
+  HandleTable<VkShaderModule, ShaderModule> shaders;
   HandleTable<VkPipeline, PipelinePtr> pipelines;
   HandleTable<ShaderHandle, PipelinePtr> shader_objects;  // Each is a pipeline of one stage.
   HandleTable<VkDescriptorSetLayout, SetLayoutPtr> set_layouts;

@@ -120,7 +120,7 @@ struct Resource {
   Bytes FindMapped(Range range) const;
 };
 
-// Constant. Of an image or, with `format`, of a buffer.
+// Constant. It is of an image, and has `range`, or else of a buffer.
 struct View {
   ResourcePtr resource;
   VkImageSubresourceRange range{};

@@ -1,4 +1,5 @@
-// Shaders and pipelines, and the descriptors that they use. None of these changes once it is made.
+// Shaders and pipelines, and the descriptors that they use. But for their names, shaders and
+// pipelines do not change once they are made.
 #ifndef VKMAP_LAYER_STATE_SHADERS_H_
 #define VKMAP_LAYER_STATE_SHADERS_H_
 
@@ -8,42 +9,47 @@
 #include <optional>
 #include <set>
 #include <span>
+#include <string>
+#include <string_view>
+#include <unordered_map>
 #include <vector>
 
 #include "common/link/messages.h"
+#include "layer/state/spirv.h"
 #include "layer/state/sub_states.h"
 #include "layer/vulkan/dispatch.h"
 
 namespace vkmap::layer {
 
-// A shader's variable that stands for a descriptor, or for an array of them.
-struct Variable {
-  enum class Usage {
-    kNone,   // The code never refers to it.
-    kMaybe,  // Another entry point may be the one that does, or the instruction is not known here.
-    kSure,
-  };
-
-  uint32_t set = 0;
-  uint32_t binding = 0;
-  Usage usage = Usage::kNone;
-  bool read_only = false;
-  // These are for a descriptor heap, which has no layout to say what a binding holds.
-  VkDescriptorType type = VK_DESCRIPTOR_TYPE_SAMPLER;  // That value stands for no resource.
-  SpirvResource kind = kOtherVariable;
-  uint32_t count = 1;  // It is 0 if the code does not fix the length of the array.
-};
-
-struct Shader {
-  link::Shader code;
-  std::vector<Variable> variables;
-  bool uses_addresses = false;
-  bool indexes_heap = false;  // It picks descriptors from the heap by itself, with no bindings.
+// One entry point of a module, with the values of its specialization constants.
+struct Shader : EntryPoint {
+  uint64_t hash = 0;  // Of all that.
+  std::shared_ptr<const std::string> spirv;
+  std::vector<link::Constant> constants;
   SubStates own;
 };
 
-// Reads only what the layer needs. The command reflects the rest. `spirv` may be malformed.
-std::shared_ptr<const Shader> MakeShader(std::span<const uint32_t> spirv);
+// All of this needs Process::mutex.
+class ShaderModule {
+ public:
+  ShaderModule() = default;
+  explicit ShaderModule(std::span<const uint32_t> spirv);
+
+  // Pipelines that ask for the same get the same shader. `specialization` may be null.
+  std::shared_ptr<const Shader> Specialize(const char* entry_point, VkShaderStageFlagBits stage,
+                                           const VkSpecializationInfo* specialization);
+
+  // Returns what to call a pipeline that has no name: the module's own, or else the entry point's,
+  // or else one that is made from the code.
+  std::string NameFor(std::string_view entry_point) const;
+
+  std::string name;
+
+ private:
+  std::shared_ptr<const std::string> spirv_;
+  uint64_t hash_ = 0;
+  std::unordered_map<uint64_t, std::weak_ptr<const Shader>> shaders_;  // By hash.
+};
 
 struct VertexInput {
   std::map<uint32_t, uint32_t> strides;  // By binding.
@@ -73,6 +79,7 @@ struct Pipeline {
            std::optional<std::span<const BindingMapping>> mappings = std::nullopt);
   void AddLibrary(const Pipeline& library);
 
+  mutable std::string name;  // It is guarded by Process::mutex.
   std::vector<std::shared_ptr<const Shader>> shaders;
   uint64_t hash = 0;                // Of all the shaders.
   std::vector<Variable> variables;  // One for each set and binding, sorted by those.
@@ -81,6 +88,7 @@ struct Pipeline {
   std::shared_ptr<const VertexInput> input;  // It is null if it is dynamic, or there is none.
   bool dynamic_strides = false;
   bool uses_addresses = false;
+  bool writes_elsewhere = false;  // See EntryPoint.
   bool indexes_heap = false;
   bool lacks_code = false;  // It may use descriptors that `variables` does not have.
 };

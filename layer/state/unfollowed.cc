@@ -17,7 +17,7 @@ struct UnfollowedNames {
       "shaders whose SPIR-V was not given",
       "addresses that are in no known buffer",
       "buffers that generated commands name",
-      "what shaders write by address or through a heap that they index",
+      "what shaders write to computed addresses, or through a heap that they index",
       "others"};
   std::array<bool, link::Unfollowed::kMost> by_address{};  // Each is set along with its name.
   size_t count = kOtherUnfollowed + 1;

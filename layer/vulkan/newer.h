@@ -147,6 +147,7 @@ struct BindSamplersInfo {
 
 // The layer never looks behind the handle of a shader object.
 using ShaderHandle = void*;
+inline constexpr int32_t kShaderObjectType = 1000482000;  // Its VkObjectType.
 
 struct ShaderObjectInfo {
   static constexpr int32_t kSpirv = 1;

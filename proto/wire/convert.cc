@@ -277,6 +277,7 @@ void Encode(const Resource& value, v1::Resource* out) {
   out->set_optimal_tiling(value.optimal_tiling);
   out->set_unreadable_reason(value.unreadable_reason);
   Encode(value.blocks, out->mutable_blocks());
+  out->set_note(value.note);
 }
 
 Resource Decode(const v1::Resource& message) {
@@ -287,7 +288,8 @@ Resource Decode(const v1::Resource& message) {
           message.samples(),
           message.optimal_tiling(),
           message.unreadable_reason(),
-          Decode(message.blocks())};
+          Decode(message.blocks()),
+          message.note()};
 }
 
 void Encode(const AllocationInfo& value, v1::AllocationInfo* out) {

@@ -138,7 +138,7 @@ bool Spirv(Bytes input) {
   std::vector<uint32_t> words(input.size() / 4);
   std::ranges::copy(input.first(words.size() * 4),
                     std::as_writable_bytes(std::span(words)).begin());
-  const auto pruned = data::PruneSpirv(std::move(words));
+  const auto pruned = data::PruneSpirv(std::move(words), {});
   if (!pruned.ok()) return false;
   size_t at = 5;
   while (at < pruned->words.size() && pruned->words[at] >> 16 != 0) at += pruned->words[at] >> 16;

@@ -70,7 +70,7 @@ class StateTest : public testing::Test {
 
   VkPipeline MakePipeline(std::vector<Variable> variables) {
     auto shader = std::make_shared<Shader>();
-    shader->code.hash = ++last_hash_;
+    shader->hash = ++last_hash_;
     shader->variables = std::move(variables);
     auto pipeline = std::make_shared<Pipeline>();
     pipeline->Add(shader);

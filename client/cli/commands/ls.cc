@@ -25,6 +25,7 @@ Json ResourceFields(const Resource& resource) {
   if (resource.samples != 0)
     fields.update({{"samples", resource.samples}, {"optimal_tiling", resource.optimal_tiling}});
   if (!resource.unreadable_reason.empty()) fields["unreadable_reason"] = resource.unreadable_reason;
+  if (!resource.note.empty()) fields["note"] = resource.note;
   for (const Block& block : resource.blocks) {
     fields["blocks"].push_back({{"names", block.names},
                                 {"offset", block.offset},

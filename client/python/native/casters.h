@@ -85,7 +85,7 @@ VKMAP_RECORD(SubresourceLayout, offset, size, row_pitch, array_pitch, depth_pitc
              width, height, depth);
 VKMAP_RECORD(Block, names, offset, contents);
 VKMAP_RECORD(Resource, usage, memory, memory_offset, memory_flags, samples, optimal_tiling,
-             unreadable_reason, blocks);
+             unreadable_reason, blocks, note);
 VKMAP_RECORD(AllocationInfo, id, name, size, memory_type, owner, keep, ttl, mapped_by,
              mapped_by_label, mapped_range, contents, image, resource, exportable);
 VKMAP_RECORD(ExportedMemory, fd, host_pages, device_uuid, driver_uuid, size, vulkan_memory_type,

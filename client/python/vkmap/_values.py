@@ -169,6 +169,7 @@ class Resource:
     optimal_tiling: bool = False
     unreadable_reason: str = ""
     blocks: list[Block] = field(default_factory=list)
+    note: str = ""
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,6 +2,7 @@
 #ifndef VKMAP_COMMON_DATA_SHADERS_BUFFERS_H_
 #define VKMAP_COMMON_DATA_SHADERS_BUFFERS_H_
 
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -34,6 +35,7 @@ struct ShaderBuffer {
   std::string block;
   std::string array;                     // The member that has the rows.
   std::vector<std::string> structs{""};  // All that it holds. The row's own is first, or else "".
+  uint32_t id = 0;  // In SPIR-V, that of the variable, or of a kReference's pointer type.
   uint32_t set = 0;
   uint32_t binding = 0;
   bool has_binding = true;     // False if the source does not tell the set and the binding.
@@ -49,6 +51,12 @@ struct ShaderBuffer {
 
   // Such as: storage buffer "sparks" (0.1).
   std::string Describe() const;
+};
+
+// What a pipeline makes of a SPIR-V module.
+struct SpirvStage {
+  uint32_t function = 0;                   // The id of the entry point, or 0 for the first.
+  std::map<uint64_t, uint64_t> constants;  // By the id of each specialization constant.
 };
 
 struct BufferChoice {

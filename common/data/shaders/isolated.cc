@@ -26,7 +26,8 @@ void VisitFields(ShaderBuffer& buffer, Visit visit) {
   auto kind = static_cast<uint32_t>(buffer.kind);
   auto layout = static_cast<uint32_t>(buffer.rows.layout);
   auto structs = static_cast<uint32_t>(buffer.structs.size());
-  for (uint32_t* number : {&kind, &layout, &structs, &buffer.set, &buffer.binding}) visit(*number);
+  for (uint32_t* number : {&kind, &layout, &structs, &buffer.id, &buffer.set, &buffer.binding})
+    visit(*number);
   visit(buffer.size);
   visit(buffer.has_binding);
   buffer.kind = static_cast<ShaderBuffer::Kind>(kind);

@@ -124,13 +124,13 @@ absl::Status About(const std::string& origin, const absl::Status& error) {
 }  // namespace
 
 absl::StatusOr<std::vector<ShaderBuffer>> ReadSpirvBuffers(const std::string& bytes,
-                                                           bool with_others) {
+                                                           const SpirvStage* stage) {
   if (!IsSpirv(bytes) || bytes.size() % 4 != 0)
     return absl::InvalidArgumentError("it is not SPIR-V, or is cut short.");
   return Isolated([&] {
     std::vector<uint32_t> words(bytes.size() / 4);
     std::memcpy(words.data(), bytes.data(), bytes.size());
-    return ReflectSpirv(std::move(words), with_others);
+    return ReflectSpirv(std::move(words), stage);
   });
 }
 

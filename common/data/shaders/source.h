@@ -26,9 +26,9 @@ struct SourceOptions {
 absl::StatusOr<RowType> ReadRowType(const std::string& bytes, const std::string& origin,
                                     const SourceOptions& options);
 
-// `with_others` is as in ReflectSpirv.
+// `stage` is as in ReflectSpirv.
 absl::StatusOr<std::vector<ShaderBuffer>> ReadSpirvBuffers(const std::string& bytes,
-                                                           bool with_others = false);
+                                                           const SpirvStage* stage = nullptr);
 
 }  // namespace vkmap::data
 

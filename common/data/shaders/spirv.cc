@@ -33,13 +33,17 @@ class Reflector : private spirv_cross::Compiler {
  public:
   explicit Reflector(const PrunedSpirv& module) : Compiler(module.words), module_(module) {}
 
-  std::vector<ShaderBuffer> Run(bool with_others) {
+  std::vector<ShaderBuffer> Run(bool of_stage) {
     const spirv_cross::ShaderResources resources = get_shader_resources();
     for (const auto& [list, kind] : {std::pair{&resources.storage_buffers, Kind::kStorage},
                                      {&resources.uniform_buffers, Kind::kUniform},
                                      {&resources.push_constant_buffers, Kind::kPushConstant}}) {
       for (const spirv_cross::Resource& resource : *list)
         AddVariable(resource.id, resource.base_type_id, kind);
+    }
+    if (of_stage) {
+      AddOthers(resources);
+      return std::move(buffers_);
     }
     std::set<uint32_t> referenced;
     ir.for_each_typed_id<SPIRType>([&](uint32_t id, const SPIRType& type) {
@@ -51,7 +55,6 @@ class Reflector : private spirv_cross::Compiler {
         referenced.insert(type.parent_type);
     });
     for (const uint32_t block : referenced) AddBlock({.kind = Kind::kReference}, block);
-    if (with_others) AddOthers(resources);
     return std::move(buffers_);
   }
 
@@ -60,12 +63,31 @@ class Reflector : private spirv_cross::Compiler {
     return type.pointer && type.storage == spv::StorageClassPhysicalStorageBuffer;
   }
 
+  void AddPointee(uint32_t pointer, uint32_t pointee) {
+    ShaderBuffer buffer{.kind = Kind::kReference, .id = pointer};
+    if (has_decoration(pointee, spv::DecorationBlock)) return AddBlock(std::move(buffer), pointee);
+    // Slang's pointers are like C's, so they point at the first of any number of rows.
+    const absl::StatusOr<TypePtr> row = Convert(pointee, pointee, 0, 0);
+    if (!row.ok() || (*row)->endless) return;
+    const uint32_t stride = get_decoration(pointer, spv::DecorationArrayStride);
+    const TypePtr rows =
+        WithStride(*MakeEndlessArray(*row, Layout::kScalar), stride != 0 ? stride : (*row)->size);
+    if (!rows) return;
+    buffer.SetBlock(MakeStruct({{"rows", rows, 0}}, {}, Layout::kScalar));
+    buffers_.push_back(std::move(buffer));
+  }
+
   void AddOthers(const spirv_cross::ShaderResources& resources) {
+    ir.for_each_typed_id<SPIRType>([&](uint32_t id, const SPIRType& type) {
+      if (IsAddress(type) && type.array.size() == get_type(type.parent_type).array.size())
+        AddPointee(id, type.parent_type);
+    });
     for (const auto* list : {&resources.sampled_images, &resources.separate_images,
                              &resources.storage_images, &resources.subpass_inputs}) {
       for (const spirv_cross::Resource& image : *list) {
         buffers_.push_back({.kind = Kind::kImage,
                             .variable = get_name(image.id),
+                            .id = image.id,
                             .set = get_decoration(image.id, spv::DecorationDescriptorSet),
                             .binding = get_decoration(image.id, spv::DecorationBinding)});
       }
@@ -74,6 +96,7 @@ class Reflector : private spirv_cross::Compiler {
     for (const spirv_cross::Resource& input : resources.stage_inputs) {
       buffers_.push_back({.kind = Kind::kInput,
                           .variable = get_name(input.id),
+                          .id = input.id,
                           .binding = get_decoration(input.id, spv::DecorationLocation)});
     }
   }
@@ -82,6 +105,7 @@ class Reflector : private spirv_cross::Compiler {
     if (buffer_is_hlsl_counter_buffer(id) || get_name(id).ends_with("@count")) return;
     AddBlock({.kind = kind,
               .variable = get_name(id),
+              .id = id,
               .set = get_decoration(id, spv::DecorationDescriptorSet),
               .binding = get_decoration(id, spv::DecorationBinding)},
              block);
@@ -202,10 +226,11 @@ class Reflector : private spirv_cross::Compiler {
 }  // namespace
 
 absl::StatusOr<std::vector<ShaderBuffer>> ReflectSpirv(std::vector<uint32_t> words,
-                                                       bool with_others) {
-  ASSIGN_OR_RETURN(const PrunedSpirv pruned, PruneSpirv(std::move(words)));
+                                                       const SpirvStage* stage) {
+  ASSIGN_OR_RETURN(const PrunedSpirv pruned,
+                   PruneSpirv(std::move(words), stage != nullptr ? *stage : SpirvStage()));
   try {
-    std::vector<ShaderBuffer> buffers = Reflector(pruned).Run(with_others);
+    std::vector<ShaderBuffer> buffers = Reflector(pruned).Run(stage != nullptr);
     if (buffers.empty() && pruned.has_untyped_pointers)
       return Unsupported(
           "it declares no block, and uses untyped pointers, which are too new to be followed here. "

@@ -9,9 +9,10 @@
 
 namespace vkmap::data {
 
-// `with_others` adds the images and a vertex shader's inputs.
+// For a `stage`, it adds the images, a vertex shader's inputs, and whatever an address can point
+// at.
 absl::StatusOr<std::vector<ShaderBuffer>> ReflectSpirv(std::vector<uint32_t> words,
-                                                       bool with_others = false);
+                                                       const SpirvStage* stage = nullptr);
 
 }  // namespace vkmap::data
 

@@ -17,7 +17,7 @@ constexpr uint32_t kEncodingBfloat16 = 0;
 
 class Pruner {
  public:
-  explicit Pruner(std::span<const uint32_t> header) {
+  Pruner(std::span<const uint32_t> header, const SpirvStage& stage) : stage_(stage) {
     result_.words.assign(header.begin(), header.end());
     // From version 1.4 on, SPIRV-Cross lists only the variables that the first entry point uses.
     result_.words[1] = std::min(result_.words[1], 0x10300U);
@@ -28,11 +28,17 @@ class Pruner {
   void Add(uint32_t opcode, std::vector<uint32_t> operands) {
     const size_t count = operands.size();
     switch (opcode) {
-      case spv::OpMemoryModel:
       case spv::OpEntryPoint:
+        if (count > 1 && stage_.function != 0 && operands[1] != stage_.function) return;
+        return Emit(opcode, operands);
+      case spv::OpDecorate:
+        if (count > 2 && operands[1] == spv::DecorationSpecId &&
+            stage_.constants.contains(operands[2]))
+          values_[operands[0]] = stage_.constants.at(operands[2]);
+        return Emit(opcode, operands);
+      case spv::OpMemoryModel:
       case spv::OpName:
       case spv::OpMemberName:
-      case spv::OpDecorate:
       case spv::OpDecorateId:
       case spv::OpMemberDecorate:
       case spv::OpDecorationGroup:
@@ -74,10 +80,11 @@ class Pruner {
       case spv::OpConstantTrue:
       case spv::OpConstantFalse:
       case spv::OpConstant:
+        return AddConstant(opcode, operands, count);
       case spv::OpSpecConstantTrue:
       case spv::OpSpecConstantFalse:
       case spv::OpSpecConstant:
-        return AddConstant(opcode, operands, count);
+        return Specialize(opcode, std::move(operands));
       case spv::OpConstantComposite:
       case spv::OpSpecConstantComposite:
         return AddConstant(opcode, operands, 2);
@@ -161,6 +168,19 @@ class Pruner {
     Emit(opcode, operands);
   }
 
+  void Specialize(uint32_t opcode, std::vector<uint32_t> operands) {
+    if (operands.size() > 1 && values_.contains(operands[1])) {
+      const uint64_t value = values_.at(operands[1]);
+      if (opcode != spv::OpSpecConstant)
+        opcode = value != 0 ? spv::OpSpecConstantTrue : spv::OpSpecConstantFalse;
+      if (operands.size() > 2) operands[2] = static_cast<uint32_t>(value);
+      if (operands.size() > 3) operands[3] = value >> 32;
+    }
+    AddConstant(opcode, operands, operands.size());
+  }
+
+  const SpirvStage& stage_;
+  std::map<uint32_t, uint64_t> values_;  // Of its constants, by their ids in the module.
   PrunedSpirv result_;
   std::set<uint32_t> declared_;
   uint32_t integer_ = 0;
@@ -168,13 +188,13 @@ class Pruner {
 
 }  // namespace
 
-absl::StatusOr<PrunedSpirv> PruneSpirv(std::vector<uint32_t> words) {
+absl::StatusOr<PrunedSpirv> PruneSpirv(std::vector<uint32_t> words, const SpirvStage& stage) {
   const absl::Status cut = absl::InvalidArgumentError("it is not valid SPIR-V, or is cut short.");
   if (words.size() < kHeaderWords) return cut;
   if (words.front() != spv::MagicNumber) {
     for (uint32_t& word : words) word = __builtin_bswap32(word);
   }
-  Pruner pruner{std::span(words).first(kHeaderWords)};
+  Pruner pruner{std::span(words).first(kHeaderWords), stage};
   uint32_t opcode = spv::OpNop;
   for (std::span<const uint32_t> rest = std::span(words).subspan(kHeaderWords); !rest.empty();) {
     const size_t size = rest.front() >> 16;

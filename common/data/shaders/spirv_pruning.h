@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "common/data/shaders/buffers.h"
 
 namespace vkmap::data {
 
@@ -22,8 +23,8 @@ struct PrunedSpirv {
   bool has_untyped_pointers = false;
 };
 
-// `words` may be in either byte order.
-absl::StatusOr<PrunedSpirv> PruneSpirv(std::vector<uint32_t> words);
+// `words` may be in either byte order. The result has the stage's entry point and constants.
+absl::StatusOr<PrunedSpirv> PruneSpirv(std::vector<uint32_t> words, const SpirvStage& stage);
 
 }  // namespace vkmap::data
 

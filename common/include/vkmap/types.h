@@ -192,6 +192,7 @@ struct Resource {
   bool optimal_tiling = false;  // and linear.
   std::string unreadable_reason{};
   std::vector<Block> blocks{};  // The first is its type.
+  std::string note{};           // A warning for whoever takes it as that type or format.
 };
 
 struct AllocationInfo {

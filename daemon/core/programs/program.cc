@@ -59,7 +59,8 @@ void Program::Add(AllocationInfo info) {
   truncated_ |= !FitBlocks(resource.blocks, limits_.contents_size);
   const std::string name = absl::StrCat(name_, "/", info.name);
   if (!IsSound(info, resource) || name.size() > limits_.name_length ||
-      resource.unreadable_reason.size() > kMaxTextSize || listed_ >= limits_.allocations) {
+      resource.unreadable_reason.size() + resource.note.size() > kMaxTextSize ||
+      listed_ >= limits_.allocations) {
     truncated_ = true;
     return;
   }
