@@ -21,6 +21,8 @@
 #include "layer/report/counters.h"
 #include "layer/state/process.h"
 #include "layer/stepping/breakpoints.h"
+#include "layer/stepping/splitter.h"
+#include "layer/stepping/stepper.h"
 
 namespace vkmap::layer {
 namespace {
@@ -71,6 +73,8 @@ struct Agent {
   Checker checker;
   Reader reader;
   Breakpoints breakpoints;
+  Splitter splitter;
+  Stepper stepper{breakpoints};
 
   std::mutex mutex;  // It guards the rest.
   std::condition_variable asked;
@@ -93,6 +97,13 @@ void Answer(Agent& agent) {
           std::chrono::nanoseconds(std::chrono::steady_clock::now() - start).count(), UINT32_MAX);
       lock.unlock();
       Send(link::Kind::kReply, message.serial, link::Encode(listing));
+    } else if (message.kind == link::Kind::kListCommands) {
+      link::CommandRequest request;
+      if (!link::Decode(message.body, request)) request = {};
+      Lock lock(TheProcess().mutex);
+      const link::Step step = agent.stepper.List(request);
+      lock.unlock();
+      Send(link::Kind::kReply, message.serial, link::Encode(step));
     } else if (message.kind == link::Kind::kResume || message.kind == link::Kind::kHold) {
       Lock lock(TheProcess().mutex);
       message.kind == link::Kind::kHold ? agent.breakpoints.Hold(lock)
@@ -171,6 +182,10 @@ void Start() {
   } else if (StartThread([] { Copy(*the_agent); }) && StartThread([] { Answer(*the_agent); })) {
     // The counts must be up to date at a stop, so the breakpoints come last.
     process.observers = {&agent.counters, &agent.reader, &agent.breakpoints};
+    process.copies_commands = control.splits;
+    if (!control.splits) return;
+    process.observers.insert(process.observers.end() - 1, {&agent.splitter, &agent.stepper});
+    agent.breakpoints.HandSubmitsTo(agent.stepper);
   } else {
     socket->Shutdown();
     Disconnect();

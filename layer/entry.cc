@@ -49,7 +49,9 @@ PFN_vkVoidFunction FindHook(std::string_view name) {
 PFN_vkVoidFunction Intercept(PFN_vkVoidFunction next, const char* name) {
   if (next == nullptr) return nullptr;
   if (const PFN_vkVoidFunction hook = FindHook(name)) return hook;
-  if (!std::string_view(name).starts_with("vkCmd") || IsHarmless(name + 2)) return next;
+  if (!std::string_view(name).starts_with("vkCmd") ||
+      (IsHarmless(name + 2) && !TheProcess().copies_commands))
+    return next;
   const std::lock_guard lock(TheProcess().mutex);
   return InterceptUnfollowed(name, next);
 }

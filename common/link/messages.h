@@ -16,18 +16,20 @@ namespace vkmap::link {
 inline constexpr const char* kSocketVariable = "VKMAP_LAYER_SOCKET";
 
 enum class Kind : uint32_t {
-  kHello,    // From the layer: a Hello.
-  kWelcome,  // To it: nothing but a memfd for the ControlBlock.
-  kStopped,  // From it: a Stop. The program is held until a kResume with the same serial.
-  kResume,   // To it.
-  kHold,     // To it: stop as soon as possible.
-  kList,     // To it. The reply is a Listing.
-  kFinish,   // To it: wait for the work so far. The reply is a CopyResult.
-  kCopy,     // To it: a CopyRequest, and a memfd to copy into. The reply is a CopyResult.
-  kReply,    // From it, with the request's serial.
-  kFault,    // From it, under `vkmap check`: a Fault.
-  kCall,     // The same: a Call.
-  kCleared,  // The same: the serial is a resource whose suspected faults were none.
+  kHello,         // From the layer: a Hello.
+  kWelcome,       // To it: nothing but a memfd for the ControlBlock.
+  kStopped,       // From it: a Stop. The program is held until a kResume with the same serial.
+  kResume,        // To it.
+  kHold,          // To it: stop as soon as possible.
+  kList,          // To it. The reply is a Listing.
+  kFinish,        // To it: wait for the work so far. The reply is a CopyResult.
+  kCopy,          // To it: a CopyRequest, and a memfd to copy into. The reply is a CopyResult.
+  kReply,         // From it, with the request's serial.
+  kFault,         // From it, under `vkmap check`: a Fault.
+  kCall,          // The same: a Call.
+  kCleared,       // The same: the serial is a resource whose suspected faults were none.
+  kStep,          // From it: a Step. The program is held as after a kStopped.
+  kListCommands,  // To it: a CommandRequest. The reply is a Step.
 };
 
 struct Hello {
@@ -63,11 +65,15 @@ struct Unfollowed {
   std::atomic<uint64_t> submits = 0;
 };
 
+// Which new values are worth a stop after a command.
+enum class Watch : uint32_t { kNothing, kNanOrPlusInfinity, kNanOrInfinity };
+
 // Memory that both share, so that neither asks for these, and the counts outlast a crash.
 struct ControlBlock {
   // The layer writes these,
   std::atomic<uint64_t> submits = 0;
   std::atomic<uint64_t> frames = 0;
+  std::atomic<uint64_t> commands = 0;  // They are counted only if it `splits`.
   std::array<Unfollowed, Unfollowed::kMost> unfollowed{};
   std::array<char, 120>
       layer_above{};  // The file of a layer that comes before it, if it knows one.
@@ -78,6 +84,10 @@ struct ControlBlock {
   std::atomic<bool> stop_at_destroy = false;
   std::atomic<bool> capture_frames = false;  // Copy each frame, in case a stop follows.
 
+  bool splits = false;  // It is set before the welcome. The next three need it.
+  std::atomic<uint64_t> stop_at_command = kNever;
+  std::atomic<Watch> watch = Watch::kNothing;
+  std::atomic<bool> shows_submits = false;  // Send each submit's commands before they run.
   // For `vkmap check`. These are set before the welcome,
   bool checks = false;
   bool supplies_flushes = false;
@@ -243,8 +253,9 @@ struct CopyRequest {
   uint64_t size = 0;
   uint64_t offset = 0;  // In a buffer, and in the memfd too. It is at the start of a page.
   std::vector<Part> parts;
+  uint64_t base = 0;  // The memfd stands for the part of the buffer that starts here.
   static auto Fields(auto& self) {
-    return std::tie(self.resource, self.size, self.offset, self.parts);
+    return std::tie(self.resource, self.size, self.offset, self.parts, self.base);
   }
 };
 

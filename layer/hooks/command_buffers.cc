@@ -9,7 +9,10 @@ namespace {
 constexpr auto kAllocate = [](Device& device, const VkCommandBufferAllocateInfo* info,
                               VkCommandBuffer* out) {
   for (VkCommandBuffer handle : std::span(out, info->commandBufferCount)) {
-    TheProcess().command_buffers[handle].device = &device;
+    CommandBuffer& commands = TheProcess().command_buffers[handle];
+    commands.device = &device;
+    commands.pool = info->commandPool;
+    commands.is_secondary = info->level == VK_COMMAND_BUFFER_LEVEL_SECONDARY;
     device.command_pools[info->commandPool].insert(handle);
   }
 };
@@ -17,6 +20,8 @@ constexpr auto kAllocate = [](Device& device, const VkCommandBufferAllocateInfo*
 constexpr auto kFree = [](Device& device, VkCommandPool pool, uint32_t count,
                           const VkCommandBuffer* handles) {
   for (VkCommandBuffer handle : std::span(handles, count)) {
+    if (const CommandBuffer* commands = TheProcess().command_buffers.Find(handle))
+      Notify(&Observer::OnFreeCommands, *commands);
     TheProcess().command_buffers.Erase(handle);
     device.command_pools[pool].erase(handle);
   }

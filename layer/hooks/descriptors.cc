@@ -34,7 +34,7 @@ constexpr auto kCreatePipelineLayout = [](Device& device, const VkPipelineLayout
   std::vector<SetLayoutPtr> layouts;
   for (VkDescriptorSetLayout layout : std::span(info->pSetLayouts, info->setLayoutCount))
     layouts.push_back(device.set_layouts.Get(layout));
-  device.pipeline_layouts[*out] = std::move(layouts);
+  device.pipeline_layouts[*out] = {std::move(layouts), ++device.clock};
 };
 
 constexpr auto kAllocateSets = [](Device& device, const VkDescriptorSetAllocateInfo* info,
@@ -87,7 +87,8 @@ constexpr auto kCreateTemplate = [](Device& device,
                                     VkDescriptorUpdateTemplate* out) {
   device.templates[*out] = {{info->pDescriptorUpdateEntries,
                              info->pDescriptorUpdateEntries + info->descriptorUpdateEntryCount},
-                            info->pipelineBindPoint};
+                            info->pipelineBindPoint,
+                            ++device.clock};
 };
 
 constexpr auto kUpdateByTemplate = [](Device& device, VkDescriptorSet handle,
@@ -119,9 +120,9 @@ void GetDescriptorEXT(VkDevice handle, const VkDescriptorGetInfoEXT* info, size_
 
 // Returns the layout of one of a pipeline layout's sets, which the recording then keeps, or null.
 const SetLayout* KeepLayout(CommandBuffer& commands, VkPipelineLayout handle, uint32_t index) {
-  const std::vector<SetLayoutPtr>* layouts = commands.device->pipeline_layouts.Find(handle);
-  if (layouts == nullptr || index >= layouts->size()) return nullptr;
-  const SetLayoutPtr& layout = (*layouts)[index];
+  const PipelineLayout* layouts = commands.device->pipeline_layouts.Find(handle);
+  if (layouts == nullptr || index >= layouts->sets.size()) return nullptr;
+  const SetLayoutPtr& layout = layouts->sets[index];
   // Threads would contend for its count of references, so one that was kept lately is not again.
   std::vector<SetLayoutPtr>& kept = commands.recording.set_layouts;
   if (std::ranges::count(std::span(kept).last(std::min<size_t>(kept.size(), 8)), layout) == 0)

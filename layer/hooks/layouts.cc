@@ -45,9 +45,10 @@ constexpr auto kBarrier = [](CommandBuffer& commands, VkFlags, VkFlags, VkFlags,
                              const VkImageMemoryBarrier* images) {
   AddBarriers(commands, std::span(buffers, buffer_count), std::span(images, image_count));
 };
-constexpr auto kWaitEvents = [](CommandBuffer& commands, uint32_t, const VkEvent*,
+constexpr auto kWaitEvents = [](CommandBuffer& commands, uint32_t count, const VkEvent* events,
                                 VkPipelineStageFlags after, auto... rest) {
-  commands.recording.waits_for_host |= (after & VK_PIPELINE_STAGE_HOST_BIT) != 0;
+  if ((after & VK_PIPELINE_STAGE_HOST_BIT) != 0)
+    std::copy_n(events, count, std::back_inserter(commands.recording.host_events));
   kBarrier(commands, 0, after, rest...);
 };
 
@@ -57,14 +58,15 @@ constexpr auto kBarrier2 = [](CommandBuffer& commands, const VkDependencyInfo* i
   for (const RangeBarriers::Barrier& barrier : RangeBarriersOf(*info))
     AddTransfer(commands, Target(barrier.addressRange), barrier);
 };
-constexpr auto kWaitEvents2 = [](CommandBuffer& commands, uint32_t count, const VkEvent*,
+constexpr auto kWaitEvents2 = [](CommandBuffer& commands, uint32_t count, const VkEvent* events,
                                  const VkDependencyInfo* infos) {
-  const auto note = [&](const auto* barriers, uint32_t barrier_count) {
-    for (const auto& barrier : std::span(barriers, barrier_count))
-      commands.recording.waits_for_host |=
-          (barrier.srcStageMask & VK_PIPELINE_STAGE_2_HOST_BIT) != 0;
-  };
   for (const VkDependencyInfo& info : std::span(infos, count)) {
+    const auto note = [&](const auto* barriers, uint32_t barrier_count) {
+      for (const auto& barrier : std::span(barriers, barrier_count)) {
+        if ((barrier.srcStageMask & VK_PIPELINE_STAGE_2_HOST_BIT) != 0)
+          commands.recording.host_events.push_back(events[&info - infos]);
+      }
+    };
     note(info.pMemoryBarriers, info.memoryBarrierCount);
     note(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount);
     note(info.pImageMemoryBarriers, info.imageMemoryBarrierCount);
@@ -130,7 +132,8 @@ constexpr auto kCreateFramebuffer = [](Device& device, const VkFramebufferCreate
 const View* WriteAttachment(CommandBuffer& commands, VkImageView handle) {
   const View* view = commands.device->image_views.Find(handle);
   if (view == nullptr || !view->resource) return nullptr;
-  commands.AddAccess({Target(view->resource->image), link::Route::kOutput, Reach::kWithin, true});
+  commands.AddAccess(
+      {Target(view->resource->image, handle), link::Route::kOutput, Reach::kWithin, true});
   return view;
 }
 

@@ -1,29 +1,13 @@
 // Follows submits and presents, and shares the queues between the program and the layer.
 #include <algorithm>
-#include <chrono>
 #include <span>
-#include <thread>
 
 #include "layer/hooks/hooks.h"
 #include "layer/state/access_resolver.h"
+#include "layer/state/queue_lock.h"
 
 namespace vkmap::layer {
 namespace {
-
-// Holds a queue for one of the program's calls. It `yields` to the layer first, which is of no use
-// in a thread that already holds another queue.
-class QueueLock {
- public:
-  QueueLock(Device& device, Queue* queue, bool yields = true) {
-    // A mutex is not fair, and a program that submits and waits in turn would keep the layer out.
-    for (int i = 0; i < 20 && yields && device.queues_wanted; ++i)
-      std::this_thread::sleep_for(std::chrono::microseconds(50));
-    if (queue != nullptr) lock_ = std::unique_lock(queue->mutex);
-  }
-
- private:
-  std::unique_lock<std::timed_mutex> lock_;
-};
 
 // Tells the observers of the start and the end of a call. It holds no lock in between.
 class ObservedCall : public QueueCall {
@@ -112,11 +96,56 @@ Batch Prepare(const Info& info, const Queue& queue, const QueueCall& call) {
   std::string labels;
   for (const std::string& label : queue.labels) labels = JoinLabels(labels, label);
   AccessResolver resolver(call.device, batch, queue.family, call.wants_writes);
+  if (call.runner != nullptr) resolver.Preview();
   for (const auto& entry : CommandsIn(info)) {
     if (const CommandBuffer* commands = TheProcess().command_buffers.Find(HandleOf(entry)))
       resolver.Resolve(*commands, labels);
   }
   return batch;
+}
+
+// Returns the info without its command buffers, and with only its waits or only its signals.
+VkSubmitInfo PartOf(VkSubmitInfo info, Submission::Part part) {
+  info.commandBufferCount = 0;
+  (part == Submission::Part::kWaits ? info.signalSemaphoreCount : info.waitSemaphoreCount) = 0;
+  return info;
+}
+
+VkSubmitInfo2 PartOf(VkSubmitInfo2 info, Submission::Part part) {
+  info.commandBufferInfoCount = 0;
+  (part == Submission::Part::kWaits ? info.signalSemaphoreInfoCount : info.waitSemaphoreInfoCount) =
+      0;
+  return info;
+}
+
+bool IsDivisible(const VkSubmitInfo& info) {
+  const auto* first = static_cast<const VkBaseInStructure*>(info.pNext);
+  return first == nullptr || (first->sType == VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO &&
+                              first->pNext == nullptr);
+}
+
+bool IsDivisible(const VkSubmitInfo2& info) {
+  return info.pNext == nullptr && info.flags == 0 &&
+         std::ranges::all_of(CommandsIn(info), [](const auto& one) {
+           return one.pNext == nullptr && one.deviceMask <= 1;
+         });
+}
+
+// `submit` takes one info and a fence.
+template <typename Info>
+std::vector<Submission> Divide(std::span<const Info> infos, VkFence fence, const auto& submit) {
+  using Part = Submission::Part;
+  std::vector<Submission> submissions;
+  for (const Info& info : infos) {
+    Submission& one = submissions.emplace_back(Submission{BatchOf(info), {}, IsDivisible(info)});
+    if (&info == &infos.back()) one.batch.fence = fence;
+    for (const auto& entry : CommandsIn(info)) one.command_buffers.push_back(HandleOf(entry));
+    one.submit = [&info, submit, last = one.batch.fence](Part part) {
+      return submit(part == Part::kAll ? info : PartOf(info, part),
+                    part == Part::kWaits ? VK_NULL_HANDLE : last);
+    };
+  }
+  return submissions;
 }
 
 template <auto Next, typename Info>
@@ -135,18 +164,15 @@ VkResult Submit(VkQueue handle, uint32_t count, const Info* first, VkFence fence
     device.may_use_any_buffer = true;
   }
   Notify(&Observer::BeforeSubmit, lock, call, batches);
-  lock.unlock();
-
-  // The state comes first. Once the work has run, another thread may submit what follows it.
-  const QueueLock queue_lock(device, queue);
-  lock.lock();
-  device.submits.Submit(queue->index, std::move(batches));
-  lock.unlock();
-  const VkResult result = (device.next.*Next)(handle, count, first, fence);
-  if (result == VK_SUCCESS) return result;
-  lock.lock();
-  device.submit_failed = true;
-  return result;
+  if (call.runner == nullptr || count == 0) {
+    return SubmitBatches(lock, device, *queue, std::move(batches),
+                         [&] { return (device.next.*Next)(handle, count, first, fence); });
+  }
+  std::vector<Submission> submissions =
+      Divide(std::span(first, count), fence, [&](const Info& info, VkFence signalled) {
+        return (device.next.*Next)(handle, 1, &info, signalled);
+      });
+  return call.runner->Run(lock, call, *queue, submissions);
 }
 
 Range RangeOf(const VkSparseMemoryBind& bind) { return {bind.memoryOffset, bind.size}; }

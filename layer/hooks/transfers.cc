@@ -40,11 +40,12 @@ void AccessRows(CommandBuffer& commands, Target target, VkImage handle, const Re
                 bool writes) {
   const ResourcePtr* image = commands.device->images.Find(handle);
   std::vector<Range> rows;
-  if (TheProcess().watches_memory && image != nullptr) {
+  if ((TheProcess().watches_memory || TheProcess().copies_commands) && image != nullptr) {
     rows = FindRows((*image)->facts,
                     {target.range.offset, region.bufferRowLength, region.bufferImageHeight,
                      region.imageSubresource, region.imageOffset, region.imageExtent});
   }
+  if (!TheProcess().watches_memory && !rows.empty()) rows = {Hull(rows.front(), rows.back())};
   if (rows.empty()) commands.AddAccess({target, link::Route::kTransfer, Reach::kWithin, writes});
   for (const Range row : rows) {
     target.range = row;

@@ -133,12 +133,10 @@ const char* SubmitCopy(Lock& lock, Readback& readback, const ResourcePtr& resour
   if (facts.image()) {
     result.missing = RecordImageCopy(readback, commands, image, request.parts, target);
   } else {
-    // Lavapipe keeps the size of a region in an int, and crashes on one of 2 GiB.
-    const Range wanted = Intersect({request.offset, request.size}, {0, facts.size});
-    for (uint64_t done = 0; done < wanted.size; done += kGiB) {
-      const VkBufferCopy piece{wanted.offset + done, done, std::min(wanted.size - done, kGiB)};
-      device.next.CmdCopyBuffer(commands, resource->buffer, target, 1, &piece);
-    }
+    RecordBufferCopy(
+        device, commands, resource->buffer,
+        Intersect({SaturatingAdd(request.base, request.offset), request.size}, {0, facts.size}),
+        target, 0);
   }
   readback.SubmitBetweenAll();
   return nullptr;

@@ -87,11 +87,27 @@ VkBuffer Readback::Import(std::span<std::byte> pages) {
 }
 
 VkBuffer Readback::MakeTarget(std::span<std::byte> pages, size_t size, bool importable) {
-  const DeviceFunctions& vk = device_.next;
   if (importable && Readable(device_).imports_pages) {
     if (VkBuffer buffer = Import(pages)) return buffer;
     result_ = VK_SUCCESS;  // Some drivers take only anonymous pages.
   }
+  target_ = pages.first(size);
+  return MakeStaging(size, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT);
+}
+
+VkBuffer Readback::MakeMapped(size_t size, Bytes& bytes) {
+  VkBuffer buffer =
+      MakeStaging(size, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT);
+  void* first = nullptr;
+  if (buffer == VK_NULL_HANDLE ||
+      !Check(device_.next.MapMemory(device_.handle, staging_, 0, VK_WHOLE_SIZE, 0, &first)))
+    return VK_NULL_HANDLE;
+  bytes = {static_cast<const std::byte*>(first), size};
+  return buffer;
+}
+
+VkBuffer Readback::MakeStaging(size_t size, VkMemoryPropertyFlags needed) {
+  const DeviceFunctions& vk = device_.next;
   VkBuffer buffer = Make(
       vk.CreateBuffer,
       {VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0, size, VK_BUFFER_USAGE_TRANSFER_DST_BIT},
@@ -99,13 +115,20 @@ VkBuffer Readback::MakeTarget(std::span<std::byte> pages, size_t size, bool impo
   if (buffer == VK_NULL_HANDLE) return buffer;
   VkMemoryRequirements requirements{};
   vk.GetBufferMemoryRequirements(device_.handle, buffer, &requirements);
-  staging_ = Allocate(requirements, VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT,
-                      VK_MEMORY_PROPERTY_HOST_CACHED_BIT);
-  target_ = pages.first(size);
+  staging_ = Allocate(requirements, needed, VK_MEMORY_PROPERTY_HOST_CACHED_BIT);
   return staging_ != VK_NULL_HANDLE &&
                  Check(vk.BindBufferMemory(device_.handle, buffer, staging_, 0))
              ? buffer
              : VK_NULL_HANDLE;
+}
+
+void RecordBufferCopy(const Device& device, VkCommandBuffer commands, VkBuffer from, Range range,
+                      VkBuffer to, uint64_t offset) {
+  // Lavapipe keeps the size of a region in an int, and crashes on one of 2 GiB.
+  for (uint64_t done = 0; done < range.size; done += kGiB) {
+    const VkBufferCopy piece{range.offset + done, offset + done, std::min(range.size - done, kGiB)};
+    device.next.CmdCopyBuffer(commands, from, to, 1, &piece);
+  }
 }
 
 void Readback::Barrier(VkPipelineStageFlags later, VkAccessFlags access) const {

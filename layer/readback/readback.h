@@ -23,6 +23,9 @@ class QueueLocks {
   std::vector<std::unique_lock<std::timed_mutex>> locks_;
 };
 
+void RecordBufferCopy(const Device& device, VkCommandBuffer commands, VkBuffer from, Range range,
+                      VkBuffer to, uint64_t offset);
+
 // After any failure, the later steps do nothing and Wait returns false.
 class Readback {
  public:
@@ -51,6 +54,10 @@ class Readback {
   // import those, that takes no second copy.
   VkBuffer MakeTarget(std::span<std::byte> pages, size_t size, bool importable);
 
+  // Makes a buffer to copy into, and sets `bytes` to its coherent mapping. It returns null on
+  // failure.
+  VkBuffer MakeMapped(size_t size, Bytes& bytes);
+
   // Returns null on failure. The commands run after all earlier work, and before all later.
   VkCommandBuffer Begin(const Queue& queue);
   // The copy follows the earlier work on its own queue, and `semaphores`. It needs that queue's
@@ -64,6 +71,7 @@ class Readback {
  private:
   VkDeviceMemory Allocate(VkMemoryRequirements requirements, VkMemoryPropertyFlags needed,
                           VkMemoryPropertyFlags preferred, const void* chain = nullptr);
+  VkBuffer MakeStaging(size_t size, VkMemoryPropertyFlags needed);
   VkBuffer Import(std::span<std::byte> pages);
   void Barrier(VkPipelineStageFlags later, VkAccessFlags access) const;
   void End();

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "common/link/commands.h"
 #include "common/link/faults.h"
 #include "layer/state/descriptors.h"
 #include "layer/state/unfollowed.h"
@@ -51,6 +52,20 @@ struct Access {
     return {BindingOf(shader, format, resource->facts.image() ? Range{0, 0} : range),
             shader.pipeline};
   }
+};
+
+// A part of a resource that one command reads or writes.
+struct BoundResource {
+  ResourcePtr resource;
+  Use use;
+  link::Bound::Facts facts;
+  Floats stored = 0;  // It is 0 also where no shader's variable says what is stored.
+};
+
+// What one command runs, and what it uses for that.
+struct CommandUses {
+  std::vector<PipelinePtr> pipelines;
+  std::vector<BoundResource> resources;
 };
 
 struct Accesses {

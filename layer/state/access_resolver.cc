@@ -40,7 +40,27 @@ size_t AccessResolver::Label() {
   return entry->second;
 }
 
+void AccessResolver::NoteUse(const ResourcePtr& resource, Use use) const {
+  use.time = device_.clock;
+  if (!previews_) resource->AddUse(std::move(use));
+}
+
+void AccessResolver::AddBound(BoundResource bound) const {
+  const link::Facts& facts = bound.resource->facts;
+  link::Binding& at = bound.use.at;
+  const Range range =
+      facts.image() ? Range{0, 0} : Intersect({at.offset, at.size}, {0, facts.size});
+  std::tie(at.offset, at.lowest, at.highest, at.size) =
+      std::tie(range.offset, range.offset, range.offset, range.size);
+  bound.facts.resource = facts.id;
+  // A swapchain's image has no id.
+  if (facts.id != 0 && (facts.image() || at.size > 0))
+    described_->resources.push_back(std::move(bound));
+}
+
 void AccessResolver::Touch(const ResourcePtr& resource, Range range, bool writes) {
+  resource->will_be_written |= previews_ && writes;
+  if (previews_) return;
   if (writes) NoteWrite(*resource, range, device_.clock);
   if (writes && resource->aliased) NoteAliasedWrite({resource, range, device_.clock});
   // Batches may run in another order than they were submitted in, which matters to who owns what.
@@ -70,16 +90,37 @@ void AccessResolver::List(Access access) {
   batch_.accesses.list.push_back(std::move(access));
 }
 
+Batch AccessResolver::TakeBatch() {
+  arrays_.clear();
+  listed_whole_heap_ = false;
+  return std::exchange(batch_, {});
+}
+
+CommandUses AccessResolver::Describe(const CommandBuffer& commands, uint32_t index) {
+  CommandUses uses;
+  Preview();
+  arrays_.clear();
+  described_ = &uses;
+  Resolve(commands, {index, 1}, "");
+  described_ = nullptr;
+  return uses;
+}
+
 void AccessResolver::Resolve(const CommandBuffer& commands, const std::string& labels, int depth) {
+  Resolve(commands, {0, static_cast<uint32_t>(commands.recording.commands.size())}, labels, depth);
+}
+
+void AccessResolver::Resolve(const CommandBuffer& commands, Slice part, const std::string& labels,
+                             int depth) {
   constexpr int kMaxDepth = 32;  // Only an invalid program can have a cycle of command buffers.
   const Recording& recording = commands.recording;
   Accesses& accesses = batch_.accesses;
   accesses.unfollowed |= recording.unfollowed;
-  accesses.waits_for_host |= recording.waits_for_host;
+  accesses.waits_for_host |= !recording.host_events.empty();
   Cursor cursor{recording, lists_ ? JoinLabels(labels, commands.name) : ""};
   if (lists_ && accesses.labels.empty()) accesses.labels.push_back(cursor.labels);
 
-  for (const Command& command : recording.commands) {
+  for (const Command& command : std::span(recording.commands).subspan(part.first, part.count)) {
     at_ = &cursor;
     cursor.command = &command;
     ++device_.clock;
@@ -89,7 +130,9 @@ void AccessResolver::Resolve(const CommandBuffer& commands, const std::string& l
       listed_whole_heap_ = false;
       continue;
     }
-    for (const DirectAccess& access : recording.accesses[command.accesses]) ResolveDirect(access);
+    uint32_t index = 0;
+    for (const DirectAccess& access : recording.accesses[command.accesses])
+      ResolveDirect(access, index++);
     for (const auto& [target, transition] : recording.transitions[command.transitions])
       ResolveTransition(target, transition);
     if (command.runs_shaders()) ResolveShaders();
@@ -102,7 +145,7 @@ void AccessResolver::Resolve(const CommandBuffer& commands, const std::string& l
 
 void AccessResolver::ResolveTransition(const Target& target, Transition transition) {
   const auto [resource, range] = Locate(target);
-  if (resource == nullptr) return;
+  if (resource == nullptr || previews_) return;
   transition.bytes = range;
   if (transition.layout != VK_IMAGE_LAYOUT_UNDEFINED && (*resource)->aliased) {
     NoteLayoutChange(**resource, device_.clock);
@@ -111,16 +154,25 @@ void AccessResolver::ResolveTransition(const Target& target, Transition transiti
   batch_.transitions.emplace_back(transition, *resource);
 }
 
-void AccessResolver::ResolveDirect(const DirectAccess& access) {
+void AccessResolver::ResolveDirect(const DirectAccess& access, uint32_t index) {
   const auto [resource, range] = Locate(access.target);
   if (resource == nullptr) return;
   Touch(*resource, range, access.writes);
-  if (access.stride != 0) {
-    (*resource)->AddUse({.at = {.kind = access.arguments,
-                                .stride = access.stride,
-                                .offset = range.offset,
-                                .size = range.size},
-                         .time = device_.clock});
+  link::Binding at{.kind = access.stride != 0 ? access.arguments : link::Binding::Kind::kBytes,
+                   .stride = access.stride,
+                   .offset = range.offset,
+                   .size = range.size};
+  if (access.stride != 0) NoteUse(*resource, {at});
+  if (described_ != nullptr) {
+    const bool is_image = access.target.image != VK_NULL_HANDLE;
+    if (const View* view = device_.image_views.Find(is_image ? access.target.view : nullptr)) {
+      at.binding = index;  // That is its place among the attachments.
+      at.format = view->format;
+      at.levels = LevelsOf(view->range);
+    }
+    AddBound({*resource,
+              {at},
+              {.route = access.route, .reads = !access.writes, .writes = access.writes}});
   }
   if (Wants(**resource, access.writes))
     List({*resource, range, access.route, access.reach, !access.writes, access.writes});
@@ -172,9 +224,11 @@ void AccessResolver::ResolveVertices(const Bindings& bindings, const PipelinePtr
     if (!repeated) {
       std::tie(use.at.stride, use.at.offset, use.at.size) =
           std::tie(stride, range.offset, range.size);
-      use.time = device_.clock;
       Touch(*resource, range, false);
-      (*resource)->AddUse(std::move(use));
+      const link::Route route =
+          use.at.kind == Kind::kIndices ? link::Route::kIndices : link::Route::kVertices;
+      if (described_ != nullptr) AddBound({*resource, use, {.route = route, .reads = true}});
+      NoteUse(*resource, std::move(use));
     }
     return {*resource, range, stride};
   };
@@ -212,8 +266,9 @@ void AccessResolver::ResolvePipeline(const Bindings& bindings, const PipelinePtr
     device_.may_use_any_buffer = true;
     if (!pipeline) return;
   }
+  if (described_ != nullptr) described_->pipelines.push_back(pipeline);
   batch_.accesses.uses_addresses |= pipeline->uses_addresses;
-  if (wants_writes_ && (pipeline->writes_elsewhere || pipeline->indexes_heap))
+  if (NeedsAllWrites() && (pipeline->writes_elsewhere || pipeline->indexes_heap))
     batch_.accesses.unfollowed.set(kWritesWithoutBinding);
   const std::span<const BoundSet> sets = at_->recording.sets[bindings.sets];
   const auto site_of = [&](const Variable& variable) {
@@ -250,21 +305,27 @@ void AccessResolver::ResolvePointers(const ShaderUse& holder, const std::functio
       if (known) std::memcpy(&address, &bytes[pointer.offset], sizeof address);
       const ResourcePtr& buffer = BufferAt(device_, address);
       // The shader may leave an address unused, and it need then be no buffer's.
-      if (!buffer && pointer.writes && wants_writes_ && (!known || address != 0))
+      if (!buffer && pointer.writes && NeedsAllWrites() && (!known || address != 0))
         batch_.accesses.unfollowed.set(kWritesWithoutBinding);
       if (!buffer) continue;
       const Range range{address - buffer->address};
-      buffer->AddUse({{.kind = link::Binding::Kind::kAddress,
-                       .set = pointer.set,
-                       .binding = pointer.binding,
-                       .format = pointer.type,
-                       .stride = pointer.offset,
-                       .offset = range.offset,
-                       .size = range.size,
-                       .shader = shader->hash},
-                      holder.pipeline,
-                      nullptr,
-                      device_.clock});
+      const Use use{{.kind = link::Binding::Kind::kAddress,
+                     .set = pointer.set,
+                     .binding = pointer.binding,
+                     .format = pointer.type,
+                     .stride = pointer.offset,
+                     .offset = range.offset,
+                     .size = range.size,
+                     .shader = shader->hash},
+                    holder.pipeline};
+      NoteUse(buffer, use);
+      if (described_ != nullptr) {
+        AddBound(
+            {buffer,
+             use,
+             {.route = link::Route::kDescriptor, .reads = pointer.reads, .writes = pointer.writes},
+             pointer.stored});
+      }
       Touch(buffer, range, pointer.writes);
     }
   }
@@ -280,7 +341,11 @@ void AccessResolver::ResolveSet(const BoundSet& bound, Site& site) {
   const auto found = layout->bindings.find(number);
   if (found == layout->bindings.end()) return;
   const SetLayout::Binding& binding = found->second;
-  if (binding.count > 1) site.reach = Reach::kMaybe;
+  // The bytes of such a block are not kept, so any addresses in it are unknown.
+  if (binding.type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK)
+    ResolvePointers(site.by, [] { return Bytes(); });
+  site.is_array = binding.count > 1;
+  if (site.is_array) site.reach = Reach::kMaybe;
 
   if (bound.kind == BoundSet::Kind::kInBuffer) {
     KnownDescriptors& known = device_.buffer_descriptors;
@@ -292,7 +357,7 @@ void AccessResolver::ResolveSet(const BoundSet& bound, Site& site) {
     for (const WrittenDescriptor& pushed : recording.pushed_descriptors[bound.slice]) {
       if (pushed.binding == number) ResolveDescriptor(LookUp(device_, pushed), site);
     }
-  } else if (binding.count > 1 && !IsDynamic(binding.type)) {
+  } else if (site.is_array && !IsDynamic(binding.type) && described_ == nullptr) {
     ResolveArray(**set, site);
   } else {
     const std::span<const uint32_t> offsets = recording.dynamic_offsets[bound.slice];
@@ -320,7 +385,7 @@ bool AccessResolver::ShareArray(ArrayKey key, Site& site) {
 }
 
 void AccessResolver::ResolveArray(DescriptorSet& set, Site& site) {
-  set.NoteArrayUse({site.by, device_.clock, family_, site.writes()});
+  if (!previews_) set.NoteArrayUse({site.by, device_.clock, family_, site.writes()});
   if (!lists_ || !site.used() || !ShareArray({site.writes(), &set, site.by.binding, 0, 0, 0}, site))
     return;
   for (const Descriptor& descriptor : set.Find(site.by.binding)) {
@@ -348,7 +413,7 @@ void AccessResolver::ResolveTable(KnownDescriptors& known, const DescriptorTable
                   site.reach);
   }
   // Each element is hashed at every submit, which is worth more to an observer that judges them.
-  const uint64_t most = lists_ ? 1 << 20 : 64;
+  const uint64_t most = lists_ || described_ != nullptr ? 1 << 20 : 64;
   const bool complete = WhatHolds(table.type) == Holds::kNothing
                             ? table.type != VK_DESCRIPTOR_TYPE_MUTABLE_EXT
                             : known.Read(device_, table, most, [&](const Descriptor& descriptor) {
@@ -359,7 +424,10 @@ void AccessResolver::ResolveTable(KnownDescriptors& known, const DescriptorTable
 
 void AccessResolver::ResolveMapped(const BindingMapping& mapping, Site& site) {
   at_->read_push_data |= mapping.source != BindingMapping::Source::kConstantOffset;
-  if (site.variable.count != 1) site.reach = Reach::kMaybe;
+  if (mapping.source == BindingMapping::Source::kPushData)
+    ResolvePointers(site.by, [] { return Bytes(); });
+  site.is_array = site.variable.count != 1;
+  if (site.is_array) site.reach = Reach::kMaybe;
   const HeapPlaces places = FindInHeap(device_, site.variable, mapping, heap_.offset,
                                        at_->recording.push_constants[at_->command->push_constants]);
   if (!places.complete) batch_.accesses.unfollowed.set(kUnreadDescriptors);
@@ -380,7 +448,7 @@ void AccessResolver::ResolveWholeHeap() {
     const ResourcePtr& resource = descriptor.resource;
     const bool writes = IsWritable(descriptor.type);
     if (!resource || resource->device == nullptr) return;
-    if (writes) NoteWrite(*resource, descriptor.range, device_.clock);
+    if (writes && !previews_) NoteWrite(*resource, descriptor.range, device_.clock);
     if (Wants(*resource, writes)) {
       List({resource, resource->facts.image() ? Range{} : descriptor.range,
             link::Route::kDescriptor, Reach::kMaybe, true, writes, descriptor.format});
@@ -393,14 +461,24 @@ void AccessResolver::ResolveDescriptor(const Descriptor& descriptor, Site& site,
                                        uint64_t dynamic_offset) {
   if (!descriptor.resource || descriptor.resource->device == nullptr) return;
   const Range range{descriptor.range.offset + dynamic_offset, descriptor.range.size};
-  descriptor.resource->AddUse(
-      {BindingOf(site.by, descriptor.format, range), site.by.pipeline, nullptr, device_.clock});
+  Use use{BindingOf(site.by, descriptor.format, range), site.by.pipeline};
+  const bool writes = IsWritable(descriptor.type) && !site.variable.read_only;
+  if (described_ != nullptr && site.used()) {
+    use.at.levels = descriptor.levels;
+    AddBound({descriptor.resource,
+              use,
+              {.route = link::Route::kDescriptor,
+               .element = site.is_array ? descriptor.element : link::Bound::Facts::kAlone,
+               .reads = !writes || !site.variable.write_only,
+               .writes = writes},
+              site.variable.stored});
+  }
+  NoteUse(descriptor.resource, std::move(use));
   if (!site.used()) return;
-  Touch(descriptor.resource, range, IsWritable(descriptor.type) && !site.variable.read_only);
+  Touch(descriptor.resource, range, writes);
   ListDescriptor(descriptor, site, range);
   ResolvePointers(site.by, [&] {
-    // What the device writes there need not have arrived by the time of the submit.
-    return descriptor.resource->written_at == 0 ? descriptor.resource->FindMapped(range) : Bytes();
+    return descriptor.resource->is_settled() ? descriptor.resource->FindMapped(range) : Bytes();
   });
 }
 

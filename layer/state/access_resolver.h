@@ -23,8 +23,18 @@ class AccessResolver {
   // `family` is that of the queue. With `wants_writes`, the batch lists every write.
   AccessResolver(Device& device, Batch& batch, uint32_t family, bool wants_writes);
 
+  // From now on it only fills in the batch's accesses, and notes no use and no write on a resource.
+  void Preview() { previews_ = true; }
+
   // `labels` are the debug labels around the whole command buffer.
   void Resolve(const CommandBuffer& commands, const std::string& labels, int depth = 0);
+  // The same for some of its commands.
+  void Resolve(const CommandBuffer& commands, Slice part, const std::string& labels, int depth = 0);
+  // Previews one command, which may not be one that runs a secondary command buffer.
+  CommandUses Describe(const CommandBuffer& commands, uint32_t index);
+
+  // Returns the batch so far, and goes on with an empty one.
+  Batch TakeBatch();
 
  private:
   // Where it has got to in one command buffer.
@@ -41,6 +51,7 @@ class AccessResolver {
     ShaderUse by;
     const Variable& variable;
     Reach reach;
+    bool is_array = false;
     std::shared_ptr<Access::Shaders> shaders;  // It is made for the first access that is listed.
 
     bool used() const { return variable.usage != Variable::Usage::kNone; }
@@ -58,13 +69,16 @@ class AccessResolver {
 
   std::pair<const ResourcePtr*, Range> Locate(const Target& target);
   bool Wants(const Resource& resource, bool writes) const;
+  bool NeedsAllWrites() const { return wants_writes_ || previews_; }
   size_t Label();
+  void NoteUse(const ResourcePtr& resource, Use use) const;
+  void AddBound(BoundResource bound) const;
   void Touch(const ResourcePtr& resource, Range range, bool writes);
   void NoteAliasedWrite(AliasedWrite write);
   void List(Access access);
 
   void ResolveTransition(const Target& target, Transition transition);
-  void ResolveDirect(const DirectAccess& access);
+  void ResolveDirect(const DirectAccess& access, uint32_t index);
   void ResolveShaders();
   void ResolveVertices(const Bindings& bindings, const PipelinePtr& pipeline, bool repeated);
   // The pipeline is `certain` to run, or is one that generated commands may choose.
@@ -85,6 +99,8 @@ class AccessResolver {
   const uint32_t family_;
   const bool wants_writes_;
   const bool lists_;  // Some accesses are wanted.
+  bool previews_ = false;
+  CommandUses* described_ = nullptr;  // It is set during Describe.
   Cursor* at_ = nullptr;
   std::map<ArrayKey, ListedArray> arrays_;
   Range heap_{0, 0};  // The addresses of the resource heap. A secondary command buffer inherits it.

@@ -27,7 +27,7 @@ void Recording::Clear() {
   vertex_inputs.Clear();
   set_layouts.clear();
   unfollowed.reset();
-  waits_for_host = false;
+  host_events.clear();
 }
 
 std::string Recording::PathOf(uint32_t label) const {

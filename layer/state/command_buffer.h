@@ -23,9 +23,13 @@ struct Target {
   Target(VkBuffer handle, Range bytes) : buffer(handle), range(bytes) {}
   explicit Target(const AddressRange& addresses)
       : range{addresses.address, addresses.size}, by_address(true) {}
-  explicit Target(VkImage handle) : image(handle) {}
+  explicit Target(VkImage handle, VkImageView through = VK_NULL_HANDLE)
+      : view(through), image(handle) {}
 
-  VkBuffer buffer = VK_NULL_HANDLE;
+  union {
+    VkBuffer buffer = VK_NULL_HANDLE;
+    VkImageView view;  // An image may have one.
+  };
   VkImage image = VK_NULL_HANDLE;
   Range range;
   bool by_address = false;
@@ -141,7 +145,7 @@ struct Recording {
   std::vector<SetLayoutPtr> set_layouts;
 
   UnfollowedSet unfollowed;
-  bool waits_for_host = false;
+  std::vector<VkEvent> host_events;  // It waits for these, which the host may be the one to set.
 
   void Clear();
   // Returns the text of a label after that of those around it.
@@ -173,6 +177,9 @@ class CommandBuffer {
   void NoteUnfollowed(size_t number);
 
   Device* device = nullptr;
+  VkCommandPool pool = VK_NULL_HANDLE;
+  bool is_secondary = false;
+  SubStates own;
   std::string name;  // It is guarded by Process::mutex.
   Recording recording;
   std::vector<VkDeviceAddress> descriptor_buffers;  // Those that are bound.

@@ -81,8 +81,7 @@ class HeapLookup {
         Pushed<VkDeviceAddress>(source.push_offset) + source.address_offset + element * sizeof(T);
     places_.indirection = Hull(places_.indirection, {address, sizeof(T)});
     const ResourcePtr& buffer = BufferAt(device_, address);
-    // What the device writes there need not have arrived by the time of the submit.
-    const bool known = buffer && buffer->written_at == 0;
+    const bool known = buffer && buffer->is_settled();
     return Load<T>(known ? buffer->FindMapped({address - buffer->address}) : Bytes(), 0);
   }
 
@@ -161,11 +160,14 @@ bool KnownDescriptors::Read(const Device& device, const DescriptorTable& table, 
     if (i > 0 && !EndsBy(place, buffer->facts.size - offset)) break;
     if (i == most || !EndsBy(place, bytes.size())) return false;
     const Descriptor* known = Find(table.type, bytes.subspan(place.offset, size));
-    if (known != nullptr) take(*known);
+    if (known != nullptr) {
+      Descriptor placed = *known;
+      placed.element = i;
+      take(placed);
+    }
     if (known == nullptr && (table.count == 1 || forgot_some_)) return false;
   }
-  // What the device writes there need not have arrived by the time of the submit.
-  return buffer->written_at == 0;
+  return buffer->is_settled();
 }
 
 bool KnownDescriptors::ForEach(const Take& take) const {

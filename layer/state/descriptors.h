@@ -25,6 +25,11 @@ struct SetLayout {
 };
 using SetLayoutPtr = std::shared_ptr<const SetLayout>;
 
+struct PipelineLayout {
+  std::vector<SetLayoutPtr> sets;
+  uint64_t serial = 0;  // No other layout has had it, and it is above 0.
+};
+
 inline bool IsDynamic(VkDescriptorType type) {
   return type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC ||
          type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
@@ -40,6 +45,7 @@ inline bool IsWritable(VkDescriptorType type) {
 struct UpdateTemplate {
   std::vector<VkDescriptorUpdateTemplateEntry> entries;
   VkPipelineBindPoint point = VK_PIPELINE_BIND_POINT_GRAPHICS;
+  uint64_t serial = 0;  // It is like a pipeline layout's.
 };
 
 // What a descriptor of some type names.

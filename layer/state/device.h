@@ -65,6 +65,8 @@ struct Device {
   std::array<std::atomic<PFN_vkVoidFunction>, link::Unfollowed::kMost> unfollowed_commands{};
   // The program has recorded something that the layer does not follow, and that may use any buffer.
   std::atomic<bool> may_use_any_buffer = false;
+  // A command buffer that is split resets an event. So one that is set now may not stay set.
+  std::atomic<bool> resets_events = false;
 
   // It counts the commands that have been submitted, and so says which of two things came later.
   // These two are guarded by Process::mutex, and must outlast the sets.
@@ -82,7 +84,7 @@ struct Device {
   HandleTable<VkPipeline, PipelinePtr> pipelines;
   HandleTable<ShaderHandle, PipelinePtr> shader_objects;  // Each is a pipeline of one stage.
   HandleTable<VkDescriptorSetLayout, SetLayoutPtr> set_layouts;
-  HandleTable<VkPipelineLayout, std::vector<SetLayoutPtr>> pipeline_layouts;
+  HandleTable<VkPipelineLayout, PipelineLayout> pipeline_layouts;
   HandleTable<VkDescriptorSet, std::unique_ptr<DescriptorSet>> sets;
   HandleTable<VkDescriptorUpdateTemplate, UpdateTemplate> templates;
   HandleTable<CommandLayoutHandle, CommandLayout> command_layouts;

@@ -92,6 +92,7 @@ struct Resource {
   // These say when it was last seen to be written, and another in its place. See aliasing.h.
   uint64_t written_at = 0;
   uint64_t overwritten_at = 0;
+  bool will_be_written = false;  // A preview of a submit has found a write.
 
   uint32_t owner = kNoOwner;  // The queue family that had it last.
   // The same for each range of a buffer, where that can differ. It is only binding once the program
@@ -110,6 +111,8 @@ struct Resource {
   bool watched = false;
   SubStates own;
 
+  // Whether its mapping has what commands will find. What the device writes need not have arrived.
+  bool is_settled() const { return written_at == 0 && !will_be_written; }
   Range extent() const { return {facts.memory_offset, memory_size}; }
   // Turns a range of the resource into one of its memory.
   Range InMemory(Range range) const {

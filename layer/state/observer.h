@@ -14,6 +14,8 @@
 
 namespace vkmap::layer {
 
+class CommandBuffer;
+class SubmitRunner;
 struct Queue;
 
 // It holds Process::mutex. A function that is given one may release it while it waits.
@@ -28,8 +30,27 @@ struct QueueCall {
   uint64_t number = 0;  // Submits and presents are each numbered from 1, after BeforeCall.
 
   // An observer sets these in BeforeCall.
-  bool may_stop = false;      // The program may be held at the end of this call.
-  bool wants_writes = false;  // The batches are to list every write among their accesses.
+  bool may_stop = false;           // The program may be held at the end of this call.
+  bool wants_writes = false;       // The batches are to list every write among their accesses.
+  SubmitRunner* runner = nullptr;  // It gives the submit to the driver, in the place of the hook.
+};
+
+// One VkSubmitInfo of either version, which the state and the driver have yet to get.
+struct Submission {
+  enum class Part { kAll, kWaits, kSignals };
+
+  Batch batch;  // It has only the semaphores and the fence.
+  std::vector<VkCommandBuffer> command_buffers;
+  bool divisible = false;  // It says nothing that must stay with its command buffers.
+  // Gives a part to the driver. The fence goes with the signals.
+  std::function<VkResult(Part)> submit;
+};
+
+class SubmitRunner {
+ public:
+  virtual ~SubmitRunner() = default;
+  virtual VkResult Run(Lock& lock, const QueueCall& call, Queue& queue,
+                       std::span<Submission> submissions) = 0;
 };
 
 // The driver's part of destroying a resource or freeing memory, once the state has forgotten it.
@@ -69,12 +90,14 @@ class Observer {
   // The state is about to forget these.
   virtual void OnDestroy(Resource&) {}
   virtual void OnFree(Memory&) {}
+  virtual void OnFreeCommands(const CommandBuffer&) {}
   virtual void OnDestroyDevice(Lock&, Device&) {}
   // Returns true if the observer will run it later. Otherwise the hook does so at once.
   virtual bool Defer(Lock&, Device&, Destruction&) { return false; }
 
   virtual void BeforeCall(Lock&, QueueCall&) {}
-  // The batches of a submit have their accesses, and the driver has yet to get them.
+  // The batches of a submit have their accesses, and the driver has yet to get them. If the call
+  // has a runner, these are only previews.
   virtual void BeforeSubmit(Lock&, const QueueCall&, std::span<Batch>) {}
   virtual void AfterCall(Lock&, const QueueCall&) {}
 

@@ -19,6 +19,8 @@ struct Process {
   // An observer judges what submits do to the resources that it marks as `watched`. So batches
   // list their accesses to those, and the program's waits are followed.
   bool watches_memory = false;
+  // An observer records each command a second time, so none may go straight to the driver.
+  bool copies_commands = false;
 
   // It guards the state and the observers' own. No thread takes it to record a command, and none
   // holds it while waiting for the device. The checker does hold it while it sends a finding.

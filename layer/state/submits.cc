@@ -45,19 +45,38 @@ void Submits::Submit(size_t queue, std::vector<Batch> batches) {
 
 bool Submits::IsBlocked() {
   Advance();
-  return blocked_;
+  DropFences();
+  return blocked_ || !blocking_fences_.empty();
+}
+
+void Submits::DropFences() {
+  std::erase_if(blocking_fences_, [&](VkFence fence) {
+    if (device_.next.GetFenceStatus(device_.handle, fence) == VK_NOT_READY) return false;
+    device_.next.DestroyFence(device_.handle, fence, nullptr);
+    return true;
+  });
+}
+
+bool Submits::WouldBlock(const Batch& batch) {
+  return IsBlocked() ||
+         !std::ranges::all_of(batch.waits, [&](const auto& wait) { return IsMet(wait); });
+}
+
+bool Submits::IsMet(const Batch::Values::value_type& wait) const {
+  const auto timeline = timelines_.find(wait.first);
+  if (timeline == timelines_.end() || timeline->second >= wait.second) return true;
+  uint64_t reached = 0;
+  return device_.next.GetSemaphoreCounterValue(device_.handle, wait.first, &reached) ==
+             VK_SUCCESS &&
+         reached >= wait.second;
 }
 
 void Submits::Advance() {
   bool late = false;
   const auto is_met = [&](const Batch::Values::value_type& wait) {
-    const auto timeline = timelines_.find(wait.first);
-    if (timeline == timelines_.end() || timeline->second >= wait.second) return true;
-    uint64_t reached = 0;  // Another process may have signalled it.
-    if (device_.next.GetSemaphoreCounterValue(device_.handle, wait.first, &reached) != VK_SUCCESS ||
-        reached < wait.second)
-      return false;
-    late |= blocked_;  // A batch that has only just come cannot have been running.
+    if (!IsMet(wait)) return false;
+    // Another process gave the signal. A batch that has only just come cannot have been running.
+    late |= blocked_ && timelines_.contains(wait.first) && timelines_[wait.first] < wait.second;
     return true;
   };
   for (bool raised = true; std::exchange(raised, false);) {

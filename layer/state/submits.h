@@ -53,6 +53,12 @@ class Submits {
   // Whether a batch waits for a signal that the program has yet to give. Waiting for the device
   // could then be waiting for the program.
   bool IsBlocked();
+  // Whether that would be so after this batch.
+  bool WouldBlock(const Batch& batch);
+  // The device counts as blocked until this fence has been signalled, and that is then destroyed.
+  void BlockUntil(VkFence fence) { blocking_fences_.push_back(fence); }
+  // Destroys those of them that have been signalled.
+  void DropFences();
 
   // The program has seen this signal.
   void Retire(Signal seen);
@@ -74,6 +80,8 @@ class Submits {
   // Starts the batches that no longer wait, in the order in which they will run.
   void Advance();
   void Start(Batch batch, bool late);
+  // The signal may come from another process.
+  bool IsMet(const Batch::Values::value_type& wait) const;
   bool Raise(VkSemaphore semaphore, uint64_t value);
   Signal SignalOf(const Batch::Values::value_type& value) const;
   const Clock* Find(Signal signal) const;
@@ -84,6 +92,7 @@ class Submits {
   // The value that each timeline will reach with no more help from the program.
   std::unordered_map<const void*, uint64_t> timelines_;
   bool blocked_ = false;  // As of the last Advance.
+  std::vector<VkFence> blocking_fences_;
   uint64_t last_serial_ = 0;
   uint64_t latest_started_ = 0;  // The highest serial of those.
   std::map<Signal, Clock> signals_;

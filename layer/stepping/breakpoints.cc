@@ -20,17 +20,22 @@ void Breakpoints::WaitWhileHeld(Lock& lock) const {
   TheProcess().changed.wait(lock, [&] { return !IsHeld(); });
 }
 
-uint64_t Breakpoints::Announce(Lock& lock, const link::Stop& stop) {
+uint64_t Breakpoints::Announce(Lock& lock, link::Kind kind, const std::string& body) {
   const uint64_t serial = awaited_ = ++last_stop_;
-  hold_wanted_ = false;
+  // Most stops at a step are too short to count as the hold.
+  if (kind == link::Kind::kStopped) hold_wanted_ = false;
   lock.unlock();
-  Send(link::Kind::kStopped, serial, link::Encode(stop));
+  Send(kind, serial, body);
   lock.lock();
   return serial;
 }
 
 void Breakpoints::Stop(Lock& lock, const link::Stop& stop) {
-  const uint64_t serial = Announce(lock, stop);
+  Stop(lock, link::Kind::kStopped, link::Encode(stop));
+}
+
+void Breakpoints::Stop(Lock& lock, link::Kind kind, const std::string& body) {
+  const uint64_t serial = Announce(lock, kind, body);
   TheProcess().changed.wait(lock,
                             [&] { return SharedControlBlock() == nullptr || awaited_ != serial; });
 }
@@ -41,9 +46,10 @@ void Breakpoints::Resume(uint64_t serial) {
 }
 
 void Breakpoints::Hold(Lock& lock) {
-  hold_wanted_ = awaited_ == 0;
+  hold_wanted_ = awaited_ == 0 || (runner_ != nullptr && claimed_);
   // If a call is in progress, the last one to end does this, so that the counts are final.
-  if (hold_wanted_ && !claimed_ && calls_ == 0) Announce(lock, {Place::kAsked});
+  if (hold_wanted_ && !claimed_ && calls_ == 0)
+    Announce(lock, link::Kind::kStopped, link::Encode(link::Stop{Place::kAsked}));
 }
 
 void Breakpoints::BeforeDestroy(Lock& lock, const std::function<std::vector<uint64_t>()>& ids) {
@@ -69,7 +75,9 @@ void Breakpoints::BeforeCall(Lock& lock, QueueCall& call) {
                    (presents && TheProcess().presents + 1 >= control->stop_at_frame);
   stop_owed_ |= due;
   // A present may wait for the queue, so it must not shut out the thread that would free that.
-  claimed_ = call.may_stop = due && !(presents && call.device.submits.IsBlocked());
+  call.may_stop = due && !(presents && call.device.submits.IsBlocked());
+  if (submits) call.runner = runner_;
+  claimed_ = call.may_stop || call.runner != nullptr;
 }
 
 void Breakpoints::NoteWrites(Device& device, const Accesses& accesses) {
@@ -116,7 +124,12 @@ void Breakpoints::BeforeSubmit(Lock& lock, const QueueCall& call, std::span<Batc
 }
 
 void Breakpoints::AfterCall(Lock& lock, const QueueCall& call) {
-  if (call.may_stop) {
+  const bool claims = call.may_stop || call.runner != nullptr;
+  // A stop inside the submit may have asked for one at its end, or a command may have had none.
+  const link::ControlBlock* control = SharedControlBlock();
+  if (call.may_stop ||
+      (claims && control != nullptr &&
+       (call.number >= control->stop_at_submit || control->commands >= control->stop_at_command))) {
     // Calls that began before this one should end first, but a present may wait for ever.
     TheProcess().changed.wait_for(lock, std::chrono::seconds(2), [&] { return calls_ <= 1; });
     stop_owed_ = call.device.submits.IsBlocked();
@@ -126,10 +139,10 @@ void Breakpoints::AfterCall(Lock& lock, const QueueCall& call) {
       writes_.clear();
       Stop(lock, stop);
     }
-    claimed_ = false;
   }
+  if (claims) claimed_ = false;
   --calls_;
-  if (call.may_stop || claimed_) TheProcess().changed.notify_all();
+  if (claims || claimed_) TheProcess().changed.notify_all();
   if (hold_wanted_) Hold(lock);
 }
 

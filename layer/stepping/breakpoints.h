@@ -13,6 +13,10 @@ namespace vkmap::layer {
 // disconnects it must wake those that wait for Process::changed.
 class Breakpoints final : public Observer {
  public:
+  // From now on the runner gets every submit, and only one at a time.
+  void HandSubmitsTo(SubmitRunner& runner) { runner_ = &runner; }
+  // Sends a message that announces a stop, and waits for the end of that.
+  void Stop(Lock& lock, link::Kind kind, const std::string& body);
   // Ends the stop that has this serial.
   void Resume(uint64_t serial);
   // Holds the program at the next submit, present or destruction.
@@ -39,11 +43,12 @@ class Breakpoints final : public Observer {
   bool IsHeld() const;
   void WaitWhileHeld(Lock& lock) const;
   // Tells the command of a stop, and returns its serial.
-  uint64_t Announce(Lock& lock, const link::Stop& stop);
+  uint64_t Announce(Lock& lock, link::Kind kind, const std::string& body);
   void Stop(Lock& lock, const link::Stop& stop);
   void NoteWrites(Device& device, const Accesses& accesses);
   link::Stop DescribeWrites(link::Stop::Place place) const;
 
+  SubmitRunner* runner_ = nullptr;
   uint64_t calls_ = 0;    // The number that are in progress.
   bool claimed_ = false;  // One of them is going to stop, so no other may begin.
   uint64_t awaited_ = 0;  // The serial of the stop that `vkmap run` has yet to end.

@@ -145,6 +145,17 @@ struct BindSamplersInfo {
   uint32_t set;
 };
 
+inline constexpr int32_t kNestingFeaturesType = 1000451000;
+
+// VkPhysicalDeviceNestedCommandBufferFeaturesEXT.
+struct NestingFeatures {
+  VkStructureType type;
+  void* next;
+  VkBool32 enabled;
+  VkBool32 rendering;
+  VkBool32 simultaneous_use;
+};
+
 // The layer never looks behind the handle of a shader object.
 using ShaderHandle = void*;
 inline constexpr int32_t kShaderObjectType = 1000482000;  // Its VkObjectType.
