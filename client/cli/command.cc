@@ -6,24 +6,24 @@
 namespace vkmap::cli {
 namespace {
 
-std::vector<CommandInfo>& Registry() {
-  static std::vector<CommandInfo> commands;
+std::vector<CommandHelp>& Registry() {
+  static std::vector<CommandHelp> commands;
   return commands;
 }
 
 }  // namespace
 
-const std::vector<CommandInfo>& Commands() { return Registry(); }
+const std::vector<CommandHelp>& Commands() { return Registry(); }
 
-const CommandInfo* FindCommand(const std::string& name) {
-  const auto found = std::ranges::find_if(Commands(), [&](const CommandInfo& info) {
+const CommandHelp* FindCommand(const std::string& name) {
+  const auto found = std::ranges::find_if(Commands(), [&](const CommandHelp& info) {
     return info.name == name || (!name.empty() && info.alias == name);
   });
   return found == Commands().end() ? nullptr : &*found;
 }
 
-bool AddCommand(CommandInfo info) {
-  const auto after = std::ranges::upper_bound(Registry(), info.name, {}, &CommandInfo::name);
+bool AddCommand(CommandHelp info) {
+  const auto after = std::ranges::upper_bound(Registry(), info.name, {}, &CommandHelp::name);
   Registry().insert(after, std::move(info));
   return true;
 }

@@ -25,7 +25,7 @@ class Command {
 // Where a command can be given.
 enum class Place { kAnywhere, kShell, kCommandLine };
 
-struct CommandInfo {
+struct CommandHelp {
   std::string name;
   std::string summary;  // Empty for one that only scripts of our own call.
   Place place = Place::kAnywhere;
@@ -38,15 +38,15 @@ struct CommandInfo {
 };
 
 // Sorted by name.
-const std::vector<CommandInfo>& Commands();
+const std::vector<CommandHelp>& Commands();
 // By name or alias. Null if there is none.
-const CommandInfo* FindCommand(const std::string& name);
+const CommandHelp* FindCommand(const std::string& name);
 
-bool AddCommand(CommandInfo info);
+bool AddCommand(CommandHelp info);
 
 // For a command's file to call while the program starts.
 template <typename Kind>
-bool Register(CommandInfo info) {
+bool Register(CommandHelp info) {
   info.make = [] { return std::make_unique<Kind>(); };
   return AddCommand(std::move(info));
 }

@@ -33,7 +33,7 @@ class Position {
         Note(*option, option->flag() ? "" : word.substr(equals + 1));
       }
     } else if (!std::exchange(has_command_, true)) {
-      const CommandInfo* info = FindCommand(word);
+      const CommandHelp* info = FindCommand(word);
       if (info != nullptr && info->In(place_)) (command_ = info->make())->Declare(syntax_);
     } else {
       ++positionals_;
@@ -51,7 +51,7 @@ class Position {
       }
     } else if (!has_command_) {
       if (place_ == Place::kShell) next.choices = {"exit"};
-      for (const CommandInfo& info : Commands()) {
+      for (const CommandHelp& info : Commands()) {
         if (info.Listed(place_)) next.choices.push_back(info.name);
       }
     } else {
@@ -123,7 +123,7 @@ Completions Complete(const std::string& line, Place place, const NameLister& lis
         out.push_back(info.name.substr(0, info.name.find('/')));
     }
   }
-  for (const CommandInfo& info : Commands()) {
+  for (const CommandHelp& info : Commands()) {
     if (next.offer == Offer::kCommands && !info.summary.empty()) out.push_back(info.name);
   }
   for (const data::Format& format : data::AllFormats()) {

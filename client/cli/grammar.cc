@@ -77,7 +77,7 @@ std::string Suggest(const std::string& word) {
   if (kHabits.contains(word)) return kHabits.at(word);
   std::string best;
   size_t least = word.size() < 6 ? 2 : 3;
-  for (const CommandInfo& info : Commands()) {
+  for (const CommandHelp& info : Commands()) {
     const size_t distance = word.size() > 2 && info.name.starts_with(word)
                                 ? 1
                                 : Distance(word.substr(0, 32), info.name);
@@ -108,7 +108,7 @@ absl::StatusOr<std::unique_ptr<Command>> Parse(CLI::App& app, Place place,
   app.require_subcommand(0, 1);
   std::map<const CLI::App*, std::unique_ptr<Command>> commands;
   const auto dashes = std::ranges::find(words, "--") - words.begin();
-  for (const CommandInfo& info : Commands()) {
+  for (const CommandHelp& info : Commands()) {
     if (!info.In(place)) continue;
     CLI::App* sub = app.add_subcommand(info.name, info.summary);
     if (info.summary.empty()) sub->group("");
@@ -165,7 +165,7 @@ absl::StatusOr<std::unique_ptr<Command>> ParseShellLine(std::vector<std::string>
 }
 
 absl::StatusOr<std::unique_ptr<Command>> HelpOn(const std::string& name, Place place) {
-  const CommandInfo* info = FindCommand(name);
+  const CommandHelp* info = FindCommand(name);
   if (info == nullptr && !name.empty()) return UnknownCommand(name, place);
   std::vector<std::string> words = {name, "--help"};
   std::erase(words, "");

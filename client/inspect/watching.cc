@@ -120,7 +120,9 @@ absl::Status WatchRows(const Client& client, const AllocationRef& name, const Ro
     options.notice_outside = notice_outside && (watched.partial() || watched.stored.header);
     absl::Status end = client.Watch(*watched.allocation, on_change, options);
     if (!sound) return absl::InternalError("The daemon sent bytes outside the watched range.");
-    if (!absl::IsAborted(end) && !absl::IsNotFound(end)) return end;
+    // A program's resource may be replaced just as it is read.
+    if (!absl::IsAborted(end) && !absl::IsNotFound(end) && !absl::IsFailedPrecondition(end))
+      return end;
     absl::StatusOr<Allocation> successor = client.Find(name);
     if (!successor.ok() || successor->info().id == watched.allocation->info().id) return end;
     ASSIGN_OR_RETURN(Selection next,

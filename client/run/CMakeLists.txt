@@ -2,9 +2,10 @@ find_package(nlohmann_json CONFIG REQUIRED)
 
 # What `vkmap run` does: it starts a program with the layer, and publishes it.
 add_library(vkmap_run STATIC
-            archive.cc target_process.cc blocks.cc catalog.cc pause_controller.cc keeping.cc launch.cc
-            layer_link.cc listings.cc nan_watch.cc options.cc publisher.cc runner.cc shaders.cc snapshots.cc
-            supervisor.cc unfollowed.cc uplink.cc)
+            archive.cc bindings.cc blocks.cc catalog.cc command_stop.cc floats.cc keeping.cc launch.cc
+            layer_link.cc listings.cc nan_watch.cc options.cc pause_controller.cc publisher.cc
+            runner.cc shaders.cc snapshots.cc supervisor.cc target_process.cc unfollowed.cc
+            uplink.cc)
 target_link_libraries(vkmap_run PUBLIC vkmap_inspect PRIVATE vkmap_link nlohmann_json::nlohmann_json)
 file(RELATIVE_PATH layer_folder ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/vkmap)
 target_compile_definitions(vkmap_run PRIVATE VKMAP_LAYER_FOLDER="${layer_folder}")

@@ -12,6 +12,7 @@
 #include "client/inspect/saving.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
+#include "common/data/types/declaration_writer.h"
 #include "common/data/usage.h"
 
 namespace vkmap::run {
@@ -38,6 +39,11 @@ bool IsUnreadable(const absl::Status& status) {
   return !violations.empty() && violations.front().rule == "VKMAP-resource-readable";
 }
 
+std::string SuffixOf(uint64_t mip, uint64_t layer) {
+  return absl::StrCat(mip > 0 ? absl::StrCat("@mip", mip) : "",
+                      layer > 0 ? absl::StrCat("@layer", layer) : "");
+}
+
 class ResourceWriter {
  public:
   ResourceWriter(Allocation held, std::string folder, std::string stem)
@@ -45,10 +51,24 @@ class ResourceWriter {
         folder_(std::move(folder)),
         stem_(std::move(stem)) {}
 
-  absl::StatusOr<Json> Run() {
+  // Call it after Run. It returns the file that has the value, which it may have to write.
+  absl::StatusOr<std::string> FileOf(const NanFinding& nan) {
+    const Region& region = nan.region;
+    if (!region.header) return stem_ + SuffixOf(nan.mip, nan.layer) + ".npy";
+    const Contents header = data::Declare(region.row.type, region.row.stride);
+    inspect::RowChoice row{.as = {.type = header.type}};
+    row.as.source.layout = header.layout;
+    row.offset = region.offset;
+    row.count = 1;
+    RETURN_IF_ERROR(Save("@header.npy", row));
+    return stem_ + "@header.npy";
+  }
+
+  const Json& files() const { return files_; }
+
+  absl::Status Run() {
     const std::optional<ImageInfo>& image = held_->info().image;
-    RETURN_IF_ERROR(image ? SaveImage(*image) : SaveBuffer());
-    return files_;
+    return image ? SaveImage(*image) : SaveBuffer();
   }
 
  private:
@@ -89,9 +109,7 @@ class ResourceWriter {
     for (uint64_t mip = 0; mip < image.mip_levels; ++mip) {
       for (uint64_t layer = 0; layer < inspect::SliceCount(image, mip); ++layer) {
         RETURN_IF_ERROR(
-            Save(absl::StrCat(mip > 0 ? absl::StrCat("@mip", mip) : "",
-                              layer > 0 ? absl::StrCat("@layer", layer) : "", extension),
-                 {.texels = {.mip = mip, .layer = layer}}));
+            Save(SuffixOf(mip, layer) + extension, {.texels = {.mip = mip, .layer = layer}}));
       }
     }
     return absl::OkStatus();
@@ -133,7 +151,9 @@ absl::Status PrepareFolder(const std::string& folder) {
 }  // namespace
 
 std::string Folders::PartFor(const Moment& moment) const {
-  return options_.moments.size() > 1 ? "/" + moment.Spelled("-") : "";
+  return options_.moments.size() > 1
+             ? "/" + FileStem(moment.Spelled("-"), std::hash<std::string>()(moment.glob))
+             : "";
 }
 
 absl::Status Folders::Prepare() const {
@@ -156,7 +176,7 @@ std::string Folders::Choose(const std::string& program, const Moment& moment) {
 }
 
 absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& program,
-                                 uint64_t expected, const std::optional<NanFinding>& nan,
+                                 const Catalog::Names& names, const Arrival& arrival,
                                  const std::string& folder) {
   RETURN_IF_ERROR(PrepareFolder(folder));
   ASSIGN_OR_RETURN(const std::vector<AllocationInfo> all, client.ListAllocations());
@@ -164,24 +184,46 @@ absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& progra
                 {"program", program.name},
                 {"submits", program.submits},
                 {"frames", program.frames},
-                {"reason", program.reason}};
-  if (nan)
-    index["nan"] = {{"resource", nan->resource},
-                    {"field", nan->field},
-                    {"row", nan->row},
-                    {"value", nan->value}};
-  Json& resources = index["resources"] = Json::array();
+                {"reason", arrival.reason}};
+  if (program.commands) index["commands"] = *program.commands;
+  const std::optional<NanFinding>& nan = arrival.nan;
+  if (nan) {
+    index["nan"] = {{"resource", nan->info.resource},
+                    {"field", nan->info.field},
+                    {"row", nan->info.row},
+                    {"value", nan->info.value}};
+  }
+  if (const std::optional<CommandInfo>& command = arrival.command) {
+    index["command"] = {{"number", command->number},
+                        {"submit", command->submit},
+                        {"kind", command->kind},
+                        {"name", command->name},
+                        {"labels", command->labels}};
+    if (nan) index["nan"]["command"] = Json(index["command"]);
+  }
+  const uint64_t expected = names.bindings.size() + (arrival.command ? 0 : names.resources.size());
+  Json resources = Json::array();
   uint64_t saved = 0;
   for (const AllocationInfo& info : all) {
     if (!info.resource || !info.name.starts_with(program.name + "/")) continue;
     const std::string name = info.name.substr(program.name.size() + 1);
+    const bool is_binding = names.bindings.contains(name);
+    if (arrival.command && !is_binding) continue;
     Json entry = Describe(info, *info.resource, name);
     if (absl::StatusOr<Allocation> held = client.Hold(info.id); IsUnreadable(held.status())) {
       entry["unreadable_reason"] = GetViolations(held.status()).front().message;
     } else {
       RETURN_IF_ERROR(held.status());
-      ASSIGN_OR_RETURN(entry["files"],
-                       ResourceWriter(*std::move(held), folder, FileStem(name, saved++)).Run());
+      // In any other name, an "@" is escaped.
+      ResourceWriter writer(
+          *std::move(held), folder,
+          is_binding ? "@" + FileStem(name.substr(1), saved) : FileStem(name, saved));
+      ++saved;
+      RETURN_IF_ERROR(writer.Run());
+      if (nan && nan->info.resource == name) {
+        ASSIGN_OR_RETURN(index["nan"]["file"], writer.FileOf(*nan));
+      }
+      entry["files"] = writer.files();
     }
     resources.push_back(std::move(entry));
   }
@@ -191,6 +233,7 @@ absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& progra
                      " resources, so the folder gets no index.json. Raise vkmapd's "
                      "--max-allocations, or for long names its --max-name-length."));
   }
+  index["resources"] = std::move(resources);
   RETURN_IF_ERROR(WriteIndex(index, folder));
   return saved;
 }

@@ -1,4 +1,4 @@
-// Writes all of a program's resources into a folder, with an index. docs/programs.md has the
+// Writes a program's resources into a folder, with an index. docs/programs.md has the
 // format.
 #ifndef VKMAP_CLIENT_RUN_ARCHIVE_H_
 #define VKMAP_CLIENT_RUN_ARCHIVE_H_
@@ -8,7 +8,7 @@
 #include <set>
 #include <string>
 
-#include "client/run/nan_watch.h"
+#include "client/run/arrival.h"
 #include "client/run/options.h"
 
 namespace vkmap::run {
@@ -31,9 +31,9 @@ class Folders {
 
 // `program` is held meanwhile. What cannot be read is only noted in the index. Returns how many
 // resources were saved.
-// It fails if the daemon lists fewer than the `expected` resources.
+// After a command, those are only its bindings. It fails if the daemon lacks any of the `names`.
 absl::StatusOr<uint64_t> SaveAll(const Client& client, const ProgramInfo& program,
-                                 uint64_t expected, const std::optional<NanFinding>& nan,
+                                 const Catalog::Names& names, const Arrival& arrival,
                                  const std::string& folder);
 
 }  // namespace vkmap::run

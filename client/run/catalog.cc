@@ -35,8 +35,7 @@ AllocationInfo Describe(const link::Resource& resource, Shaders& shaders) {
                      facts.samples, facts.optimal_tiling, resource.obstacle};
   AllocationInfo info{.id = facts.id, .size = facts.size};
   if (facts.image()) {
-    const ImageInfo image{facts.format,     facts.width,        facts.height,           facts.depth,
-                          facts.mip_levels, facts.array_layers, facts.three_dimensional};
+    const ImageInfo image = ImageOf(facts);
     const std::optional<uint64_t> size = data::PackedSize(image);
     info.size = size.value_or(1);
     if (size) info.image = image;
@@ -52,6 +51,11 @@ AllocationInfo Describe(const link::Resource& resource, Shaders& shaders) {
 }
 
 }  // namespace
+
+ImageInfo ImageOf(const link::Facts& facts) {
+  return {facts.format,     facts.width,        facts.height,           facts.depth,
+          facts.mip_levels, facts.array_layers, facts.three_dimensional};
+}
 
 std::string NameOf(const link::Resource& resource, Shaders& shaders) {
   return FindStem(resource, shaders).second;
@@ -75,11 +79,11 @@ void Catalog::Name(Entry& entry, const std::string& stem) {
   entry.stem = stem;
   entry.info.name = stem;
   const auto holder = names_.find(stem);
-  if (holder != names_.end() && entry.facts.frame) {
+  if (holder != names_.end() && (entry.facts.frame || entry.is_binding)) {
     // Scripts rely on that name.
-    const auto other = entries_.find(std::exchange(holder->second, entry.facts.id));
-    changed_.insert(entry.facts.id);
-    if (other == entries_.end() || other->first == entry.facts.id) return;
+    const auto other = entries_.find(std::exchange(holder->second, entry.info.id));
+    changed_.insert(entry.info.id);
+    if (other == entries_.end() || other->first == entry.info.id) return;
     other->second.info.name.clear();
     Name(other->second, other->second.stem);
     return;
@@ -88,8 +92,8 @@ void Catalog::Name(Entry& entry, const std::string& stem) {
     uint64_t& number = next_number_.try_emplace(stem, 2).first->second;
     while (names_.contains(entry.info.name)) entry.info.name = absl::StrCat(stem, ".", number++);
   }
-  names_[entry.info.name] = entry.facts.id;
-  changed_.insert(entry.facts.id);
+  names_[entry.info.name] = entry.info.id;
+  changed_.insert(entry.info.id);
 }
 
 void Catalog::Update(const link::Resource& resource) {
@@ -106,18 +110,20 @@ void Catalog::Update(const link::Resource& resource) {
   changed_.insert(resource.facts.id);
 }
 
+void Catalog::Remove(uint64_t id) {
+  auto removed = entries_.extract(id);
+  if (!removed.empty()) Unname(removed.mapped());
+  changed_.erase(id);
+  if (published_.contains(id)) changed_.insert(id);
+}
+
 void Catalog::Refresh(bool impatient) {
   listings_.Update(impatient);
   const std::lock_guard one_at_a_time(refreshing_);
   const link::Listing listing = listings_.Take();
   shaders_.Learn(listing.shaders);
   const std::lock_guard lock(mutex_);
-  for (const uint64_t id : listing.removed) {
-    auto removed = entries_.extract(id);
-    if (!removed.empty()) Unname(removed.mapped());
-    changed_.erase(id);
-    if (published_.contains(id)) changed_.insert(id);
-  }
+  for (const uint64_t id : listing.removed) Remove(id);
   for (const link::Resource& resource : listing.changed) Update(resource);
 }
 
@@ -127,16 +133,27 @@ std::optional<Catalog::Entry> Catalog::Find(uint64_t id) {
   return found == entries_.end() ? std::nullopt : std::optional(found->second);
 }
 
-uint64_t Catalog::size() {
+Catalog::Names Catalog::ListNames() {
   const std::lock_guard lock(mutex_);
-  return entries_.size();
+  Names names;
+  for (const auto& [id, entry] : entries_)
+    (entry.is_binding ? names.bindings : names.resources).insert(entry.info.name);
+  return names;
 }
 
 void Catalog::TakeChanges(Answer& answer) {
   const std::lock_guard lock(mutex_);
   for (const uint64_t id : std::exchange(changed_, {})) {
     if (const auto found = entries_.find(id); found != entries_.end()) {
-      answer.changed.push_back(found->second.info);
+      std::optional<Resource>& resource = answer.changed.emplace_back(found->second.info).resource;
+      if (first_block_ && first_block_->first == id && resource) {
+        const Block& first = first_block_->second;
+        std::erase_if(resource->blocks, [&](const Block& other) {
+          return other.offset == first.offset && other.contents.type == first.contents.type &&
+                 other.contents.shape == first.contents.shape;
+        });
+        resource->blocks.insert(resource->blocks.begin(), first);
+      }
       published_.insert(id);
     } else {
       answer.removed.push_back(id);
@@ -159,6 +176,38 @@ void Catalog::Renumber() {
     entry.info.name.clear();
   }
   for (auto& [id, entry] : entries_) Name(entry, entry.stem);
+}
+
+void Catalog::ShowBindings(std::vector<Entry> bindings) {
+  const std::lock_guard lock(mutex_);
+  const std::map<std::string, uint64_t> earlier = std::exchange(bindings_, {});
+  for (const auto& [key, id] : earlier) Remove(id);
+  for (Entry& entry : bindings) {
+    // A watch goes on from step to step while it is of the same thing, and else starts afresh.
+    const AllocationInfo& info = entry.info;
+    std::string key = absl::StrCat(entry.stem, " ", entry.facts.id, " ", entry.base, " ", info.size,
+                                   " ", info.image.value_or(ImageInfo{}).format, " ",
+                                   entry.levels.mip, " ", entry.levels.layer);
+    const Resource resource = info.resource.value_or(Resource{});
+    for (const Block& block : resource.blocks) key += block.contents.type;
+    entry.info.id = bindings_[key] = earlier.contains(key) ? earlier.at(key) : ++last_binding_;
+    entry.info.name.clear();
+    Entry& added = entries_[entry.info.id] = std::move(entry);
+    Name(added, std::string(added.stem));
+  }
+}
+
+void Catalog::PutFirst(uint64_t id, const Block& block) {
+  const std::lock_guard lock(mutex_);
+  first_block_ = {id, block};
+  changed_.insert(id);
+}
+
+void Catalog::EndStop(bool keep_bindings) {
+  if (!keep_bindings) ShowBindings({});
+  const std::lock_guard lock(mutex_);
+  if (first_block_ && entries_.contains(first_block_->first)) changed_.insert(first_block_->first);
+  first_block_.reset();
 }
 
 void Catalog::Reserve(uint64_t id) {

@@ -3,6 +3,7 @@
 #define VKMAP_CLIENT_RUN_CATALOG_H_
 
 #include <map>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <set>
@@ -22,6 +23,12 @@ class Catalog {
     AllocationInfo info;  // With the layer's id, and a name without the program's.
     std::string stem;     // The name without its number.
     enum class Source { kUsage, kBinding, kShader, kProgram } source = Source::kUsage;
+
+    // The rest is for a command's binding, which is a part of the resource that has those facts.
+    bool is_binding = false;
+    uint64_t base = 0;  // Where it starts in a buffer.
+    link::Subresources levels;
+    std::shared_ptr<const std::string> bytes;  // If it is set, the layer is not asked for them.
   };
 
   explicit Catalog(LayerLink& link) : listings_(link) {}
@@ -31,7 +38,11 @@ class Catalog {
   // Takes in what has changed. See Listings::Update.
   void Refresh(bool impatient = false);
   std::optional<Entry> Find(uint64_t id);
-  uint64_t size();
+  struct Names {
+    std::set<std::string> resources;
+    std::set<std::string> bindings;
+  };
+  Names ListNames();
 
   // What the daemon has yet to hear. After Forget, that is everything.
   void TakeChanges(Answer& answer);
@@ -39,6 +50,13 @@ class Catalog {
 
   // Numbers the repeats afresh, so that the names do not depend on who has looked before.
   void Renumber();
+  // These two last while the program is at one stop. The bindings replace any earlier ones, and are
+  // given their ids here.
+  void ShowBindings(std::vector<Entry> bindings);
+  void PutFirst(uint64_t id, const Block& block);
+  // Undoes PutFirst, and unless it is to `keep_bindings`, ShowBindings too.
+  void EndStop(bool keep_bindings);
+
   // Gives no other resource the name that this one has.
   void Reserve(uint64_t id);
 
@@ -47,6 +65,7 @@ class Catalog {
   void Update(const link::Resource& resource);
   void Name(Entry& entry, const std::string& stem);
   void Unname(Entry& entry);
+  void Remove(uint64_t id);
 
   Listings listings_;
   Shaders shaders_;
@@ -59,7 +78,13 @@ class Catalog {
   std::map<std::string, uint64_t> next_number_;  // By stem. All below it are taken.
   std::set<uint64_t> changed_;
   std::set<uint64_t> published_;
+  std::map<std::string, uint64_t> bindings_;   // Their ids, by all that a reader relies on.
+  uint64_t last_binding_ = uint64_t{1} << 62;  // The layer's ids never get this far.
+  std::optional<std::pair<uint64_t, Block>> first_block_;
 };
+
+// Returns the whole of an image, as it is published.
+ImageInfo ImageOf(const link::Facts& facts);
 
 // A resource's name without its number.
 std::string NameOf(const link::Resource& resource, Shaders& shaders);

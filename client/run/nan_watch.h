@@ -8,18 +8,10 @@
 #include <string>
 #include <vector>
 
+#include "client/run/arrival.h"
 #include "client/run/snapshots.h"
 
 namespace vkmap::run {
-
-struct NanFinding {
-  std::string resource;  // Without the program's name.
-  std::string value;     // "nan", "inf" or "-inf".
-  std::string field;
-  uint64_t row = 0;    // In an image, the texel's number in its level and layer.
-  std::string place;   // The row in words.
-  std::string labels;  // Around the commands that may have written it.
-};
 
 // For one thread.
 class NanWatch {
@@ -27,18 +19,16 @@ class NanWatch {
   NanWatch(Catalog& catalog, Snapshots& snapshots) : catalog_(catalog), snapshots_(snapshots) {}
 
   void Before(const link::Stop& stop);
-  std::optional<NanFinding> After(const link::Stop& stop);
+  // With `renumber`, a finding has the name that its resource is saved under.
+  std::optional<Arrival> After(const link::Stop& stop, const std::string& program, uint64_t submit,
+                               bool renumber);
 
-  // How often After could not read a resource with floats, and a sentence about the first time.
-  uint64_t unread_count() const { return unread_count_; }
-  const std::string& first_unread() const { return first_unread_; }
+  Unjudged unjudged;  // These are resources with floats that After could not read.
 
  private:
   Catalog& catalog_;
   Snapshots& snapshots_;
   std::map<uint64_t, std::vector<std::byte>> before_;  // By id. Empty if it could not be read.
-  uint64_t unread_count_ = 0;
-  std::string first_unread_;
 };
 
 }  // namespace vkmap::run

@@ -13,15 +13,16 @@ namespace vkmap::run {
 
 // A place to stop at.
 struct Moment {
-  enum class Kind { kSubmit, kFrame, kNan };
+  enum class Kind { kSubmit, kFrame, kNan, kCommand, kCommandNan, kCommandInf, kLabel };
 
-  // "submit:3", "frame:20" or "nan".
+  // Such as "submit:3", "command:nan" or "label:attention*".
   static absl::StatusOr<Moment> Parse(const std::string& text);
   std::string Spelled(const char* separator = ":") const;
+  bool at_command() const { return kind >= Kind::kCommand; }
 
   Kind kind = Kind::kSubmit;
   uint64_t number = 0;
-
+  std::string glob;
   auto operator<=>(const Moment&) const = default;  // NOLINT(modernize-use-nullptr)
 };
 
@@ -29,6 +30,7 @@ struct RunOptions {
   std::vector<std::string> command;
   std::string name;  // By default, each process's own.
   std::vector<Moment> moments;
+  bool commands = false;  // Split command buffers. A moment that is at a command needs that.
   std::string save_folder;
   std::vector<std::string> keep;
   ClientOptions client;

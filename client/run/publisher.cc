@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/run/bindings.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
 
@@ -142,6 +143,8 @@ void Publisher::Dispatch(const LinePtr& line, const Question& question) {
         parts_.catalog.TakeChanges(answer);
         line->Reply(answer);
       });
+    case Question::Kind::kCommands:
+      return looks_.Post([this, line, question] { ListCommands(*line, question); });
     case Question::Kind::kLook:
       return looks_.Post([this, line, question] { Look(*line, question); });
     case Question::Kind::kRead:
@@ -157,6 +160,27 @@ void Publisher::Dispatch(const LinePtr& line, const Question& question) {
     }
   }
   line->Reply({question.id, "its publisher does not know the question."});
+}
+
+void Publisher::ListCommands(Line& line, const Question& question) const {
+  // An answer must stay within the daemon's limits, also with the longest of names.
+  constexpr size_t kMostItems = 768;
+  const link::Step step =
+      parts_.link
+          .Ask<link::Step>(link::Kind::kListCommands, link::Encode(link::CommandRequest{
+                                                          question.range.offset, kMostItems / 4}))
+          .value_or(link::Step{});
+  const uint64_t done = parts_.link.control().commands;
+  parts_.catalog.shaders().Learn(step.shaders);
+  parts_.catalog.Refresh();
+  Answer answer{question.id};
+  for (size_t i = 0, items = 0; i < step.commands.size() && items < kMostItems; ++i) {
+    CommandInfo& command =
+        answer.commands.emplace_back(DescribeCommand(step.commands[i], parts_.catalog));
+    command.done = command.number <= done;
+    items += 1 + command.labels.size() + command.bindings.size();
+  }
+  line.Reply(answer);
 }
 
 void Publisher::Look(Line& line, const Question& question) {

@@ -24,6 +24,7 @@ class Publisher {
   struct Parts {
     const RunOptions& options;
     Uplink& uplink;
+    LayerLink& link;
     Catalog& catalog;
     Snapshots& snapshots;
     PauseController& controller;
@@ -48,6 +49,7 @@ class Publisher {
   void Run();
   absl::Status Serve(const LinePtr& line);
   void Dispatch(const LinePtr& line, const Question& question);
+  void ListCommands(Line& line, const Question& question) const;
   void Look(Line& line, const Question& question);
 
   const Parts parts_;

@@ -10,16 +10,30 @@
 namespace vkmap::run {
 namespace {
 
-std::string NoNanFound(const Tally& tally) {
-  if (tally.unread_count == 0) {
+std::string NoNanFound(const Moment& moment, const Tally& tally) {
+  const Unjudged& unjudged = moment.at_command() ? tally.unjudged_commands : tally.unjudged_submits;
+  const char* what =
+      moment.kind == Moment::Kind::kCommandNan ? "new NaN or +inf" : "new NaN or infinity";
+  if (unjudged.count == 0) {
     return tally.unfollowed.empty()
-               ? "No submit left a new NaN or infinity."
-               : "No new NaN or infinity was seen in what the layer could follow.";
+               ? absl::StrCat(moment.at_command() ? "No command wrote a " : "No submit left a ",
+                              what, ".")
+               : absl::StrCat("No ", what, " was seen in what the layer could follow.");
   }
-  return absl::StrCat(
-      "No new NaN or infinity was seen, but this is not a pass: ", tally.unread_count,
-      tally.unread_count == 1 ? " time" : " times",
-      ", a resource with floats could not be read after a submit. ", tally.first_unread);
+  return absl::StrCat("No ", what, " was seen, but this is not a pass: ",
+                      moment.at_command()
+                          ? absl::StrCat("what a command wrote could not be judged in ",
+                                         Counted(unjudged.count, "case"), ". ")
+                          : Counted(unjudged.count, "time") +
+                                ", a resource with floats could not be read after a submit. ",
+                      unjudged.first);
+}
+
+std::string NeverReached(const Moment& moment, const Tally& tally) {
+  if (moment.kind == Moment::Kind::kLabel)
+    return absl::StrCat("No command had a label or a name that matches ", Quote(moment.glob), ".");
+  if (moment.number == 0) return NoNanFound(moment, tally);
+  return absl::StrCat("The program ended before ", moment.Spelled(" "), ".");
 }
 
 void TellWhatNeverHappened(const RunOptions& options, const Tally& tally) {
@@ -29,10 +43,7 @@ void TellWhatNeverHappened(const RunOptions& options, const Tally& tally) {
     options.tell(DescribeUnfollowed(tally.unfollowed) +
                  " Types and writes that come from there are not known.");
   for (const Moment& moment : options.moments) {
-    if (!tally.reached.contains(moment))
-      options.tell(moment.kind == Moment::Kind::kNan
-                       ? NoNanFound(tally)
-                       : absl::StrCat("The program ended before ", moment.Spelled(" "), "."));
+    if (!tally.reached.contains(moment)) options.tell(NeverReached(moment, tally));
   }
   for (const std::string& glob : options.keep) {
     if (!tally.matched.contains(glob))
@@ -75,7 +86,15 @@ absl::StatusOr<Outcome> RunProgram(const RunOptions& options) {
       supervisor.Run(launcher, options.command, {options.tell, accept, tidy, release});
   for (TargetProcess& target : targets) target.Finish(tally);
   if (ending.started) TellWhatNeverHappened(options, tally);
-  return Outcome{ending, tally.processes, tally.name, tally.submits, tally.frames, tally.failed};
+  return Outcome{
+      ending,
+      tally.processes,
+      tally.name,
+      tally.submits,
+      tally.frames,
+      tally.commands,
+      tally.unjudged_submits.count + tally.unjudged_commands.count > 0 || !tally.unfollowed.empty(),
+      tally.failed};
 }
 
 }  // namespace vkmap::run

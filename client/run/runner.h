@@ -15,7 +15,9 @@ struct Outcome : Ending {
   std::string name;        // Of the last.
   uint64_t submits = 0;
   uint64_t frames = 0;
-  bool failed = false;  // To save or to keep something.
+  uint64_t commands = 0;
+  bool incomplete = false;  // The layer could not follow something, or a search could not judge it.
+  bool failed = false;      // To save or to keep something.
 };
 
 // Call it before starting any thread. It fails only before the program has started.

@@ -172,28 +172,58 @@ absl::StatusOr<link::CopyResult> Snapshots::Copy(const link::CopyRequest& reques
 }
 
 // The file is as large as the buffer, but only the part has pages.
-absl::StatusOr<Snapshot> Snapshots::TakePart(const AllocationInfo& info, Range part) {
-  ASSIGN_OR_RETURN(SharedPages pages, SharedPages::Create(info.size));
+absl::StatusOr<Snapshot> Snapshots::TakePart(const Catalog::Entry& entry, Range part) {
+  ASSIGN_OR_RETURN(SharedPages pages, SharedPages::Create(entry.info.size));
   pages.Disown();
   if (posix_fallocate(pages.fd(), static_cast<off_t>(part.offset), static_cast<off_t>(part.size)) !=
       0)
     return absl::ResourceExhaustedError("there is no memory to copy it into.");
-  RETURN_IF_ERROR(Copy({info.id, part.size, part.offset}, pages).status());
+  RETURN_IF_ERROR(Copy({entry.facts.id, part.size, part.offset, {}, entry.base}, pages).status());
   const auto shared = std::make_shared<const SharedPages>(std::move(pages));
   return Snapshot{shared, shared->bytes()};
 }
 
+// The layer copies the whole image, and this keeps what a view has of it.
+absl::StatusOr<Snapshot> Snapshots::TakeLevels(const Catalog::Entry& binding,
+                                               const ImageInfo& part) {
+  const ImageInfo image = ImageOf(binding.facts);
+  ASSIGN_OR_RETURN(
+      const Snapshot whole,
+      Take(
+          {binding.facts,
+           {.id = binding.facts.id, .size = data::PackedSize(image).value_or(0), .image = image}}));
+  if (whole.bytes.size() == binding.info.size) return whole;
+  ASSIGN_OR_RETURN(const auto pages, Borrow(binding.info.size));
+  Snapshot snapshot{pages, pages->bytes().first(binding.info.size)};
+  for (uint32_t mip = 0; mip < part.mip_levels; ++mip) {
+    const SubresourceLayout from =
+        data::PackedLayout(image, binding.levels.mip + mip, binding.levels.layer);
+    const Range layers{from.offset, from.size * part.array_layers};
+    const uint64_t to = data::PackedLayout(part, mip, 0).offset;
+    std::memcpy(&pages->bytes()[to], &whole.bytes[layers.offset], layers.size);
+    for (const Range gap : Within(whole.gaps, layers))
+      snapshot.gaps.push_back({to + gap.offset - layers.offset, gap.size});
+  }
+  return snapshot;
+}
+
 absl::StatusOr<Snapshot> Snapshots::Take(const Catalog::Entry& entry, Range needed) {
   const AllocationInfo& info = entry.info;
+  if (entry.bytes) {
+    ASSIGN_OR_RETURN(const auto pages, Borrow(info.size));
+    std::memcpy(pages->bytes().data(), entry.bytes->data(), info.size);
+    return Snapshot{pages, pages->bytes().first(info.size)};
+  }
+  if (entry.is_binding && info.image) return TakeLevels(entry, *info.image);
   const Range part = Widen(Intersect(needed, {0, info.size}), PageSize(), info.size);
   // For more than this, the pages that are kept from earlier looks are quicker than fresh ones.
   if (!entry.facts.image() && part.size > 0 && part.size <= info.size / 8)
-    return TakePart(info, part);
+    return TakePart(entry, part);
   if (entry.facts.image() && !info.image)
     return absl::UnimplementedError(info.resource.value_or(Resource{}).unreadable_reason);
   const Plan plan = info.image
                         ? PlanImage(info.id, *info.image, *data::FindFormat(info.image->format))
-                        : Plan{{info.id, info.size}};
+                        : Plan{{entry.facts.id, info.size, 0, {}, entry.base}};
   ASSIGN_OR_RETURN(const auto copied, Borrow(plan.request.size));
   ASSIGN_OR_RETURN(const link::CopyResult result, Copy(plan.request, *copied));
   Snapshot snapshot{copied};

@@ -37,7 +37,8 @@ class Snapshots {
 
   absl::StatusOr<std::shared_ptr<const SharedPages>> Borrow(uint64_t size);
   absl::StatusOr<link::CopyResult> Copy(const link::CopyRequest& request, const SharedPages& pages);
-  absl::StatusOr<Snapshot> TakePart(const AllocationInfo& info, Range part);
+  absl::StatusOr<Snapshot> TakePart(const Catalog::Entry& entry, Range part);
+  absl::StatusOr<Snapshot> TakeLevels(const Catalog::Entry& binding, const ImageInfo& part);
 
   LayerLink& link_;
   std::mutex mutex_;

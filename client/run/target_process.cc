@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/inspect/patterns.h"
+#include "client/run/bindings.h"
 #include "client/run/keeping.h"
 #include "common/base/status_macros.h"
 #include "common/base/text.h"
@@ -18,11 +19,10 @@ std::string MessageOf(const absl::Status& status) {
   return Printable(std::string(status.message()));
 }
 
-std::string Describe(const NanFinding& nan, const std::string& program, uint64_t submit) {
-  return absl::StrCat("submit ", submit, nan.labels.empty() ? "" : " (in " + nan.labels + ")",
-                      ", which left ", nan.value == "nan" ? "NaN" : nan.value, " in ",
-                      Quote(program + "/" + nan.resource), ", field ", Printable(nan.field), ", ",
-                      nan.place);
+std::string AdviceFor(const Arrival& arrival) {
+  return arrival.moment.kind == Moment::Kind::kNan
+             ? " To find the command that made it, run again with --at command:nan."
+             : "";
 }
 
 }  // namespace
@@ -51,13 +51,14 @@ void TargetProcess::Finish(Tally& tally) {
   tally.name = tally_.name;
   tally.submits += link_.control().submits;
   tally.frames += link_.control().frames;
+  tally.commands += link_.control().commands;
   AddUnfollowed(link_.control(), tally.unfollowed);
   if (tally.layer_above.empty()) tally.layer_above = DescribeLayerAbove(link_.control());
   tally.reached.merge(tally_.reached);
   tally.matched.merge(tally_.matched);
   tally.failed |= tally_.failed;
-  if (tally.unread_count == 0) tally.first_unread = nan_watch_.first_unread();
-  tally.unread_count += nan_watch_.unread_count();
+  tally.unjudged_submits.Add(nan_watch_.unjudged.count, nan_watch_.unjudged.first);
+  tally.unjudged_commands.Add(tally_.unjudged_commands.count, tally_.unjudged_commands.first);
 }
 
 void TargetProcess::Run() {
@@ -76,8 +77,9 @@ void TargetProcess::Run() {
   const bool keeps_frames = std::ranges::any_of(
       std::array{"frame", "frame.2"},
       [&](const char* name) { return MatchesKeep(wanted_name_, name, nullptr); });
-  PauseController controller(link_, options.moments, keeps_frames);
-  Publisher publisher({options, shared_.uplink, catalog_, snapshots_, controller}, wanted_name_);
+  PauseController controller(link_, catalog_, options, keeps_frames);
+  Publisher publisher({options, shared_.uplink, link_, catalog_, snapshots_, controller},
+                      wanted_name_);
   if (publisher.name() != wanted_name_) {
     options.tell(absl::StrCat("Another program is called ", Quote(wanted_name_),
                               ", so this one is ", Quote(publisher.name()), "."));
@@ -92,79 +94,165 @@ void TargetProcess::Run() {
   publisher.Start();
   Worker stops;
   link_.Serve([&](const link::Message& news) {
-    link::Stop stop;
-    if (news.kind != link::Kind::kStopped || !link::Decode(news.body, stop)) return;
     const uint64_t serial = news.serial;
-    stops.Post(
-        [&, serial, stop = std::move(stop)] { OnStop(controller, publisher, serial, stop); });
+    if (link::Stop stop; news.kind == link::Kind::kStopped && link::Decode(news.body, stop)) {
+      stops.Post(
+          [&, serial, stop = std::move(stop)] { OnStop(controller, publisher, serial, stop); });
+    } else if (link::Step step; news.kind == link::Kind::kStep && link::Decode(news.body, step)) {
+      stops.Post([&, serial, step = std::move(step)]() mutable {
+        OnStep(controller, publisher, serial, std::move(step));
+      });
+    }
   });
   stops.Finish();
+  for (Moment missed : controller.TakeDue()) {
+    if (!missed.at_command()) continue;
+    options.tell(ExplainMiss(missed.number) + ". No later call gave a chance to stop.");
+    if (missed.kind == Moment::Kind::kLabel) missed.number = 0;
+    tally_.reached.insert(missed);
+  }
   expose(nullptr);
   tally_.name = publisher.name();
 }
 
 void TargetProcess::OnStop(PauseController& controller, Publisher& publisher, uint64_t serial,
                            const link::Stop& stop) {
-  std::optional<NanFinding> nan;
+  std::optional<Arrival> nan;
   if (stop.place == Place::kBeforeDestroy) {
     KeepMatching(publisher, stop);
   } else if (stop.place == Place::kBeforeSubmit) {
     nan_watch_.Before(stop);
-  } else if (stop.place != Place::kAsked && controller.wants_nan()) {
-    nan = nan_watch_.After(stop);
+  } else if (stop.place != Place::kAsked && controller.Awaits({Moment::Kind::kNan})) {
+    nan = nan_watch_.After(stop, publisher.name(), link_.control().submits,
+                           !shared_.options.save_folder.empty());
   }
+  // A command that could not be stopped at is made up for at the end of a call.
+  const auto explain = [&](uint64_t number) {
+    return absl::StrCat("submit ", link_.control().submits.load(), ". ", ExplainMiss(number));
+  };
+  std::vector<Arrival> arrivals;
   const bool after_work = stop.place == Place::kAfterSubmit || stop.place == Place::kAfterFrame;
-  std::vector<Moment> due = after_work ? controller.TakeDue() : std::vector<Moment>();
-  if (nan) {
-    controller.FoundNan();
-    due.push_back({Moment::Kind::kNan});
+  for (const Moment& moment : after_work ? controller.TakeDue() : std::vector<Moment>())
+    arrivals.push_back(
+        {moment, moment.at_command() ? explain(moment.number) : moment.Spelled(" ")});
+  if (nan) arrivals.push_back(*std::move(nan));
+  const uint64_t missed = link_.control().stop_at_command;
+  Settle(controller, publisher, serial, std::move(arrivals), [&](const Arrival*) {
+    ShowLastCommand(publisher.name());
+    return missed <= link_.control().commands ? explain(missed) : "";
+  });
+}
+
+std::string TargetProcess::ExplainMiss(uint64_t command) const {
+  return absl::StrCat("Command ", command, " could not be stopped at",
+                      unwatched_reason_.empty() ? "" : ", as ", unwatched_reason_);
+}
+
+void TargetProcess::ShowLastCommand(const std::string& program) {
+  const uint64_t last = link_.control().commands;
+  if (last == 0) return;
+  auto step = link_.Ask<link::Step>(link::Kind::kListCommands,
+                                    link::Encode(link::CommandRequest{last - 1, 1}));
+  if (step && step->commands.size() == 1 && step->commands.front().facts.number == last)
+    CommandStop(catalog_, snapshots_, program, *std::move(step)).Show(last);
+}
+
+void TargetProcess::OnStep(PauseController& controller, Publisher& publisher, uint64_t serial,
+                           link::Step step) {
+  using enum link::Step::Place;
+  if (step.commands.empty()) return link_.Tell(link::Kind::kResume, serial);
+  const link::Command& first = step.commands.front();
+  if (step.place == kSubmit) controller.MatchLabels(step.commands);
+  if (step.place == kUnwatched) {
+    unwatched_reason_ = Printable(first.unsplit);
+    tally_.unjudged_commands.Add(
+        link_.control().watch != link::Watch::kNothing ? step.commands.size() : 0,
+        absl::StrCat("The first was ", NameCommand(first), ", as ", unwatched_reason_, "."));
   }
-  std::string pause;
-  for (const Moment& moment : due) {
-    tally_.reached.insert(moment);
-    const bool at_nan = nan && moment.kind == Moment::Kind::kNan;
-    const std::string reason =
-        at_nan ? Describe(*nan, publisher.name(), link_.control().submits) : moment.Spelled(" ");
+  if (step.place == kBefore) {
+    const bool stops = link_.control().stop_at_command <= step.commands.back().facts.number;
+    earlier_images_ = CommandStop(catalog_, snapshots_, "", step).CopyImages(!stops);
+  }
+  if (step.place != kAfter) return link_.Tell(link::Kind::kResume, serial);
+
+  const uint64_t last = step.commands.back().facts.number;
+  CommandStop stop(catalog_, snapshots_, publisher.name(), std::move(step));
+  stop.AddImages(std::exchange(earlier_images_, {}));
+  std::vector<Arrival> arrivals;
+  for (const Moment& moment : controller.TakeDue()) arrivals.push_back(stop.Arrive(moment));
+  for (const Moment::Kind kind : {Moment::Kind::kCommandInf, Moment::Kind::kCommandNan}) {
+    if (!controller.Awaits({kind})) continue;
+    const Unjudged earlier = tally_.unjudged_commands;
+    std::optional<Arrival> nan = stop.FindNan({kind}, tally_.unjudged_commands);
+    if (!nan) continue;
+    if (earlier.count > 0) {
+      absl::StrAppend(
+          &nan->reason,
+          ". It may not be the first, as what earlier commands wrote could not be judged in ",
+          Counted(earlier.count, "case"));
+    }
+    arrivals.push_back(*std::move(nan));
+  }
+  Settle(controller, publisher, serial, std::move(arrivals), [&](const Arrival* arrival) {
+    stop.Show(arrival != nullptr && arrival->command ? arrival->command->number : last);
+    return stop.Arrive({}).reason;
+  });
+}
+
+void TargetProcess::Settle(PauseController& controller, Publisher& publisher, uint64_t serial,
+                           std::vector<Arrival> arrivals,
+                           const std::function<std::string(const Arrival*)>& show) {
+  std::optional<Arrival> pause;
+  for (Arrival& arrival : arrivals) {
+    controller.Reach(arrival.moment);
+    if (arrival.moment.kind == Moment::Kind::kLabel) arrival.moment.number = 0;
+    tally_.reached.insert(arrival.moment);
     if (!shared_.options.save_folder.empty()) {
-      Save(controller, publisher, moment, reason, at_nan ? nan : std::nullopt);
+      show(&arrival);
+      Save(controller, publisher, arrival);
     } else if (publisher.client().ok()) {
-      pause = reason;
+      pause = arrival;
     } else {
-      shared_.options.tell(absl::StrCat(Quote(publisher.name()), " has passed ", reason,
+      shared_.options.tell(absl::StrCat(Quote(publisher.name()), " has passed ", arrival.reason,
                                         ". Without a daemon it does not pause."));
     }
   }
-  if (controller.Settle(serial, pause) && !pause.empty()) {
-    shared_.options.tell(absl::StrCat(Quote(publisher.name()), " is paused after ", pause,
-                                      ". \"vkmap ls\" shows it, and \"vkmap resume\" goes on."));
+  if (controller.Settle(serial, pause, [&] { return show(pause ? &*pause : nullptr); }) && pause) {
+    const std::string look = pause->advice.empty()
+                                 ? "\"vkmap ls\" shows it, and"
+                                 : absl::StrCat("See \"vkmap summary ", publisher.name(), "/",
+                                                pause->advice, "\". Then");
+    shared_.options.tell(absl::StrCat(Quote(publisher.name()), " is paused after ", pause->reason,
+                                      ". ", look, " \"vkmap resume\" goes on.", AdviceFor(*pause)));
   }
 }
 
-void TargetProcess::Save(PauseController& controller, Publisher& publisher, const Moment& moment,
-                         const std::string& reason, const std::optional<NanFinding>& nan) {
+void TargetProcess::Save(PauseController& controller, Publisher& publisher,
+                         const Arrival& arrival) {
+  const std::string& reason = arrival.reason;
   // Without the daemon's deadlines: the work may be long, and the shaders many.
   link_.Ask<link::CopyResult>(link::Kind::kFinish);
   catalog_.Refresh();
   catalog_.Renumber();
-  const uint64_t expected = catalog_.size();  // None is destroyed while the program is held.
-  const std::string folder = shared_.folders.Choose(wanted_name_, moment);
+  // None is destroyed while the program is held.
+  const Catalog::Names names = catalog_.ListNames();
+  const std::string folder = shared_.folders.Choose(wanted_name_, arrival.moment);
   const auto attempt = [&]() -> absl::StatusOr<uint64_t> {
     ASSIGN_OR_RETURN(const Client client, publisher.client());
     ProgramInfo program = controller.status();
     program.name = publisher.name();
-    program.reason = reason;
-    return SaveAll(client, program, expected, nan, folder);
+    return SaveAll(client, program, names, arrival, folder);
   };
   absl::StatusOr<uint64_t> saved = attempt();
   if (!saved.ok() && !absl::IsInvalidArgument(saved.status()) && !link_.ended())
     saved = attempt();  // The daemon may have changed.
   tally_.failed |= !saved.ok();
-  shared_.options.tell(
-      saved.ok()
-          ? absl::StrCat("Saved ", *saved, *saved == 1 ? " resource of " : " resources of ",
-                         Quote(publisher.name()), " in ", QuotePath(folder), " after ", reason, ".")
-          : absl::StrCat("Cannot save ", Quote(publisher.name()), " after ", reason, ". ",
-                         MessageOf(saved.status())));
+  shared_.options.tell(saved.ok() ? absl::StrCat("Saved ", *saved,
+                                                 *saved == 1 ? " resource of " : " resources of ",
+                                                 Quote(publisher.name()), " in ", QuotePath(folder),
+                                                 " after ", reason, ".", AdviceFor(arrival))
+                                  : absl::StrCat("Cannot save ", Quote(publisher.name()), " after ",
+                                                 reason, ". ", MessageOf(saved.status())));
 }
 
 bool TargetProcess::MatchesKeep(const std::string& program, const std::string& name,

@@ -9,6 +9,8 @@
 #include <thread>
 
 #include "client/run/archive.h"
+#include "client/run/command_stop.h"
+#include "client/run/nan_watch.h"
 #include "client/run/publisher.h"
 #include "client/run/unfollowed.h"
 
@@ -20,11 +22,12 @@ struct Tally {
   std::string name;  // Of the last.
   uint64_t submits = 0;
   uint64_t frames = 0;
+  uint64_t commands = 0;
   std::set<Moment> reached;
   std::set<std::string> matched;  // Of the globs to keep.
   bool failed = false;            // To save or to keep something.
-  uint64_t unread_count = 0;      // See NanWatch.
-  std::string first_unread;
+  Unjudged unjudged_submits;      // These two are for `--at nan`, and for its likes at a command.
+  Unjudged unjudged_commands;
   Unfollowed unfollowed;
   std::string layer_above;  // See DescribeLayerAbove.
 };
@@ -55,8 +58,15 @@ class TargetProcess {
   // These run on the thread for stops.
   void OnStop(PauseController& controller, Publisher& publisher, uint64_t serial,
               const link::Stop& stop);
-  void Save(PauseController& controller, Publisher& publisher, const Moment& moment,
-            const std::string& reason, const std::optional<NanFinding>& nan);
+  void OnStep(PauseController& controller, Publisher& publisher, uint64_t serial, link::Step step);
+  // Saves the program at each arrival, or else pauses it. Before that, `show` lists the bindings
+  // for an arrival or for none, and may return where the program is.
+  void Settle(PauseController& controller, Publisher& publisher, uint64_t serial,
+              std::vector<Arrival> arrivals,
+              const std::function<std::string(const Arrival*)>& show);
+  void Save(PauseController& controller, Publisher& publisher, const Arrival& arrival);
+  std::string ExplainMiss(uint64_t command) const;
+  void ShowLastCommand(const std::string& program);
   void KeepMatching(Publisher& publisher, const link::Stop& stop);
   bool MatchesKeep(const std::string& program, const std::string& name,
                    std::set<std::string>* matched) const;
@@ -66,6 +76,9 @@ class TargetProcess {
   Catalog catalog_{link_};
   Snapshots snapshots_{link_};
   NanWatch nan_watch_{catalog_, snapshots_};
+  EarlierImages earlier_images_;
+  std::string
+      unwatched_reason_;  // Why the layer last ran commands without the stop that was wanted.
   std::string wanted_name_;
   std::set<uint64_t> kept_;
   Tally tally_;

@@ -21,6 +21,13 @@ absl::Status CheckRevision(const Session& session) {
                                   " knows nothing of programs. They need 1.1 or later.");
 }
 
+absl::Status CheckKnowsCommands(const Session& session) {
+  if (session.revision() >= 3) return absl::OkStatus();
+  return absl::UnimplementedError(
+      "vkmapd " + session.device().daemon_version +
+      " knows nothing of a program's commands. They need 1.2 or later.");
+}
+
 }  // namespace
 
 absl::StatusOr<std::vector<ProgramInfo>> ListPrograms(const Client& client) {
@@ -35,12 +42,25 @@ absl::StatusOr<ProgramInfo> ControlProgram(const Client& client, const std::stri
   Session& session = Session::Of(client);
   RETURN_IF_ERROR(CheckRevision(session));
   RETURN_IF_ERROR(internal::CheckText(program));
+  if (action == ProgramAction::kStepCommand) RETURN_IF_ERROR(CheckKnowsCommands(session));
   v1::ControlProgramRequest request;
   request.set_program(program);
   request.set_action(static_cast<v1::ControlProgramRequest::Action>(action));
   ASSIGN_OR_RETURN(const auto info, session.Invoke<v1::ProgramInfo>("ControlProgram", request,
                                                                     Session::TimeoutOf(client)));
   return wire::Decode(info);
+}
+
+absl::StatusOr<std::vector<CommandInfo>> ListCommands(const Client& client,
+                                                      const std::string& program) {
+  Session& session = Session::Of(client);
+  RETURN_IF_ERROR(CheckKnowsCommands(session));
+  RETURN_IF_ERROR(internal::CheckText(program));
+  v1::ListCommandsRequest request;
+  request.set_session(session.key());
+  request.set_program(program);
+  return internal::List<CommandInfo, v1::CommandInfo>(session.channel(), "ListCommands",
+                                                      Session::TimeoutOf(client), request);
 }
 
 struct Publication::State {

@@ -36,10 +36,10 @@ std::string PagesOutOfReach(const absl::Status& status);
 
 // All the responses of a call that lists something.
 template <typename Item, typename Message, typename Request>
-absl::StatusOr<std::vector<Item>> List(Channel& channel, const char* method,
-                                       absl::Duration timeout) {
+absl::StatusOr<std::vector<Item>> List(Channel& channel, const char* method, absl::Duration timeout,
+                                       const Request& request = {}) {
   const std::unique_ptr<Call> call = channel.Start(method, timeout);
-  call->Send({Request()}, true);
+  call->Send({request}, true);
   std::vector<Item> items;
   Message message;
   for (std::span<const Bytes> bytes; call->Receive(bytes);) {

@@ -142,7 +142,8 @@ class Core {
   absl::StatusOr<std::shared_ptr<Program>> Publish(Session& session, const std::string& name);
   void Unpublish(Session& session, const std::shared_ptr<Program>& program);
   // For a session that may write. An empty name stands for the only one.
-  absl::StatusOr<std::shared_ptr<Program>> FindProgram(Session& session, const std::string& name);
+  absl::StatusOr<std::shared_ptr<Program>> FindProgram(Session& session, const std::string& name,
+                                                       bool to_control = true);
   std::vector<std::shared_ptr<Program>> ProgramsOf(const Tenant& tenant);
   // The look that the session holds or else, and always with `anew`, a new one. Null if `ref` is
   // no program's resource. A new one may hold only the bytes that are `needed`.

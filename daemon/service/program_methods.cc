@@ -14,6 +14,8 @@ using core::Program;
 using wire::Decode;
 using wire::Encode;
 
+constexpr size_t kMaxCommandItems = 4096;  // vkmap.proto states it.
+
 absl::Status ReplyWith(Call& call, const ProgramInfo& info, bool last) {
   v1::ProgramInfo response;
   Encode(info, &response);
@@ -39,7 +41,7 @@ absl::Status ControlProgram(Core& core, Call& call) {
   ASSIGN_OR_RETURN(const core::SessionPtr session,
                    core.FindSession(*call.principal, request.session()));
   ASSIGN_OR_RETURN(const auto program, core.FindProgram(*session, request.program()));
-  if (request.action() < Request::ACTION_PAUSE || request.action() > Request::ACTION_RESUME) {
+  if (request.action() < Request::ACTION_PAUSE || request.action() > Request::ACTION_STEP_COMMAND) {
     return Malformed("it must say what to do with the program.");
   }
   ASSIGN_OR_RETURN(const ProgramInfo info,
@@ -47,8 +49,27 @@ absl::Status ControlProgram(Core& core, Call& call) {
   return ReplyWith(call, info, true);
 }
 
+absl::Status ListCommands(Core& core, Call& call) {
+  v1::ListCommandsRequest request;
+  RETURN_IF_ERROR(ReceiveRequest(call, request));
+  ASSIGN_OR_RETURN(const core::SessionPtr session,
+                   core.FindSession(*call.principal, request.session()));
+  ASSIGN_OR_RETURN(const auto program, core.FindProgram(*session, request.program(), false));
+  return program->ListCommands([&](const CommandInfo& command) {
+    v1::CommandInfo response;
+    Encode(command, &response);
+    return Reply(call, {response}, false);
+  });
+}
+
 absl::Status TakeAnswer(Core& core, const core::Session& session, Program& program,
                         const v1::Answer& message) {
+  // They take several times as much room once they are decoded.
+  size_t items = 0;
+  for (const v1::CommandInfo& command : message.commands())
+    items += 1 + command.labels_size() + command.bindings_size();
+  if (items > kMaxCommandItems || (items > 0 && message.ByteSizeLong() > core::kReadSize))
+    return Malformed("an answer has more commands than the daemon takes at a time.");
   Answer answer = Decode(message);
   RETURN_IF_ERROR(core::CheckRangeCount(core.limits(), answer.gaps.size(), "take the answer"));
   if (answer.data.size() > core::kReadSize)
@@ -58,7 +79,8 @@ absl::Status TakeAnswer(Core& core, const core::Session& session, Program& progr
   core::Reply reply{{.question = answer.question,
                      .problem = answer.problem.substr(0, core::kMaxTextSize),
                      .gaps = std::move(answer.gaps),
-                     .data = std::move(answer.data)}};
+                     .data = std::move(answer.data),
+                     .commands = std::move(answer.commands)}};
   if (!message.import_ticket().empty()) {
     // The daemon never touches the mapping, so a byte of it will do.
     ASSIGN_OR_RETURN(core::Tickets::Import pages,
@@ -116,6 +138,7 @@ std::vector<Method> ProgramMethods(const Backend& backend) {
   return {
       {VkmapPath("ListPrograms"), Kind::kStream, std::bind_front(ListPrograms, core)},
       {VkmapPath("ControlProgram"), Kind::kUnary, std::bind_front(ControlProgram, core)},
+      {VkmapPath("ListCommands"), Kind::kStream, std::bind_front(ListCommands, core)},
       {VkmapPath("Publish"), Kind::kStream, std::bind_front(Publish, core)},
       {VkmapPath("Listen"), Kind::kStream, std::bind_front(Listen, core)},
   };

@@ -278,6 +278,7 @@ void Encode(const Resource& value, v1::Resource* out) {
   out->set_unreadable_reason(value.unreadable_reason);
   Encode(value.blocks, out->mutable_blocks());
   out->set_note(value.note);
+  out->mutable_aliases()->Assign(value.aliases.begin(), value.aliases.end());
 }
 
 Resource Decode(const v1::Resource& message) {
@@ -289,7 +290,8 @@ Resource Decode(const v1::Resource& message) {
           message.optimal_tiling(),
           message.unreadable_reason(),
           Decode(message.blocks()),
-          message.note()};
+          message.note(),
+          {message.aliases().begin(), message.aliases().end()}};
 }
 
 void Encode(const AllocationInfo& value, v1::AllocationInfo* out) {
@@ -363,6 +365,17 @@ Extension Decode(const v1::Extension& message) {
   return {message.type(), message.placed_address()};
 }
 
+void Encode(const NanInfo& value, v1::NanInfo* out) {
+  out->set_resource(value.resource);
+  out->set_field(value.field);
+  out->set_row(value.row);
+  out->set_value(value.value);
+}
+
+NanInfo Decode(const v1::NanInfo& message) {
+  return {message.resource(), message.field(), message.row(), message.value()};
+}
+
 void Encode(const ProgramInfo& value, v1::ProgramInfo* out) {
   out->set_name(value.name);
   out->set_paused(value.paused);
@@ -373,6 +386,8 @@ void Encode(const ProgramInfo& value, v1::ProgramInfo* out) {
   out->set_truncated(value.truncated);
   out->set_unresponsive(value.unresponsive);
   out->mutable_unfollowed()->Assign(value.unfollowed.begin(), value.unfollowed.end());
+  if (value.commands) out->set_commands(*value.commands);
+  if (value.nan) Encode(*value.nan, out->mutable_nan());
 }
 
 ProgramInfo Decode(const v1::ProgramInfo& message) {
@@ -384,7 +399,48 @@ ProgramInfo Decode(const v1::ProgramInfo& message) {
           message.ended(),
           message.truncated(),
           message.unresponsive(),
-          {message.unfollowed().begin(), message.unfollowed().end()}};
+          {message.unfollowed().begin(), message.unfollowed().end()},
+          message.has_commands() ? std::optional(message.commands()) : std::nullopt,
+          message.has_nan() ? std::optional(Decode(message.nan())) : std::nullopt};
+}
+
+void Encode(const CommandBinding& value, v1::CommandBinding* out) {
+  out->set_name(value.name);
+  out->set_variable(value.variable);
+  out->set_resource(value.resource);
+  out->set_offset(value.offset);
+  out->set_size(value.size);
+  out->set_reads(value.reads);
+  out->set_writes(value.writes);
+}
+
+CommandBinding Decode(const v1::CommandBinding& message) {
+  return {message.name(), message.variable(), message.resource(), message.offset(),
+          message.size(), message.reads(),    message.writes()};
+}
+
+void Encode(const CommandInfo& value, v1::CommandInfo* out) {
+  out->set_number(value.number);
+  out->set_submit(value.submit);
+  out->set_kind(value.kind);
+  out->set_name(value.name);
+  out->mutable_labels()->Assign(value.labels.begin(), value.labels.end());
+  out->mutable_groups()->Assign(value.groups.begin(), value.groups.end());
+  Encode(value.bindings, out->mutable_bindings());
+  out->set_done(value.done);
+  out->set_unsplit_reason(value.unsplit_reason);
+}
+
+CommandInfo Decode(const v1::CommandInfo& message) {
+  return {message.number(),
+          message.submit(),
+          message.kind(),
+          message.name(),
+          {message.labels().begin(), message.labels().end()},
+          {message.groups().begin(), message.groups().end()},
+          Decode(message.bindings()),
+          message.done(),
+          message.unsplit_reason()};
 }
 
 // The kinds and the actions are numbered alike on both sides.
@@ -414,6 +470,7 @@ void Encode(const Answer& value, v1::Answer* out) {
   out->mutable_removed()->Assign(value.removed.begin(), value.removed.end());
   Encode(value.gaps, out->mutable_gaps());
   out->set_data(value.data);
+  Encode(value.commands, out->mutable_commands());
 }
 
 Answer Decode(const v1::Answer& message) {
@@ -423,7 +480,8 @@ Answer Decode(const v1::Answer& message) {
           Decode(message.changed()),
           {message.removed().begin(), message.removed().end()},
           Decode(message.gaps()),
-          message.data()};
+          message.data(),
+          Decode(message.commands())};
 }
 
 v1::Status EncodeStatus(const absl::Status& status) {

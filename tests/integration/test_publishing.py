@@ -61,6 +61,32 @@ def farm(start):
     return start("--tenants", "t.toml")
 
 
+def test_commands_are_asked_for_only_of_a_publisher_that_counts_them(farm):
+    publisher = Publisher(farm.tcp, "a")
+    owner, reader, other = (Session(farm.tcp, token) for token in "arb")
+    assert owner.rules("ControlProgram", action=5) == {"VKMAP-program-commands"}
+    assert reader.rules("ListCommands") == {"VKMAP-program-commands"}
+
+    def answer_with(commands):
+        def tamper(question, answer):
+            answer.status.commands = 2
+            if question.kind == Question.KIND_COMMANDS:
+                answer.commands.extend(
+                    pb.CommandInfo(**one) for one in commands(question.range.offset)
+                )
+
+        publisher.tamper = tamper
+
+    # The list ends where the submit does, or where the numbers do not go on.
+    answer_with(lambda last: [{"number": last + 1, "submit": last // 3}])
+    assert [one.number for one in reader("ListCommands")] == [1, 2, 3]
+    answer_with(lambda last: [{"number": 7}])
+    assert [one.number for one in reader("ListCommands")] == [7]
+    assert other.rules("ListCommands", program="fake") == {"VKMAP-program-exists"}
+    answer_with(lambda last: [{}] * 5000)
+    assert reader.rules("ListCommands") == {"VKMAP-transfer-aborted"}
+
+
 def test_a_program_is_its_tenants(farm):
     publisher = Publisher(farm.tcp, "a")
     owner, reader, other = (Session(farm.tcp, token) for token in "arb")

@@ -66,6 +66,12 @@ def test_the_output_is_the_same_and_validation_finds_nothing_new(name, daemon, d
     assert outcome(said) == expected
     assert len(counts) >= 2, counts
 
+    # This runs each command as a step of its own.
+    result.unlink(missing_ok=True)
+    app = Running(daemon, *PROGRAMS[name], flags=["--at", "command:nan"], env=env)
+    said = app.finish(own_faults=validation_ids(said_alone)) + app.output()
+    assert outcome(said) == expected and "No command wrote a new NaN or +inf." in said
+
 
 def test_validation_lies_below_the_layer(daemon):
     said = daemon.run(
@@ -112,6 +118,16 @@ def test_vkcube_from_another_machine(daemon, display, vkcubes_faults):
     assert daemon.json("pause")["paused"] and frame().any()
     app.process.terminate()
     app.finish(expect=-15, own_faults=vkcubes_faults)
+
+
+def test_vkcubes_depth_keeps_its_number_among_the_attachments(daemon, display, vkcubes_faults):
+    flags = ["--at", "command:3"]
+    app = Running(daemon, "vkcube", "--c", 5, flags=flags, env={**VALIDATED, **display}).paused()
+    (command,) = daemon.json("commands")["commands"]
+    written = [(one["name"], one["resource"]) for one in command["bindings"] if one["writes"]]
+    assert command["kind"] == "render-pass" and written == [("@attachment.1", "depth-image")]
+    daemon.run("resume")
+    app.finish(own_faults=vkcubes_faults)
 
 
 def test_saved_names_do_not_depend_on_earlier_stops(daemon, display, vkcubes_faults, tmp_path):

@@ -18,5 +18,10 @@ target_link_libraries(llama PRIVATE ${env}/lib/libllama.so ${env}/lib/libggml.so
 # Those need a newer C++ runtime than the linker has, and find it beside them when they are loaded.
 target_link_options(llama PRIVATE LINKER:--allow-shlib-undefined)
 
+add_executable(webgpu webgpu.cc)
+target_include_directories(webgpu SYSTEM PRIVATE ${env}/include)
+target_link_libraries(webgpu PRIVATE ${env}/lib/libwgpu_native.so)
+target_link_options(webgpu PRIVATE LINKER:--allow-shlib-undefined)
+
 add_library(sealed_files MODULE sealed_files.cc)
 target_link_libraries(sealed_files PRIVATE ${CMAKE_DL_LIBS})

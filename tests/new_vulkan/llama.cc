@@ -1,18 +1,23 @@
 // Runs llama.cpp on a tiny model with seeded weights, so it needs no file.
 //
 // Usage: llama OUTPUT [flash-attention]
+// NAN_IN=TENSOR makes value 37 of that tensor a NaN, and HUGE_IN=TENSOR makes all of it too large.
+// ROUNDS=N does all the decoding N times.
 // It decodes a prompt and then single tokens, and writes the logits of each step to OUTPUT,
 // as 32-bit floats. It fails unless llama.cpp has a Vulkan device.
 #include <gguf.h>
 #include <llama.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstdio>
+#include <cstdlib>
 #include <fstream>
 #include <iostream>
 #include <memory>
 #include <numeric>
 #include <random>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -44,6 +49,11 @@ Owned<gguf_context> DescribeModel() {
   return header;
 }
 
+bool IsNamedBy(const char* variable, std::string_view tensor) {
+  const char* value = std::getenv(variable);
+  return value != nullptr && value == tensor;
+}
+
 // The weights depend only on the tensor's name. Those that multiply a whole row lie around 1, and
 // all others around 0.
 void FillTensor(ggml_tensor* tensor, void* /*user*/) {
@@ -57,11 +67,28 @@ void FillTensor(ggml_tensor* tensor, void* /*user*/) {
   std::uniform_real_distribution<float> spread(centre - 0.1F, centre + 0.1F);
   std::vector<float> weights(ggml_nelements(tensor));
   for (float& weight : weights) weight = spread(random);
+  if (IsNamedBy("NAN_IN", name)) weights.at(37) = NAN;
+  for (float& weight : weights) weight *= IsNamedBy("HUGE_IN", name) ? 3e38F : 1;
   ggml_backend_tensor_set(tensor, weights.data(), 0, ggml_nbytes(tensor));
 }
 
 void LogErrors(ggml_log_level level, const char* text, void* /*user*/) {
   if (level == GGML_LOG_LEVEL_ERROR) std::fputs(text, stderr);
+}
+
+bool Generate(llama_context* context, std::ostream& output) {
+  llama_memory_clear(llama_get_memory(context), false);
+  std::vector<llama_token> tokens(kPromptLength);
+  std::iota(tokens.begin(), tokens.end(), 0);
+  for (int step = 0; step <= kGeneratedTokens; ++step) {
+    const llama_batch batch = llama_batch_get_one(tokens.data(), static_cast<int>(tokens.size()));
+    if (llama_decode(context, batch) != 0) return false;
+    const float* logits = llama_get_logits_ith(context, -1);
+    output.write(reinterpret_cast<const char*>(logits), kVocabularySize * sizeof(float));
+    tokens = {
+        static_cast<llama_token>(std::max_element(logits, logits + kVocabularySize) - logits)};
+  }
+  return true;
 }
 
 int Fail(const char* why) {
@@ -95,15 +122,9 @@ int main(int argc, char** argv) {
   if (!context) return Fail("Cannot make the context.");
 
   std::ofstream output(argv[1], std::ios::binary);
-  std::vector<llama_token> tokens(kPromptLength);
-  std::iota(tokens.begin(), tokens.end(), 0);
-  for (int step = 0; step <= kGeneratedTokens; ++step) {
-    const llama_batch batch = llama_batch_get_one(tokens.data(), static_cast<int>(tokens.size()));
-    if (llama_decode(context.get(), batch) != 0) return Fail("Cannot decode.");
-    const float* logits = llama_get_logits_ith(context.get(), -1);
-    output.write(reinterpret_cast<const char*>(logits), kVocabularySize * sizeof(float));
-    tokens = {
-        static_cast<llama_token>(std::max_element(logits, logits + kVocabularySize) - logits)};
+  const char* rounds = std::getenv("ROUNDS");
+  for (int left = rounds != nullptr ? std::stoi(rounds) : 1; left > 0; --left) {
+    if (!Generate(context.get(), output)) return Fail("Cannot decode.");
   }
   return output.flush() ? 0 : Fail("Cannot write the logits.");
 }

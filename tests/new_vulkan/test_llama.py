@@ -1,9 +1,20 @@
-"""llama.cpp, which we did not write, gives the same logits with the layer as without."""
+"""llama.cpp, which we did not write, gives the same logits with the layer, which finds its NaNs."""
+
+import json
 
 import numpy as np
 import pytest
 from harness import run
-from programs import NEW_BIN, ON_LAVAPIPE, VALIDATED, Checked, Running, reading, validation_ids
+from programs import (
+    NEW_BIN,
+    ON_LAVAPIPE,
+    VALIDATED,
+    Checked,
+    Running,
+    reading,
+    resources,
+    validation_ids,
+)
 
 LLAMA = NEW_BIN / "llama"
 ON_VULKAN = {"GGML_VK_VISIBLE_DEVICES": "0"}  # Otherwise it passes over a software device.
@@ -25,7 +36,72 @@ def test_the_logits_are_the_same_alone_under_run_and_under_check(daemon, mode, t
         app.finish(own_faults=validation_ids((alone.stdout + alone.stderr).decode()))
     assert (tmp_path / "run").read_bytes() == expected
 
+    app = Running(daemon, LLAMA, "steps", *mode, flags=["--at", "command:nan"], env=env)
+    said = app.finish(own_faults=validation_ids((alone.stdout + alone.stderr).decode()))
+    assert "No command wrote a new NaN or +inf." in said
+    assert (tmp_path / "steps").read_bytes() == expected
+
     checked = Checked(LLAMA, "check", *mode, env={**ON_LAVAPIPE, **ON_VULKAN})
     assert (tmp_path / "check").read_bytes() == expected
     assert checked.found() == [] and checked.report["submits"] >= 40
     assert checked.report["unfollowed"] == {}
+
+
+PLANTED = [
+    ("NAN_IN", "blk.0.attn_k.weight", 128 * 128),
+    ("NAN_IN", "blk.1.ffn_down.weight", 128 * 256),
+    ("NAN_IN", "output_norm.weight", 128),
+    ("HUGE_IN", "blk.0.ffn_up.weight", 128 * 256),
+    ("HUGE_IN", "blk.1.attn_norm.weight", 128),
+]
+
+
+@pytest.mark.parametrize("fault, tensor, count", PLANTED)
+def test_the_stop_is_at_the_first_dispatch_that_reads_the_bad_tensor(daemon, fault, tensor, count):
+    daemon.address = daemon.tcp
+    env = {**ON_LAVAPIPE, **ON_VULKAN, fault: tensor, "GGML_VK_DEBUG_MARKERS": "1"}
+    flags = ["--at", "submit:1", "--at", "command:nan"]
+    app = Running(daemon, LLAMA, "logits", flags=flags, env=env).paused()
+    commands, status = {one["number"]: one for one in daemon.json("commands")["commands"]}, {}
+    while "nan" not in status:
+        status = daemon.json("step")
+        commands.update({one["number"]: one for one in daemon.json("commands")["commands"]})
+    last = commands[status["commands"]]
+    assert last["kind"] == "dispatch" and not last["name"].startswith("shader-")
+
+    def is_the_tensor(binding):
+        weights = np.frombuffer(daemon.get(f"app/{binding['name']}"), "f4")
+        if fault == "NAN_IN":
+            return len(weights) == count and np.flatnonzero(np.isnan(weights)).tolist() == [37]
+        return len(weights) == count and 1e37 < abs(weights).max() < np.inf
+
+    # A dispatch that works in place has an input that now holds its output.
+    unchanged = [
+        one for one in last["bindings"] if f"{one['name']}.before" not in resources(daemon)
+    ]
+    weights = next(filter(is_the_tensor, unchanged))
+    verdict = (
+        f'Its input "app/{weights["name"]}" already had NaN' if fault == "NAN_IN" else "No input"
+    )
+    assert verdict in status["reason"]
+    readers = [
+        number
+        for number, command in commands.items()
+        for one in command["bindings"]
+        if one["reads"]
+        and (one["resource"], one["offset"]) == (weights["resource"], weights["offset"])
+    ]
+    assert min(readers) == last["number"] and list(commands) == list(range(1, len(commands) + 1))
+    nan = status["nan"]
+    assert (
+        daemon.rows(f"app/{nan['resource']}", "--row", nan["row"])[0][nan["field"]] == nan["value"]
+    )
+    app.process.terminate()
+    app.finish(expect=-15)
+
+
+def test_the_row_that_at_nan_names_holds_the_value_in_the_saved_file(daemon, tmp_path):
+    env = {**ON_LAVAPIPE, **ON_VULKAN, "NAN_IN": "blk.1.ffn_gate.weight"}
+    Running(daemon, LLAMA, "logits", flags=["--at", "nan", "--save", "out"], env=env).finish()
+    nan = json.loads((tmp_path / "out/index.json").read_text())["nan"]
+    assert str(np.load(tmp_path / "out" / nan["file"])[nan["row"]]) == nan["value"]

@@ -17,6 +17,8 @@ int main(int argc, char** argv) {
       {"bindless", Bindless},
       {"next-frame", NextFrame},
       {"recorders", Recorders},
+      {"chain", Chain},
+      {"typed", Typed},
       {"drawing", Drawing},
       {"images", Images},
       {"timeline", Timeline},

@@ -36,6 +36,12 @@ void Names(const Arguments& arguments);
 void Busy(const Arguments& arguments);
 void Large(const Arguments& arguments);
 void Huge(const Arguments& arguments);
+// chain_scene.cc
+void Chain(const Arguments& arguments);
+
+// typed_scenes.cc
+void Typed(const Arguments& arguments);
+
 // image_scenes.cc
 void Drawing(const Arguments& arguments);
 void Images(const Arguments& arguments);

@@ -28,6 +28,25 @@ def test_stepping_through_a_program(client):
         assert app.finish() == 0 and app.info() is None
 
 
+def test_stepping_by_commands(client):
+    with client.run([SCENES, "chain", "plain", "3.96e12"], at=["command:1", "command:nan"]) as app:
+        assert app.wait().commands == 1 and app.info().nan is None
+        first, second = app.commands()[:2]
+        assert (first.done, second.done, second.labels) == (True, False, ["link 2"])
+        assert second.bindings[1] == vkmap.CommandBinding(
+            "@0.1", "target", "arena", 512, 64, False, True
+        )
+        assert app.step(command=True).commands == 2
+        assert (app.get("@source") == np.arange(1, 17, dtype="f4") * np.float32(3.96e12)).all()
+        app.resume()
+        assert app.wait().nan == vkmap.NanInfo("@0.1", "value", 5, "inf")
+        assert np.isinf(app.get("@0.1")).argmax() == 5 and not app.get("@0.1.before").any()
+        with pytest.raises(vkmap.Error, match="not to both"):
+            app.step(frame=True, command=True)
+    with client.run([SCENES, "chain", "plain", "2"], at="submit:1", commands=True) as app:
+        assert app.wait().commands == 4 and app.get("@target")[0] == 16
+
+
 def test_two_of_vkcube_at_once(client, display):
     cubes = [client.run(["vkcube"], at=f"frame:{n}", env=display) for n in (3, 4)]
     assert [cube.wait().frames for cube in cubes] == [3, 4]

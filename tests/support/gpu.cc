@@ -181,6 +181,9 @@ void Gpu::Name(VkBuffer buffer, const char* name) const {
 void Gpu::Name(VkImage image, const char* name) const {
   SetName(*this, VK_OBJECT_TYPE_IMAGE, image, name);
 }
+void Gpu::Name(VkPipeline pipeline, const char* name) const {
+  SetName(*this, VK_OBJECT_TYPE_PIPELINE, pipeline, name);
+}
 
 GpuPipeline Gpu::MakeCompute(const VkPipelineShaderStageCreateInfo& stage, uint32_t bindings,
                              VkDescriptorType type, VkDescriptorSetLayoutCreateFlags flags) {
@@ -234,7 +237,7 @@ void Gpu::Write(VkDescriptorSet set, uint32_t binding, VkDescriptorBufferInfo bu
 }
 
 VkCommandBuffer Gpu::Record(const Recorder& record, uint32_t family, VkCommandBufferLevel level,
-                            const void* inherited) {
+                            const void* inherited, VkCommandBufferUsageFlags flags) {
   const VkCommandBufferAllocateInfo info{.sType = VK_STRUCTURE_TYPE_COMMAND_BUFFER_ALLOCATE_INFO,
                                          .commandPool = pools_.at(family),
                                          .level = level,
@@ -244,6 +247,7 @@ VkCommandBuffer Gpu::Record(const Recorder& record, uint32_t family, VkCommandBu
   const VkCommandBufferInheritanceInfo inheritance{
       VK_STRUCTURE_TYPE_COMMAND_BUFFER_INHERITANCE_INFO, inherited};
   const VkCommandBufferBeginInfo begin{.sType = VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO,
+                                       .flags = flags,
                                        .pInheritanceInfo = &inheritance};
   Check(vkBeginCommandBuffer(commands, &begin));
   record(commands);

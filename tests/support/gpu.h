@@ -49,6 +49,7 @@ class Gpu {
 
   void Name(VkBuffer buffer, const char* name) const;
   void Name(VkImage image, const char* name) const;
+  void Name(VkPipeline pipeline, const char* name) const;
 
   // Creates an object, and has it destroyed at the end.
   template <typename Info, typename Handle>
@@ -80,7 +81,7 @@ class Gpu {
   // Ends with a barrier for everything, the host too. `inherited` is a chain for a secondary one.
   VkCommandBuffer Record(const Recorder& record, uint32_t family = 0,
                          VkCommandBufferLevel level = VK_COMMAND_BUFFER_LEVEL_PRIMARY,
-                         const void* inherited = nullptr);
+                         const void* inherited = nullptr, VkCommandBufferUsageFlags flags = 0);
   void Submit(VkCommandBuffer commands, uint32_t family = 0) const;
   // Records, submits and waits.
   void Run(const Recorder& record, uint32_t family = 0);

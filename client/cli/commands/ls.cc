@@ -25,6 +25,7 @@ Json ResourceFields(const Resource& resource) {
   if (resource.samples != 0)
     fields.update({{"samples", resource.samples}, {"optimal_tiling", resource.optimal_tiling}});
   if (!resource.unreadable_reason.empty()) fields["unreadable_reason"] = resource.unreadable_reason;
+  if (!resource.aliases.empty()) fields["aliases"] = resource.aliases;
   if (!resource.note.empty()) fields["note"] = resource.note;
   for (const Block& block : resource.blocks) {
     fields["blocks"].push_back({{"names", block.names},
@@ -42,7 +43,7 @@ std::vector<std::string> ResourceCells(const AllocationInfo& info, const Resourc
     return flag == "host_coherent" || flag == "host_cached";
   });
   std::vector<std::string> contents = {
-      DescribeContents(info),
+      DescribeContents(info), resource.aliases.empty() ? "" : "also " + resource.aliases.front(),
       resource.samples > 1 ? absl::StrCat(resource.samples, " samples") : "",
       resource.unreadable_reason.empty() ? "" : "unreadable: " + resource.unreadable_reason};
   std::erase(contents, "");

@@ -13,7 +13,7 @@ void AddOptions(const Syntax& syntax, ManPage& page) {
   if (!syntax.footer.empty()) page.Paragraph(syntax.footer);
 }
 
-void Describe(const CommandInfo& info, ManPage& page) {
+void Describe(const CommandHelp& info, ManPage& page) {
   Syntax syntax;
   const std::unique_ptr<Command> command = info.make();
   command->Declare(syntax);
@@ -41,7 +41,7 @@ class WriteManPage final : public Command {
     AddOptions(syntax, page);
     for (const bool shell_only : {false, true}) {
       page.Section(shell_only ? "Commands of the shell" : "Commands");
-      for (const CommandInfo& info : Commands()) {
+      for (const CommandHelp& info : Commands()) {
         if (!info.summary.empty() && (info.place == Place::kShell) == shell_only)
           Describe(info, page);
       }

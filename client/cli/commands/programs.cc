@@ -14,7 +14,14 @@ Json FieldsOf(const ProgramInfo& program) {
                  {"paused", program.paused},
                  {"submits", program.submits},
                  {"frames", program.frames}};
+  if (program.commands) fields["commands"] = *program.commands;
   if (program.paused) fields["reason"] = program.reason;
+  if (const std::optional<NanInfo>& nan = program.nan) {
+    fields["nan"] = {{"resource", nan->resource},
+                     {"field", nan->field},
+                     {"row", nan->row},
+                     {"value", nan->value}};
+  }
   if (program.ended) fields["ended"] = true;
   if (program.truncated) fields["truncated"] = true;
   if (program.unresponsive) fields["unresponsive"] = true;
@@ -62,14 +69,19 @@ class Control final : public Command {
   void Declare(Syntax& syntax) override {
     syntax.Add("PROGRAM", "", program_, ParseName, "Needed only if there are several")
         .Offers(Option::Offer::kPrograms);
-    if (Action == ProgramAction::kStepSubmit)
-      syntax.Flag("--frame", frame_, "To the next frame, and not the next submit");
+    if (Action != ProgramAction::kStepSubmit) return;
+    syntax.Flag("--frame", frame_, "To the next frame, and not the next submit");
+    syntax.Flag("--command", command_, "To the next command, which needs \"run --commands\"")
+        .excludes = {"--frame"};
   }
 
   absl::Status Run(Context& context) override {
     ASSIGN_OR_RETURN(const Client client, context.client());
     ASSIGN_OR_RETURN(const ProgramInfo program,
-                     ControlProgram(client, program_, frame_ ? ProgramAction::kStepFrame : Action));
+                     ControlProgram(client, program_,
+                                    frame_     ? ProgramAction::kStepFrame
+                                    : command_ ? ProgramAction::kStepCommand
+                                               : Action));
     const bool late = Action != ProgramAction::kResume && !program.paused && !program.ended;
     context.Report(FieldsOf(program),
                    absl::StrCat(Quote(program.name), program.ended ? " has " : " is ",
@@ -81,13 +93,14 @@ class Control final : public Command {
  private:
   std::string program_;
   bool frame_ = false;
+  bool command_ = false;
 };
 
 const bool kProgramsRegistered =
     Register<Programs>({"programs", "List the programs that \"vkmap run\" has started"}) &&
     Register<Control<ProgramAction::kPause>>({"pause", "Pause a program between two submits"}) &&
     Register<Control<ProgramAction::kStepSubmit>>(
-        {"step", "Let a program go on for one submit or frame"}) &&
+        {"step", "Let a program go on for one submit, frame or command"}) &&
     Register<Control<ProgramAction::kResume>>({"resume", "Let a paused program go on"});
 
 }  // namespace

@@ -18,29 +18,36 @@ class RunCommand final : public Command {
     syntax.Add("--name", "NAME", options_.name, ParseProgramName,
                "List it under this name, and not its own");
     syntax
-        .AddCallback("--at", "WHEN",
-                     "Pause after submit:N, frame:N, or the first submit that leaves a nan",
-                     [this](const std::string& text) -> absl::Status {
-                       ASSIGN_OR_RETURN(const run::Moment moment, run::Moment::Parse(text));
-                       if (std::ranges::count(options_.moments, moment) == 0)
-                         options_.moments.push_back(moment);
-                       return absl::OkStatus();
-                     })
+        .AddCallback(
+            "--at", "WHEN",
+            "Pause after submit:N, frame:N, command:N, the first command with label:GLOB, "
+            "the first that writes a NaN or +inf (command:nan) or also a -inf (command:inf), "
+            "or the first submit that leaves any (nan)",
+            [this](const std::string& text) -> absl::Status {
+              ASSIGN_OR_RETURN(const run::Moment moment, run::Moment::Parse(text));
+              if (std::ranges::count(options_.moments, moment) == 0)
+                options_.moments.push_back(moment);
+              return absl::OkStatus();
+            })
         .Repeats()
-        .choices = {"submit:", "frame:", "nan"};
+        .choices = {"submit:", "frame:", "command:", "command:nan", "command:inf", "label:", "nan"};
+    syntax.Flag("--commands", options_.commands,
+                "Split command buffers, so that it can be stepped by commands");
     syntax
         .Add("--save", "DIR", options_.save_folder, ParseText,
-             "Do not pause there: save every resource in DIR, and go on")
+             "Do not pause there: save every resource, or a command's bindings, in DIR, and go on")
         .Offers(Option::Offer::kFiles)
         .needs = {"--at"};
     syntax.List("--keep", "GLOB", options_.keep, ParseName,
                 "Keep these resources as allocations when they are destroyed");
     DeclareProgram(syntax, "run", options_.command);
-    syntax.footer = "Such as:\n  vkmap run --at frame:20 -- vkcube";
+    syntax.footer =
+        "Such as:\n  vkmap run --at frame:20 -- vkcube\n  vkmap run --at command:nan -- ./program";
   }
 
   absl::Status Run(Context& context) override {
     RETURN_IF_ERROR(NeedProgram("run", options_.command));
+    options_.commands |= std::ranges::any_of(options_.moments, &run::Moment::at_command);
     options_.client = context.client_options();
     options_.tell = [&context](const std::string& text) { context.Tell(text); };
     ASSIGN_OR_RETURN(const run::Outcome outcome, run::RunProgram(options_));
@@ -55,15 +62,19 @@ class RunCommand final : public Command {
     // Not as a report, which would change the exit status if nobody reads it.
     context.SkipReport();
     if (context.json()) {
-      const Json fields = {{"ok", outcome.started && !outcome.failed},
-                           {"exit_status", outcome.exit_status},
-                           {"processes", outcome.processes},
-                           {"submits", outcome.submits},
-                           {"frames", outcome.frames}};
+      Json fields = {{"ok", outcome.started && !outcome.failed},
+                     {"exit_status", outcome.exit_status},
+                     {"processes", outcome.processes},
+                     {"submits", outcome.submits},
+                     {"frames", outcome.frames}};
+      if (options_.commands) fields["commands"] = outcome.commands;
+      if (outcome.incomplete) fields["incomplete"] = true;
       std::fputs((Dump(fields) + "\n").c_str(), stderr);
     } else if (outcome.started) {
-      options_.tell(absl::StrCat(who, " made ", Counted(outcome.submits, "submit"), " and ",
-                                 Counted(outcome.frames, "frame"), "."));
+      options_.tell(absl::StrCat(
+          who, " made ", Counted(outcome.submits, "submit"),
+          options_.commands ? " with " + Counted(outcome.commands, "command") + "," : "", " and ",
+          Counted(outcome.frames, "frame"), "."));
     }
     return absl::OkStatus();
   }

@@ -69,7 +69,7 @@ class Shell final : public Command {
     AddFile(syntax, file_, "A script (standard input)");
     syntax.Flag("--keep-going", keep_going_, "Carry on after a failure");
     syntax.footer = "The shell's own commands:";
-    for (const CommandInfo& info : Commands()) {
+    for (const CommandHelp& info : Commands()) {
       if (info.place == Place::kShell) syntax.footer += " " + info.name + ",";
     }
     syntax.footer += " exit.";

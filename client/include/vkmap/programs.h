@@ -23,6 +23,11 @@ VKMAP_API absl::StatusOr<ProgramInfo> ControlProgram(const Client& client,
                                                      const std::string& program,
                                                      ProgramAction action);
 
+// The commands of the program's latest submit that had any. Like ProgramAction::kStepCommand, it
+// needs a program that was started with `vkmap run --commands`.
+VKMAP_API absl::StatusOr<std::vector<CommandInfo>> ListCommands(const Client& client,
+                                                                const std::string& program);
+
 // The publisher's side of a program, which is listed until End or this object's destruction.
 // vkmap.proto says what each question wants.
 class VKMAP_API Publication {

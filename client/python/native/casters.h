@@ -62,10 +62,11 @@ inline constexpr std::array kNames<Path> = {"direct", "staged", "stream"};
 template <>
 inline constexpr std::array kNames<Transport> = {"auto", "shm", "grpc", "not-direct"};
 template <>
-inline constexpr std::array kNames<ProgramAction> = {"", "pause", "step", "step-frame", "resume"};
+inline constexpr std::array kNames<ProgramAction> = {"",           "pause",  "step",
+                                                     "step-frame", "resume", "step-command"};
 template <>
-inline constexpr std::array kNames<Question::Kind> = {"",     "status", "list",    "control",
-                                                      "look", "read",   "end-look"};
+inline constexpr std::array kNames<Question::Kind> = {"",     "status", "list",     "control",
+                                                      "look", "read",   "end-look", "commands"};
 
 VKMAP_RECORD(Violation, rule, alias, message, field, value, limit, range_index);
 VKMAP_RECORD(MemoryType, heap, device_local, host_visible, host_coherent, host_cached, emulated,
@@ -85,16 +86,20 @@ VKMAP_RECORD(SubresourceLayout, offset, size, row_pitch, array_pitch, depth_pitc
              width, height, depth);
 VKMAP_RECORD(Block, names, offset, contents);
 VKMAP_RECORD(Resource, usage, memory, memory_offset, memory_flags, samples, optimal_tiling,
-             unreadable_reason, blocks, note);
+             unreadable_reason, blocks, note, aliases);
 VKMAP_RECORD(AllocationInfo, id, name, size, memory_type, owner, keep, ttl, mapped_by,
              mapped_by_label, mapped_range, contents, image, resource, exportable);
 VKMAP_RECORD(ExportedMemory, fd, host_pages, device_uuid, driver_uuid, size, vulkan_memory_type,
              dedicated, buffer_size, buffer_usage);
 VKMAP_RECORD(Route, path, reason);
+VKMAP_RECORD(NanInfo, resource, field, row, value);
 VKMAP_RECORD(ProgramInfo, name, paused, submits, frames, reason, ended, truncated, unresponsive,
-             unfollowed);
+             unfollowed, commands, nan);
+VKMAP_RECORD(CommandBinding, name, variable, resource, offset, size, reads, writes);
+VKMAP_RECORD(CommandInfo, number, submit, kind, name, labels, groups, bindings, done,
+             unsplit_reason);
 VKMAP_RECORD(Question, kind, action, resource, look, range, id);
-VKMAP_RECORD(Answer, question, problem, status, changed, removed, gaps, data);
+VKMAP_RECORD(Answer, question, problem, status, changed, removed, gaps, data, commands);
 VKMAP_RECORD(AllocateOptions, name, memory_type, keep, ttl, contents, exportable);
 
 inline py::object ValueClass(const char* name) {

@@ -123,6 +123,9 @@ void BindPrograms(py::module_& module) {
   module.def("control", [](Session session, const std::string& program, ProgramAction action) {
     return Call([&, client = session.get()] { return ControlProgram(*client, program, action); });
   });
+  module.def("commands", [](Session session, const std::string& program) {
+    return Call([&, client = session.get()] { return ListCommands(*client, program); });
+  });
   module.def("publish", [](Session session, const std::string& program) {
     const std::shared_ptr<Publication> begun =
         Call([&, client = session.get()] { return Publication::Begin(*client, program); });

@@ -273,6 +273,7 @@ class Client(Reader, Closing):
         command: Sequence[Word],
         *,
         at: str | Iterable[str] = (),
+        commands: bool = False,
         name: str | None = None,
         keep: str | Iterable[str] = (),
         save: Word | None = None,
@@ -280,12 +281,14 @@ class Client(Reader, Closing):
     ) -> Program:
         """Starts an unmodified Vulkan program under the layer, as `vkmap run` does.
 
-        `at` has where to pause: "submit:3", "frame:20" or "nan". Its name is by default its file's,
+        `at` has where to pause, such as "submit:3", "frame:20" or "command:nan". With `commands`,
+        or any stop at a command, it can be stepped by commands. Its name is by default its file's,
         with a random ending. Other keywords are `subprocess.Popen`'s, but `env` adds to this
         process's. The program is ended when the result or this client is closed or collected.
         """
         flags = [f"--at={one}" for one in ([at] if isinstance(at, str) else at)]
         flags += [f"--keep={one}" for one in ([keep] if isinstance(keep, str) else keep)]
+        flags += ["--commands"] if commands else []
         flags += [] if save is None else [f"--save={os.path.abspath(save)}"]
         program = _program.start(self, command, name, flags, popen)
         with self._session.lock:

@@ -20,7 +20,7 @@ from ._allocation import Allocation, Ref
 from ._closing import Closing
 from ._errors import Error, Refused, Timeout, bad_input
 from ._reading import Reader
-from ._values import AllocationInfo, Answer, ProgramInfo, Question
+from ._values import AllocationInfo, Answer, CommandInfo, ProgramInfo, Question
 
 if TYPE_CHECKING:
     from ._client import Client
@@ -102,9 +102,15 @@ class Program(Reader, Closing):
         """Pauses it between two submits. It must be listed already; see `at` of `Client.run`."""
         return self._control("pause")
 
-    def step(self, *, frame: bool = False) -> ProgramInfo:
-        """Lets it go on for one submit, or one frame. The result says if it `ended` instead."""
-        return self._control("step-frame" if frame else "step")
+    def step(self, *, frame: bool = False, command: bool = False) -> ProgramInfo:
+        """Lets it go on for one submit, frame or command. The result says if it `ended` instead."""
+        if frame and command:
+            raise bad_input("A step is to the next frame or to the next command, and not to both.")
+        return self._control("step-frame" if frame else "step-command" if command else "step")
+
+    def commands(self) -> list[CommandInfo]:
+        """Those of its current submit. Like a step by one, it needs `commands` of `Client.run`."""
+        return _native.commands(self._client._open, self.name)
 
     def resume(self) -> ProgramInfo:
         """Lets it go on, until its next `at`."""

@@ -170,6 +170,7 @@ class Resource:
     unreadable_reason: str = ""
     blocks: list[Block] = field(default_factory=list)
     note: str = ""
+    aliases: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, repr=False)
@@ -302,8 +303,21 @@ class Look:
 
 
 @dataclass(frozen=True)
+class NanInfo:
+    """Where a new NaN or infinity is. `value` is "nan", "inf" or "-inf"."""
+
+    resource: str
+    field: str
+    row: int
+    value: str
+
+
+@dataclass(frozen=True)
 class ProgramInfo:
-    """A program's state. `reason` says what paused it, such as "frame 20"."""
+    """A program's state. `reason` says what paused it, such as "frame 20".
+
+    `commands` is None unless it can be stopped between commands.
+    """
 
     name: str
     paused: bool = False
@@ -314,14 +328,44 @@ class ProgramInfo:
     truncated: bool = False
     unresponsive: bool = False
     unfollowed: list[str] = field(default_factory=list, hash=False)
+    commands: int | None = None
+    nan: NanInfo | None = None
+
+
+@dataclass(frozen=True)
+class CommandBinding:
+    """A part of `resource` that a command reads or writes. `name` is such as "@0.2"."""
+
+    name: str
+    variable: str = ""
+    resource: str = ""
+    offset: int = 0
+    size: int = 0
+    reads: bool = False
+    writes: bool = False
+
+
+@dataclass(frozen=True)
+class CommandInfo:
+    """One dispatch, transfer or clear, or one whole render pass."""
+
+    number: int
+    submit: int
+    kind: str
+    name: str = ""
+    labels: list[str] = field(default_factory=list)
+    groups: list[int] = field(default_factory=list)
+    bindings: list[CommandBinding] = field(default_factory=list)
+    done: bool = False
+    unsplit_reason: str = ""
 
 
 @dataclass(frozen=True)
 class Question:
     """What the daemon asks of a publisher. vkmap.proto says what each kind wants."""
 
-    kind: Literal["status", "list", "control", "look", "read", "end-look"]
-    action: Literal["", "pause", "step", "step-frame", "resume"]
+    kind: Literal["status", "list", "control", "look", "read", "end-look", "commands"]
+    action: Literal["", "pause", "step", "step-frame", "resume", "step-command"]
     resource: int
     look: int
     range: Range
@@ -339,3 +383,4 @@ class Answer:
     removed: list[int] = field(default_factory=list)
     gaps: list[Range] = field(default_factory=list)
     data: bytes = b""
+    commands: list[CommandInfo] = field(default_factory=list)

@@ -191,8 +191,9 @@ struct Resource {
   uint32_t samples = 0;         // 0 for a buffer. An image arrives resolved,
   bool optimal_tiling = false;  // and linear.
   std::string unreadable_reason{};
-  std::vector<Block> blocks{};  // The first is its type.
-  std::string note{};           // A warning for whoever takes it as that type or format.
+  std::vector<Block> blocks{};         // The first is its type.
+  std::string note{};                  // A warning for whoever takes it as that type or format.
+  std::vector<std::string> aliases{};  // Other names that find it, without the program's.
 };
 
 struct AllocationInfo {
@@ -324,6 +325,14 @@ struct WorkOptions {
 
 // Programs -------------------------------------------------------------------
 
+// Where a new NaN or infinity is.
+struct NanInfo {
+  std::string resource{};  // Without the program's name.
+  std::string field{};
+  uint64_t row = 0;
+  std::string value{};  // "nan", "inf" or "-inf".
+};
+
 struct ProgramInfo {
   std::string name{};
   bool paused = false;
@@ -335,13 +344,39 @@ struct ProgramInfo {
   bool unresponsive = false;  // It does not answer, as when a debugger has stopped it.
   // The commands, extensions and other things of its that the layer could not follow.
   std::vector<std::string> unfollowed{};
+  std::optional<uint64_t> commands{};  // It is set only if it can be stopped between commands.
+  std::optional<NanInfo> nan{};        // It is set if that is what it is paused for.
 };
 
-enum class ProgramAction { kPause = 1, kStepSubmit, kStepFrame, kResume };
+// A part of a resource that a command reads or writes.
+struct CommandBinding {
+  std::string name{};      // Such as "@0.2". After the command, it is a resource of that name.
+  std::string variable{};  // What the shader calls it, if anything.
+  std::string resource{};  // The name of the whole, without the program's.
+  uint64_t offset = 0;     // These two are 0 for an image.
+  uint64_t size = 0;
+  bool reads = false;
+  bool writes = false;
+};
+
+// One dispatch, transfer or clear, or one whole render pass. vkmap.proto describes the members.
+struct CommandInfo {
+  uint64_t number = 0;
+  uint64_t submit = 0;
+  std::string kind{};
+  std::string name{};
+  std::vector<std::string> labels{};
+  std::vector<uint32_t> groups{};
+  std::vector<CommandBinding> bindings{};
+  bool done = false;
+  std::string unsplit_reason{};
+};
+
+enum class ProgramAction { kPause = 1, kStepSubmit, kStepFrame, kResume, kStepCommand };
 
 // What the daemon asks of a program's publisher, and the reply. vkmap.proto describes both.
 struct Question {
-  enum class Kind { kStatus = 1, kList, kControl, kLook, kRead, kEndLook };
+  enum class Kind { kStatus = 1, kList, kControl, kLook, kRead, kEndLook, kCommands };
 
   Kind kind = Kind::kStatus;
   ProgramAction action{};
@@ -359,6 +394,7 @@ struct Answer {
   std::vector<uint64_t> removed{};
   std::vector<Range> gaps{};
   std::string data{};
+  std::vector<CommandInfo> commands{};
 };
 
 }  // namespace vkmap

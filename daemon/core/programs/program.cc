@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "common/base/status_macros.h"
 #include "common/base/text.h"
 #include "common/data/texels/packing.h"
 
@@ -20,6 +21,15 @@ bool FitBlocks(std::vector<Block>& blocks, uint64_t room) {
   });
   blocks = std::vector(blocks.begin(), first_over);
   return size <= room;
+}
+
+// Drops those that come after the first `room` bytes.
+void KeepWithin(std::vector<std::string>& texts, size_t room) {
+  size_t size = 0;
+  const auto beyond = std::ranges::find_if(texts, [&](const std::string& text) {
+    return (size += text.size() + sizeof(std::string)) > room;
+  });
+  texts = std::vector(texts.begin(), beyond);
 }
 
 // Readers rely on this, as they do for the daemon's own allocations.
@@ -57,6 +67,7 @@ void Program::Add(AllocationInfo info) {
   Remove(key);
   Resource resource = std::move(info.resource).value_or(Resource{});
   truncated_ |= !FitBlocks(resource.blocks, limits_.contents_size);
+  KeepWithin(resource.aliases, kMaxTextSize);
   const std::string name = absl::StrCat(name_, "/", info.name);
   if (!IsSound(info, resource) || name.size() > limits_.name_length ||
       resource.unreadable_reason.size() + resource.note.size() > kMaxTextSize ||
@@ -82,11 +93,10 @@ void Program::Learn(const Answer& answer) {
   const std::lock_guard lock(mutex_);
   if (answer.status) status_ = *answer.status;
   if (status_.reason.size() > kMaxTextSize) status_.reason = std::string();
-  size_t text_size = 0;
-  const auto beyond = std::ranges::find_if(status_.unfollowed, [&](const std::string& name) {
-    return (text_size += name.size() + sizeof(std::string)) > 4 * kMaxTextSize;
-  });
-  status_.unfollowed = std::vector(status_.unfollowed.begin(), beyond);
+  KeepWithin(status_.unfollowed, 4 * kMaxTextSize);
+  if (const std::optional<NanInfo>& nan = status_.nan;
+      nan && nan->resource.size() + nan->field.size() + nan->value.size() > kMaxTextSize)
+    status_.nan.reset();
   for (const uint64_t key : answer.removed) Remove(key);
   for (const AllocationInfo& info : answer.changed) Add(info);
 }
@@ -119,9 +129,16 @@ ProgramInfo Program::status() {
 std::optional<Program::Entry> Program::Find(const AllocationRef& ref) {
   const std::lock_guard lock(mutex_);
   const auto named = by_name_.find(ref.name);
-  const auto found = entries_.find(ref.name.empty()          ? ref.id
-                                   : named != by_name_.end() ? named->second
-                                                             : 0);
+  auto found = entries_.find(ref.name.empty()          ? ref.id
+                             : named != by_name_.end() ? named->second
+                                                       : 0);
+  if (found == entries_.end() && ref.name.starts_with(name_ + "/")) {
+    const std::string alias = ref.name.substr(name_.size() + 1);
+    found = std::ranges::find_if(entries_, [&](const auto& entry) {
+      const std::optional<Resource>& resource = entry.second.info.resource;
+      return resource && std::ranges::count(resource->aliases, alias) > 0;
+    });
+  }
   return found == entries_.end() ? std::nullopt : std::optional(found->second);
 }
 
@@ -138,7 +155,41 @@ Clock::time_point Program::Deadline() const {
   return Clock::now() + absl::ToChronoNanoseconds(limits_.answer_timeout);
 }
 
+// A publisher that does not know an action could take it for another.
+absl::Status Program::CheckStopsAtCommands(const std::string& action) {
+  if (!status().commands) Refresh({shared_from_this()}, Question::Kind::kStatus);
+  if (status().commands) return absl::OkStatus();
+  if (late_ || requests_.ended()) return NoAnswer(action);
+  return Refuse(
+      absl::StatusCode::kFailedPrecondition, action,
+      {.rule = "VKMAP-program-commands",
+       .message = "its command buffers are not split. Start it with \"vkmap run --commands\".",
+       .field = "program"});
+}
+
+absl::Status Program::ListCommands(const std::function<absl::Status(const CommandInfo&)>& take) {
+  const std::string action = "list the commands of " + Quote(name_);
+  RETURN_IF_ERROR(CheckStopsAtCommands(action));
+  for (uint64_t last = 0, submit = 0;;) {
+    const uint64_t id = requests_.Ask({.kind = Question::Kind::kCommands, .range = {last, 0}});
+    const std::optional<Reply> reply = requests_.Await(id, Deadline());
+    if (!reply) {
+      requests_.Withdraw(id);
+      return NoAnswer(action);
+    }
+    if (reply->answer.commands.empty()) return absl::OkStatus();
+    for (const CommandInfo& command : reply->answer.commands) {
+      // A program that runs may have gone on to another submit.
+      if (command.number <= last || (last > 0 && command.submit != submit)) return absl::OkStatus();
+      std::tie(last, submit) = std::tie(command.number, command.submit);
+      RETURN_IF_ERROR(take(command));
+    }
+  }
+}
+
 absl::StatusOr<ProgramInfo> Program::Control(ProgramAction action) {
+  if (action == ProgramAction::kStepCommand)
+    RETURN_IF_ERROR(CheckStopsAtCommands("step " + Quote(name_) + " by a command"));
   const uint64_t id = requests_.Ask({Question::Kind::kControl, action});
   if (requests_.Await(id, Deadline())) return status();
   // One that it has not heard will not happen later either.

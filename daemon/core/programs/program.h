@@ -3,6 +3,7 @@
 #define VKMAP_DAEMON_CORE_PROGRAMS_PROGRAM_H_
 
 #include <atomic>
+#include <functional>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -47,6 +48,8 @@ class Program : public std::enable_shared_from_this<Program> {
   std::vector<AllocationInfo> List(uint64_t after, size_t most);
 
   absl::StatusOr<ProgramInfo> Control(ProgramAction action);
+  // Passes the commands of its latest submit to `take`, a few at a time.
+  absl::Status ListCommands(const std::function<absl::Status(const CommandInfo&)>& take);
 
   // For an answer that is needed.
   Clock::time_point Deadline() const;
@@ -57,6 +60,8 @@ class Program : public std::enable_shared_from_this<Program> {
   std::atomic<bool> has_listener = false;
 
  private:
+  absl::Status CheckStopsAtCommands(const std::string& action);
+
   // These need the mutex.
   void Remove(uint64_t key);
   void Add(AllocationInfo info);

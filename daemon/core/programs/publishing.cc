@@ -56,8 +56,9 @@ void Core::Unpublish(Session& session, const ProgramPtr& program) {
                 [&](const auto& named) { return named.second == program; });
 }
 
-absl::StatusOr<ProgramPtr> Core::FindProgram(Session& session, const std::string& name) {
-  ASSIGN_OR_RETURN(const auto lock, Enter(session, Needs::kWriting));
+absl::StatusOr<ProgramPtr> Core::FindProgram(Session& session, const std::string& name,
+                                             bool to_control) {
+  ASSIGN_OR_RETURN(const auto lock, Enter(session, to_control ? Needs::kWriting : Needs::kReading));
   const auto& programs = session.tenant().programs;
   const auto found = name.empty() && programs.size() == 1 ? programs.begin() : programs.find(name);
   if (found == programs.end()) return NoSuchProgram(session.tenant(), name);
