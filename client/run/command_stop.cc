@@ -174,15 +174,31 @@ std::optional<Arrival> CommandStop::FindNan(const Moment& moment, Unjudged& unju
           absl::StrCat(
               Describe(), alone ? ". It wrote " : ". The step wrote ", ValueOf(*nan), " to ",
               PlaceOf(*nan), nan->region.block ? " of " : ", in ", FullName(nan->info.resource),
-              IsCopied(command.bound[index], bindings_[i][index])
-                  ? ", going by the type that shaders have given the buffer"
-                  : "",
+              DescribeDoubt(i, index, *nan),
               alone ? "" : absl::StrCat(", which is a binding of command ", command.facts.number),
               ". ", inputs),
           nan, DescribeCommand(command, catalog_), advice};
     }
   }
   return std::nullopt;
+}
+
+// Returns a clause if the bytes of the value may have been meant as something else.
+std::string CommandStop::DescribeDoubt(size_t command, size_t index, const NanFinding& nan) const {
+  const std::vector<link::Bound>& all = step_.commands[command].bound;
+  const link::Bound& found = all[index];
+  if (IsCopied(found, bindings_[command][index]))
+    return ", going by the type that shaders have given the buffer";
+  const std::string type = nan.region.block.value_or(Block{}).contents.type;
+  for (size_t i = 0; i < all.size(); ++i) {
+    const Catalog::Entry& other = bindings_[command][i];
+    const std::vector<Block> blocks = other.info.resource.value_or(Resource{}).blocks;
+    if (all[i].facts.writes && all[i].facts.resource == found.facts.resource && !blocks.empty() &&
+        blocks.front().contents.type != type &&
+        Contains({other.base, other.info.size}, {found.use.at.offset + nan.byte, 1}))
+      return ", unless those bytes were stored as another type through " + FullName(other.stem);
+  }
+  return "";
 }
 
 std::string CommandStop::Restore(const link::Bound& bound, const Catalog::Entry& binding) {
@@ -212,6 +228,7 @@ std::string CommandStop::DescribeInputs(size_t command, const IsWanted& is_wante
   constexpr size_t kMostNamed = 8;
   const link::Command& described = step_.commands[command];
   std::vector<Catalog::Entry> inputs;
+  bool whole = !described.facts.omits_reads;
   for (size_t i = 0; i < described.bound.size(); ++i) {
     const Catalog::Entry& binding = bindings_[command][i];
     if (!described.bound[i].facts.reads) continue;
@@ -220,6 +237,8 @@ std::string CommandStop::DescribeInputs(size_t command, const IsWanted& is_wante
       inputs.push_back(MakeEarlier(binding, std::move(earlier)));
     } else if (!described.bound[i].facts.writes) {
       inputs.push_back(binding);
+    } else {
+      whole = false;  // What it held is gone.
     }
   }
   if (auto pushed = MakePushConstants(described, catalog_.shaders()))
@@ -227,7 +246,6 @@ std::string CommandStop::DescribeInputs(size_t command, const IsWanted& is_wante
 
   std::vector<std::string> magnitudes;
   std::string minus_infinity;
-  bool whole = !described.facts.omits_reads;
   for (const Catalog::Entry& input : inputs) {
     const std::vector<Region> regions = RegionsOf(input);
     const Resource resource = input.info.resource.value_or(Resource{});

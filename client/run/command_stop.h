@@ -40,6 +40,7 @@ class CommandStop {
   std::string FullName(const std::string& binding) const;
   std::optional<NanFinding> Judge(const link::Bound& bound, Catalog::Entry& binding,
                                   const IsWanted& is_wanted, absl::Status& status);
+  std::string DescribeDoubt(size_t command, size_t index, const NanFinding& nan) const;
   // Returns what a binding held before the step. It is empty if the step has not written to that,
   // or if that is not known.
   std::string Restore(const link::Bound& bound, const Catalog::Entry& binding);

@@ -67,6 +67,12 @@ def test_an_integer_is_not_taken_for_a_nan(daemon, way, at):
     assert "a new NaN or infinity." in said
 
 
+def test_a_value_that_another_binding_may_have_stored_is_said_to_be_in_doubt(daemon, paused):
+    reason = paused("two-views", "command:nan")["reason"]
+    assert 'unless those bytes were stored as another type through "app/@0.1"' in reason
+    assert table(daemon, "@0.1", "--row", 1) == [[-1]]
+
+
 def test_an_address_gives_a_buffer_its_type(daemon, paused):
     paused("pointers", "submit:1")
     assert table(daemon, "lamps") == [[5, 6, 7, 8], [9, 10, 11, 12]]

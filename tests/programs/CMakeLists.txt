@@ -6,7 +6,7 @@ target_link_libraries(run_shader PRIVATE vkmap_test_gpu)
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/shaders)
 foreach(shader address.comp aliases.comp bindless.comp camera.comp counts.comp flat.frag flat.vert
                headed.comp pairs.comp particles.comp pointers.comp points.frag points.vert
-               scale.comp sparks.comp specialized.comp triple.comp viewed.comp)
+               scale.comp sparks.comp specialized.comp triple.comp two_views.comp viewed.comp)
   set(spirv ${PROJECT_BINARY_DIR}/shaders/${shader}.spv)
   add_custom_command(OUTPUT ${spirv} DEPENDS shaders/${shader} VERBATIM
                      COMMAND ${GLSLANG_VALIDATOR} --quiet -V -o ${spirv}

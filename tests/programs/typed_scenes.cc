@@ -90,6 +90,18 @@ void Filled(Gpu& gpu) {
   });
 }
 
+// One buffer is written through two bindings, as floats and as integers.
+void TwoViews(Gpu& gpu) {
+  const Kernel kernel(gpu, StageOf(gpu, "two_views.comp"), {{}, {}});
+  const GpuBuffer buffer = MakeFilled(gpu, "mixed", kStorage, Ramp<float>(2));
+  VkDescriptorSet set = kernel.MakeSet();
+  for (const uint32_t binding : {0, 1}) kernel.Write(set, binding, {Whole(buffer)});
+  gpu.Run([&](VkCommandBuffer commands) {
+    Bind(commands, kernel.pipeline, set);
+    vkCmdDispatch(commands, 1, 1, 1);
+  });
+}
+
 void Aliases(Gpu& gpu) {
   const Kernel kernel(gpu, StageOf(gpu, "aliases.comp"), {{.count = 2}, {}});
   VkDescriptorSet set = kernel.MakeSet();
@@ -287,6 +299,7 @@ void Typed(const Arguments& arguments) {
       {"shared", Shared},
       {"filled", Filled},
       {"aliases", Aliases},
+      {"two-views", TwoViews},
       {"pointers", [](Gpu& gpu) { UsePointers(gpu, false); }},
       {"late-pointer", [](Gpu& gpu) { UsePointers(gpu, true); }},
       {"viewed", Viewed},
