@@ -195,6 +195,18 @@ def test_a_submit_that_waits_for_the_program_runs_whole_and_is_no_pass(daemon, w
     assert "this is not a pass" in said and "had yet to" in said and app.output() == "inf inf\n"
 
 
+def test_threads_that_wait_for_each_others_signals_or_fork_do_not_deadlock(daemon):
+    flags = ["--at", "command:nan"]
+    with reading(daemon):
+        said = Running(daemon, SCENES, "timeline", 20, flags=flags).finish()
+    assert "60 submits" in said
+    # Mesa's own exit handler can hang a forked child, unless its shader cache is off.
+    env = {**ON_LAVAPIPE, "MESA_SHADER_CACHE_DISABLE": "true"}
+    app = Running(daemon, SCENES, "fork", 10, flags=flags, env=env).ready()
+    app.send()
+    assert "\n10\n" in app.ready(2).output() and "No command wrote" in app.finish()
+
+
 def test_a_step_in_which_one_command_may_overwrite_another_is_no_pass(daemon):
     said = chain(daemon, "query-in-place", 2, at=["command:nan"]).finish()
     assert "could not be judged in 1 case" in said and "may have overwritten it" in said
