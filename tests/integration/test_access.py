@@ -25,6 +25,7 @@ token_file = "b.token"
 SESSIONLESS = {"OpenSession", "GetDevice", "GetUsage", "ListSessions", "ListAllocations"}
 SESSIONLESS |= {"ListPrograms"}
 READ_ONLY = SESSIONLESS | {"Find", "Hold", "Download", "Watch", "GetSubresourceLayout", "Analyze"}
+READ_ONLY |= {"ListCommands"}
 IMAGE = {"format": 37, "width": 16, "height": 4, "depth": 1, "mip_levels": 1, "array_layers": 1}
 
 
@@ -101,8 +102,10 @@ def test_every_rpc_with_no_credential_anothers_and_a_read_only_one(farm, address
             == wrong.rules(method, **request)
             == {"VKMAP-credential"}
         )
+        # A reader may list a program's commands, but there is no program here.
+        allowed = {"VKMAP-program-exists"} if method == "ListCommands" else set()
         assert reader.rules(method, **request) == (
-            set() if method in READ_ONLY else {"VKMAP-read-only"}
+            allowed if method in READ_ONLY else {"VKMAP-read-only"}
         ), method
         if method not in SESSIONLESS:
             assert (
