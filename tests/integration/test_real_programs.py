@@ -187,16 +187,31 @@ def test_check_finds_zinks_fault(display):
     assert "Validation: Success" in checked.output and "Failure" not in checked.output
 
 
+def mpv(env):
+    device = re.search(r"llvmpipe \(.*?\)", run("vulkaninfo", "--summary", env=env).stdout.decode())
+    flags = "--no-config --vo=gpu --gpu-api=vulkan --gpu-context=x11vk --gpu-sw --untimed"
+    source = ["--frames=10", "av://lavfi:testsrc2=s=320x240"]
+    return ["mpv", *flags.split(), f"--vulkan-device={device[0]}", *source]
+
+
+def test_mpv_presents_the_same_frame_in_steps(daemon, display):
+    env = {**VALIDATED, **display}
+    command = [word.replace("testsrc2", "smptebars") for word in mpv(env)]  # A still picture.
+    alone = run(*command, env=env)
+    own_faults = validation_ids((alone.stdout + alone.stderr).decode(errors="replace"))
+    for folder, stop in (("whole", "submit:9999"), ("steps", "command:nan")):
+        flags = ["--at", "frame:5", "--at", stop, "--save", folder]
+        said = Running(daemon, *command, flags=flags, env=env).finish(own_faults=own_faults)
+    assert "No command wrote a new NaN or +inf." in said
+    whole, steps = (np.array(Image.open(f"{one}/frame-5/frame.png")) for one in ("whole", "steps"))
+    assert (whole == steps).all() and len(np.unique(whole)) > 5
+
+
 @pytest.mark.parametrize("name", ["libplacebo", "ffmpeg", "mpv"])
 def test_check_leaves_right_programs_alone(name, display, tmp_path):
     env = {**ON_LAVAPIPE, **display}
     if name == "mpv":
-        device = re.search(
-            r"llvmpipe \(.*?\)", run("vulkaninfo", "--summary", env=env).stdout.decode()
-        )
-        flags = "--no-config --vo=gpu --gpu-api=vulkan --gpu-context=x11vk --gpu-sw --untimed"
-        source = ["--frames=10", "av://lavfi:testsrc2=s=320x240"]
-        checked = Checked("mpv", *flags.split(), f"--vulkan-device={device[0]}", *source, env=env)
+        checked = Checked(*mpv(env), env=env)
     elif name == "ffmpeg" and version_of("ffmpeg", "-version") < (6, 0):
         # It fails in its own code for flushing, which is no missing call.
         checked = Checked(*PROGRAMS[name], env=env, expect=1)
