@@ -70,11 +70,11 @@ Aliases DeclaredAt(const link::Use& use, Shaders& shaders) {
 
 // Whether all of them take each byte for the same kind of number.
 bool AreAlike(const Aliases& aliases) {
+  if (aliases.size() == 1) return true;
   std::set<std::string> types;
   std::set<data::Scalar> scalars;
   bool dense = true;
   for (const Declared* alias : aliases) {
-    if (aliases.size() == 1) return true;
     const absl::StatusOr<data::RowType> row =
         data::ParseRowType(alias->rows.type, alias->rows.layout, "");
     if (!row.ok()) continue;

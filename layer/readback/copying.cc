@@ -76,9 +76,6 @@ const Queue* ChooseQueue(const Device& device, const std::vector<uint32_t>& fami
   return found == device.queues.end() ? nullptr : &*found;
 }
 
-constexpr VkQueueFlags kTransfers =
-    VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
-
 // Sets `owner` to that of the first part that can be read, and leaves out the parts of any other.
 ImageState StateOf(const Resource& image, uint32_t& owner) {
   ImageState state{image.image, image.facts, image.disjoint, image.parts};

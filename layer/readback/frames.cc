@@ -62,8 +62,7 @@ Window& ListFrame(const ResourcePtr& image, const Queue& queue) {
     window.bytes = nullptr;
     Register(window.listed);
   }
-  const bool copies =
-      (queue.flags & (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT)) != 0;
+  const bool copies = (queue.flags & kTransfers) != 0;
   Readable(*window.listed).obstacle =
       Readable(*image).obstacle != nullptr ? Readable(*image).obstacle
       : !copies                            ? "it is presented on a queue that cannot copy."

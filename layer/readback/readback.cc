@@ -131,11 +131,12 @@ void RecordBufferCopy(const Device& device, VkCommandBuffer commands, VkBuffer f
   }
 }
 
-void Readback::Barrier(VkPipelineStageFlags later, VkAccessFlags access) const {
+void RecordBarrier(const Device& device, VkCommandBuffer commands, VkPipelineStageFlags later,
+                   VkAccessFlags access) {
   const VkMemoryBarrier barrier{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr,
                                 VK_ACCESS_MEMORY_WRITE_BIT, access};
-  device_.next.CmdPipelineBarrier(commands_, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, later, 0, 1,
-                                  &barrier, 0, nullptr, 0, nullptr);
+  device.next.CmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, later, 0, 1,
+                                 &barrier, 0, nullptr, 0, nullptr);
 }
 
 VkCommandBuffer Readback::Begin(const Queue& queue) {
@@ -156,14 +157,14 @@ VkCommandBuffer Readback::Begin(const Queue& queue) {
       !Check(vk.BeginCommandBuffer(commands_, &begin))) {
     return VK_NULL_HANDLE;
   }
-  Barrier(VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_ACCESS_MEMORY_READ_BIT);
+  RecordBarrier(device_, commands_, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_ACCESS_MEMORY_READ_BIT);
   return commands_;
 }
 
 void Readback::End() {
   if (result_ != VK_SUCCESS) return;
-  Barrier(VK_PIPELINE_STAGE_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_HOST_BIT,
-          VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT | VK_ACCESS_HOST_READ_BIT);
+  RecordBarrier(device_, commands_, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_HOST_BIT,
+                VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT | VK_ACCESS_HOST_READ_BIT);
   Check(device_.next.EndCommandBuffer(commands_));
 }
 

@@ -11,6 +11,10 @@
 
 namespace vkmap::layer {
 
+// A queue can copy if it has any of these flags.
+inline constexpr VkQueueFlags kTransfers =
+    VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
+
 // The locks of all a device's queues.
 class QueueLocks {
  public:
@@ -25,6 +29,10 @@ class QueueLocks {
 
 void RecordBufferCopy(const Device& device, VkCommandBuffer commands, VkBuffer from, Range range,
                       VkBuffer to, uint64_t offset);
+
+// Makes the `later` stages wait for all earlier work, and makes its writes visible to `access`.
+void RecordBarrier(const Device& device, VkCommandBuffer commands, VkPipelineStageFlags later,
+                   VkAccessFlags access);
 
 // After any failure, the later steps do nothing and Wait returns false.
 class Readback {
@@ -73,7 +81,6 @@ class Readback {
                           VkMemoryPropertyFlags preferred, const void* chain = nullptr);
   VkBuffer MakeStaging(size_t size, VkMemoryPropertyFlags needed);
   VkBuffer Import(std::span<std::byte> pages);
-  void Barrier(VkPipelineStageFlags later, VkAccessFlags access) const;
   void End();
   void SubmitTo(VkQueue queue, std::span<const VkSemaphore> waits, VkCommandBuffer commands,
                 std::span<const VkSemaphore> signals);

@@ -44,23 +44,18 @@ void StepRunner::Prepare(std::span<const VkCommandBuffer> pieces, std::span<Copy
 void StepRunner::Record(VkCommandBuffer commands, std::span<Copy> copies, Bytes Copy::*bytes,
                         uint64_t offset) {
   const DeviceFunctions& vk = device_.next;
-  const auto barrier = [&](VkPipelineStageFlags later, VkAccessFlags access) {
-    const VkMemoryBarrier all{VK_STRUCTURE_TYPE_MEMORY_BARRIER, nullptr, VK_ACCESS_MEMORY_WRITE_BIT,
-                              access};
-    vk.CmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, later, 0, 1, &all, 0,
-                          nullptr, 0, nullptr);
-  };
   const VkCommandBufferBeginInfo begin{VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO, nullptr,
                                        VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT};
   if (!objects_.Check(vk.BeginCommandBuffer(commands, &begin))) return;
-  barrier(VK_PIPELINE_STAGE_TRANSFER_BIT,
-          VK_ACCESS_TRANSFER_READ_BIT | VK_ACCESS_TRANSFER_WRITE_BIT);
+  RecordBarrier(device_, commands, VK_PIPELINE_STAGE_TRANSFER_BIT,
+                VK_ACCESS_TRANSFER_READ_BIT | VK_ACCESS_TRANSFER_WRITE_BIT);
   for (Copy& copy : copies) {
     RecordBufferCopy(device_, commands, copy.buffer, copy.range, target_, offset);
     copy.*bytes = room_.subspan(offset, copy.range.size);
     offset += RoundUp(copy.range.size, sizeof(uint64_t));
   }
-  barrier(VK_PIPELINE_STAGE_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_HOST_BIT, VK_ACCESS_HOST_READ_BIT);
+  RecordBarrier(device_, commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_HOST_BIT,
+                VK_ACCESS_HOST_READ_BIT);
   objects_.Check(vk.EndCommandBuffer(commands));
 }
 

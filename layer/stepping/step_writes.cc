@@ -60,11 +60,9 @@ bool StepWrites::HasImage() const {
 }
 
 std::span<StepRunner::Copy> StepWrites::ChooseCopies(const Queue& queue) {
-  constexpr VkQueueFlags kCopies =
-      VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT;
   for (Write& write : writes_) {
     const Resource& resource = *write.bound->resource;
-    if (resource.facts.image() || resource.device == nullptr || (queue.flags & kCopies) == 0 ||
+    if (resource.facts.image() || resource.device == nullptr || (queue.flags & kTransfers) == 0 ||
         FindObstacle(resource) != nullptr)
       continue;
     // The commands of one step often write the same range, which is then copied only once.
